@@ -1,0 +1,80 @@
+// Package control holds the queue control laws and their parameters. It is
+// pure: samples go in and a decision comes out, with no clock, I/O or
+// goroutine, so a controller runs the same on a live link, on a recording and
+// in a simulator.
+package control
+
+import (
+	"time"
+
+	"aqmctl/control/units"
+)
+
+// A Controller controls one queue. It is not safe for concurrent use.
+type Controller interface {
+	// Step takes one tick's sample and returns what holds until the next. It
+	// does not allocate and does not keep the sample.
+	Step(s *Sample) Decision
+	// Tune takes new parameters of the same algorithm and keeps the state.
+	Tune(p Params)
+	// Reset forgets the queue's history. A law that integrates goes on from p.
+	Reset(p units.Probability)
+	// State calls report with each part of the state, without allocating.
+	State(report func(name string, value float64))
+}
+
+// Sample is what happened to a queue since the controller's last step.
+type Sample struct {
+	// Elapsed is the time since the last step. After an idle spell it can be
+	// far longer than a tick.
+	Elapsed time.Duration
+	// Packets and Bytes are the queue now.
+	Packets int
+	Bytes   units.Size
+	// Share is this queue's part of Drain: all of it when there is one queue.
+	Share units.Rate
+	// Drain is the rate at which the link was measured to empty its queues.
+	Drain units.Rate
+	// Arrivals are the packets offered since the last step, oldest first.
+	Arrivals []Arrival
+	// Signals counts those of them that were dropped or marked.
+	Signals int
+	// Flows is the number of flows counted in the last whole period, for an
+	// algorithm that asks for one. NewPeriod is set on the step it changes.
+	Flows     int
+	NewPeriod bool
+	// Lanes is the number of busy queues that share the link, this one
+	// included, and LinkBytes is what they hold together.
+	Lanes     int
+	LinkBytes units.Size
+}
+
+// Arrival is one offered packet and the queue that it found.
+type Arrival struct {
+	Packets int
+	Bytes   units.Size
+	// Idle is how long the queue had been empty.
+	Idle time.Duration
+	// Count is the number of packets that this one stands for where a fast
+	// link is sampled thinly. 0 means 1.
+	Count int
+}
+
+// Decision is what to do with arriving packets until the next step.
+type Decision struct {
+	// Probability is the chance that a packet is dropped or ECN-marked.
+	Probability units.Probability
+	// DropAbove is the probability past which ECN-capable packets are dropped
+	// too, because marks no longer slow the senders.
+	DropAbove units.Probability
+}
+
+// Link is what the defaults of an algorithm are derived from.
+type Link struct {
+	Rate units.Rate
+	// Frame is the size of a full packet in the queue.
+	Frame units.Size
+}
+
+// Params holds every effective parameter of one algorithm on one link.
+type Params struct{}

@@ -1,0 +1,25 @@
+// Package loader owns the kernel objects of an attachment: the qdisc tree, the
+// ifb device, the BPF program and the memory shared with it.
+package loader
+
+import "aqmctl/control/units"
+
+// Direction is the way packets cross an interface.
+type Direction string
+
+// The two directions.
+const (
+	Egress  Direction = "egress"
+	Ingress Direction = "ingress"
+)
+
+// Shape is what the qdisc tree needs to know of the settings.
+type Shape struct {
+	Rate    units.Rate
+	Framing units.Framing
+	// Limit is the most that the program lets into the queue. The fifos are
+	// sized past it, as a backstop.
+	Limit units.Size
+	// Fair is set when traffic is spread over many bulk lanes.
+	Fair bool
+}
