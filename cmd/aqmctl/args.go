@@ -1,0 +1,106 @@
+package main
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+)
+
+// flagsFirst rewrites a command line as the program, the command and its
+// subcommands, the flags, and then the arguments. The parser stops at the first
+// argument, and would take any flag after it for another.
+func flagsFirst(app *cli.App, line []string) ([]string, error) {
+	var (
+		path        = []string{line[0]}
+		name        = app.Name
+		below       = app.Commands
+		flags, args []string
+		known       []cli.Flag
+	)
+	for i := 1; i < len(line); i++ {
+		word := line[i]
+		switch {
+		case word == "--":
+			args = append(args, line[i+1:]...)
+			i = len(line)
+		case len(word) > 1 && word[0] == '-':
+			flags = append(flags, word)
+			if !takesValue(word, known, below) {
+				continue
+			}
+			if i++; i == len(line) {
+				return nil, usagef("%s needs a value; see %s --help", word, name)
+			}
+			flags = append(flags, line[i])
+		case len(below) == 0:
+			args = append(args, word)
+		case word == "help":
+			flags = append(flags, "--help")
+		default:
+			at := slices.IndexFunc(below, func(c *cli.Command) bool { return c.HasName(word) })
+			if at < 0 {
+				return nil, usagef("%s has no command %q; it has %s", name, word, commandNames(below))
+			}
+			path, name = append(path, word), name+" "+word
+			known, below = below[at].Flags, below[at].Subcommands
+		}
+	}
+	if len(path) == 1 && slices.Equal(flags, []string{"--version"}) {
+		return append(path, "version"), nil
+	}
+	if slices.Contains(flags, "--help") || slices.Contains(flags, "-h") {
+		return append(path, "--help"), nil
+	}
+	if len(args) > 0 {
+		flags = append(flags, "--")
+	}
+	return slices.Concat(path, flags, args), nil
+}
+
+// takesValue reports whether the word after a flag belongs to it. A flag may
+// come before its command, so those of the commands below count too.
+func takesValue(word string, known []cli.Flag, below []*cli.Command) bool {
+	name := strings.TrimLeft(word, "-")
+	for _, f := range known {
+		if doc, ok := f.(cli.DocGenerationFlag); ok && slices.Contains(f.Names(), name) {
+			return doc.TakesValue()
+		}
+	}
+	return slices.ContainsFunc(below, func(c *cli.Command) bool {
+		return takesValue(word, c.Flags, c.Subcommands)
+	})
+}
+
+func commandNames(commands []*cli.Command) string {
+	var names []string
+	for _, c := range commands {
+		if !c.Hidden {
+			names = append(names, c.Name)
+		}
+	}
+	return strings.Join(names, ", ")
+}
+
+// wantArgs refuses a command that has fewer or more arguments than it takes.
+func wantArgs(c *cli.Context, least, most int) error {
+	usage := strings.TrimSpace(c.Command.HelpName + " " + c.Command.ArgsUsage)
+	switch {
+	case c.NArg() < least:
+		return usagef("an argument is missing; usage: %s", usage)
+	case c.NArg() > most:
+		return usagef("unexpected argument %q; usage: %s", c.Args().Get(most), usage)
+	}
+	return nil
+}
+
+func onUsageError(c *cli.Context, err error, _ bool) error {
+	name, unknown := strings.CutPrefix(err.Error(), "flag provided but not defined: -")
+	if !unknown {
+		return usagef("%v; see %s --help", err, c.Command.HelpName)
+	}
+	if near := cli.SuggestFlag(c.Command.Flags, name, true); near != "" {
+		return usagef("unknown flag --%s; did you mean %s? See %s --help", name, near, c.Command.HelpName)
+	}
+	return usagef("unknown flag --%s; see %s --help", name, c.Command.HelpName)
+}

@@ -1,0 +1,73 @@
+// Aqmctl shapes a Linux interface to a rate and keeps its queue short. This
+// package turns flags into calls and results into text; the logic is elsewhere.
+package main
+
+import (
+	"context"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+)
+
+// env is what a command may use of the process around it.
+type env struct {
+	args   []string // the command line, with the program's name first
+	stdout io.Writer
+	stderr io.Writer
+}
+
+func main() {
+	e := &env{args: os.Args, stdout: os.Stdout, stderr: os.Stderr}
+	os.Exit(e.run())
+}
+
+// commands lists the commands in the order of the help text.
+func (e *env) commands() []*cli.Command {
+	return []*cli.Command{
+		e.versionCommand(),
+	}
+}
+
+// run carries out the command line and returns the exit status. A command's
+// context ends at the first SIGINT or SIGTERM; a second one kills.
+func (e *env) run() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop)
+
+	app := e.app()
+	args, err := flagsFirst(app, e.args)
+	if err == nil {
+		err = app.RunContext(ctx, args)
+	}
+	return e.exit(err)
+}
+
+func (e *env) app() *cli.App {
+	app := &cli.App{
+		Name:        "aqmctl",
+		Usage:       "shape a link and keep its queue short",
+		Commands:    e.commands(),
+		Writer:      e.stdout,
+		ErrWriter:   e.stderr,
+		HideVersion: true,
+		// Values such as link=pppoe-ptm,ether-vlan hold commas of their own.
+		DisableSliceFlagSeparator: true,
+		ExitErrHandler:            func(*cli.Context, error) {},
+		OnUsageError:              onUsageError,
+	}
+	prepare(app.Commands)
+	return app
+}
+
+func prepare(commands []*cli.Command) {
+	for _, c := range commands {
+		c.OnUsageError = onUsageError
+		// An interface may be called "help" or "h".
+		c.HideHelpCommand = len(c.Subcommands) == 0
+		prepare(c.Subcommands)
+	}
+}
