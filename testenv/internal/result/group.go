@@ -1,0 +1,115 @@
+package result
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+)
+
+// Group is the repeated runs of one variant under one load.
+type Group struct {
+	Scenario string            `json:"scenario"`
+	Variant  string            `json:"variant"`
+	Sweep    Sweep             `json:"sweep,omitempty"`
+	Link     map[string]string `json:"link"`
+	// Note tells apart the groups that the scenario and sweep alone would not.
+	Note     string           `json:"note,omitempty"`
+	Count    int              `json:"runs"`
+	Measures map[Key]Estimate `json:"measures"`
+	Warnings []string         `json:"warnings,omitempty"`
+	Runs     []*Run           `json:"-"`
+}
+
+// Aggregate pools the runs that differ only in their seed and time. Groups
+// come in the order of their first runs.
+func Aggregate(runs []*Run) []*Group {
+	var groups []*Group
+	index := map[string]*Group{}
+	for _, r := range runs {
+		id := fmt.Sprintf("%q %q %q %q %q", r.Scenario, r.Variant, r.Sweep, r.conditions(), r.Settings)
+		g := index[id]
+		if g == nil {
+			g = &Group{Scenario: r.Scenario.Name, Variant: r.Variant, Sweep: r.Sweep, Link: r.Link}
+			index[id], groups = g, append(groups, g)
+		}
+		g.Runs = append(g.Runs, r)
+	}
+	for _, g := range groups {
+		g.estimate()
+	}
+	annotate(groups)
+	return groups
+}
+
+// Case names the load: the scenario, its place in a sweep, and the note.
+func (g *Group) Case() string {
+	return strings.Join(strings.Fields(g.Scenario+" "+g.Sweep.String()+" "+g.Note), " ")
+}
+
+// conditions returns what, beside the queue, must match for runs to be pooled.
+func (r *Run) conditions() map[string]string {
+	c := map[string]string{"duration": fmt.Sprintf("%gs", r.DurationSeconds), "kernel": r.System.Kernel}
+	maps.Copy(c, r.Link)
+	return c
+}
+
+func (g *Group) estimate() {
+	values := map[Key][]float64{}
+	for _, r := range g.Runs {
+		for key, v := range r.Summary {
+			if finite(v) {
+				values[key] = append(values[key], v)
+			}
+		}
+		for _, w := range r.Health.Warnings {
+			if !slices.Contains(g.Warnings, w) {
+				g.Warnings = append(g.Warnings, w)
+			}
+		}
+	}
+	g.Count, g.Measures = len(g.Runs), map[Key]Estimate{}
+	for key, v := range values {
+		g.Measures[key] = EstimateOf(v)
+	}
+}
+
+// annotate notes what differs among groups of one scenario and sweep point,
+// and then numbers any that would still read the same.
+func annotate(groups []*Group) {
+	alike := map[string][]*Group{}
+	for _, g := range groups {
+		alike[g.Case()] = append(alike[g.Case()], g)
+	}
+	for _, set := range alike {
+		first, differs := set[0].Runs[0].conditions(), map[string]bool{}
+		for _, g := range set {
+			for key, v := range g.Runs[0].conditions() {
+				if v != first[key] {
+					differs[key] = true
+				}
+			}
+		}
+		seen := map[string]int{}
+		for _, g := range set {
+			var note Sweep
+			for _, key := range slices.Sorted(maps.Keys(differs)) {
+				if v, ok := g.Runs[0].conditions()[key]; ok {
+					note = append(note, Point{key, v})
+				}
+			}
+			g.Note = note.String()
+			id := g.Note + "\n" + g.Variant
+			if seen[id]++; seen[id] > 1 {
+				g.Note = strings.TrimSpace(fmt.Sprintf("%s #%d", g.Note, seen[id]))
+			}
+		}
+	}
+}
+
+// Present returns the measures that at least one of the groups has.
+func Present(groups []*Group) []Measure {
+	return slices.DeleteFunc(slices.Clone(measures), func(m Measure) bool {
+		return !slices.ContainsFunc(groups, func(g *Group) bool { return g.Measures[m.Key].N > 0 })
+	})
+}

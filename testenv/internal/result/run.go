@@ -1,0 +1,84 @@
+// Package result is the stored form of a benchmark run, and the statistics
+// drawn from several. A run is a folder: run.json beside CSV series whose
+// column names carry their units. Every table, comparison and plot follows
+// from the list of measures in measures.go.
+package result
+
+import "time"
+
+// Version is the format that this package writes, and the newest it reads.
+const Version = 1
+
+// Run is one scenario run once under one variant.
+type Run struct {
+	// Version is set by Write.
+	Version  int      `json:"version"`
+	Scenario Scenario `json:"scenario"`
+	// Variant is what the user asked for, such as "wdse:window=16", and
+	// Algorithm its bare name, such as "wdse" or "kernel-cake".
+	Variant   string `json:"variant"`
+	Algorithm string `json:"algorithm"`
+	// Sweep is this run's place on each swept key.
+	Sweep   Sweep     `json:"sweep,omitempty"`
+	Seed    uint64    `json:"seed"`
+	Started time.Time `json:"started"`
+	// The summary covers the time from WarmupSeconds to DurationSeconds.
+	DurationSeconds float64 `json:"duration_s"`
+	WarmupSeconds   float64 `json:"warmup_s"`
+	// Link is the load after overrides and the sweep: rate, rtt, flows, cc.
+	// Runs on different links are never pooled or compared.
+	Link map[string]string `json:"link"`
+	// Settings are the queue's effective settings, spelt as `set` takes them.
+	Settings map[string]string `json:"settings"`
+	System   System            `json:"system"`
+	Health   Health            `json:"health"`
+	Summary  Summary           `json:"summary"`
+	Flows    []Flow            `json:"flows,omitempty"`
+	// Series names the CSV files beside run.json, without ".csv". Set by Write.
+	Series []string `json:"series"`
+
+	// Dir is the folder that holds the run. Set by Write and Load.
+	Dir string `json:"-"`
+}
+
+// Scenario is the scenario's name and the text of its file.
+type Scenario struct {
+	Name string `json:"name"`
+	Text string `json:"text"`
+}
+
+// System is the machine that made the run.
+type System struct {
+	Aqmctl string `json:"aqmctl"`
+	Kernel string `json:"kernel"`
+	Arch   string `json:"arch"`
+	CPU    string `json:"cpu"`
+	Cores  int    `json:"cores"`
+	// VirtualTime is set in the VM, whose clock counts instructions.
+	VirtualTime bool `json:"virtual_time"`
+}
+
+// Health is how well the testbed itself kept up.
+type Health struct {
+	TimerErrorP99Ms float64 `json:"timer_error_p99_ms"`
+	TimerErrorMaxMs float64 `json:"timer_error_max_ms"`
+	// CPUPercent is the share of all cores that was busy.
+	CPUPercent float64 `json:"cpu_percent"`
+	// Warnings say why the run's figures may not be trusted.
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// Flow is one flow's share of the result.
+type Flow struct {
+	Group     string  `json:"group"`
+	Kind      string  `json:"kind"`
+	Direction string  `json:"direction,omitempty"`
+	CC        string  `json:"cc,omitempty"`
+	RTTMs     float64 `json:"rtt_ms"`
+	// GoodputMbit is in megabits of payload a second.
+	GoodputMbit float64 `json:"goodput_mbit_per_s"`
+}
+
+// Summary holds the measures that apply to a run. Write leaves out a value
+// that is not finite, so NaN may stand for "does not apply".
+type Summary map[Key]float64

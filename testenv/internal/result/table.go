@@ -1,0 +1,100 @@
+package result
+
+import (
+	"encoding/csv"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+)
+
+// Cell returns the mean of a measure with its 95 % interval, or a dash.
+func (g *Group) Cell(m Measure) string {
+	switch e := g.Measures[m.Key]; e.N {
+	case 0:
+		return "-"
+	case 1:
+		return m.Format(e.Mean)
+	default:
+		return m.Format(e.Mean) + " ±" + m.Format(e.CI95)
+	}
+}
+
+// ByCase splits groups into those that met the same load.
+func ByCase(groups []*Group) [][]*Group {
+	var cases [][]*Group
+	index := map[string]int{}
+	for _, g := range groups {
+		i, ok := index[g.Case()]
+		if !ok {
+			i, index[g.Case()], cases = len(cases), len(cases), append(cases, nil)
+		}
+		cases[i] = append(cases[i], g)
+	}
+	return cases
+}
+
+// WriteTable prints a block for each load, with the variants side by side and
+// a line for each measure, and then the testbed's warnings.
+func WriteTable(w io.Writer, groups []*Group) error {
+	var text strings.Builder
+	for i, set := range ByCase(groups) {
+		if i > 0 {
+			text.WriteByte('\n')
+		}
+		table := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
+		row := func(title string, cell func(*Group) string) {
+			fmt.Fprint(table, Printable(title))
+			for _, g := range set {
+				fmt.Fprint(table, "\t", Printable(cell(g)))
+			}
+			fmt.Fprintln(table)
+		}
+		row(set[0].Case(), func(g *Group) string { return g.Variant })
+		for _, m := range Present(set) {
+			row("  "+m.Title(), func(g *Group) string { return g.Cell(m) })
+		}
+		if slices.ContainsFunc(set, func(g *Group) bool { return g.Count > 1 }) {
+			row("  runs (mean ±95 % interval)", func(g *Group) string { return strconv.Itoa(g.Count) })
+		}
+		if err := table.Flush(); err != nil {
+			return err
+		}
+		for _, g := range set {
+			for _, warning := range g.Warnings {
+				fmt.Fprintf(&text, "  warning: %s: %s\n", Printable(g.Variant), Printable(warning))
+			}
+		}
+	}
+	_, err := io.WriteString(w, text.String())
+	return err
+}
+
+// WriteJSON prints the groups for scripts.
+func WriteJSON(w io.Writer, groups []*Group) error {
+	out := json.NewEncoder(w)
+	out.SetIndent("", "  ")
+	return out.Encode(struct {
+		Version int      `json:"version"`
+		Results []*Group `json:"results"`
+	}{Version, append([]*Group{}, groups...)})
+}
+
+// WriteCSV prints a row for each group and measure, for spreadsheets.
+func WriteCSV(w io.Writer, groups []*Group) error {
+	rows := [][]string{{"scenario", "sweep", "note", "variant", "measure", "runs", "median", "mean", "ci95"}}
+	number := func(v float64) string { return strconv.FormatFloat(v, 'g', 6, 64) }
+	for _, g := range groups {
+		for _, m := range Present([]*Group{g}) {
+			e := g.Measures[m.Key]
+			rows = append(rows, []string{
+				CSVText(g.Scenario), CSVText(g.Sweep.String()), CSVText(g.Note), CSVText(g.Variant),
+				string(m.Key), strconv.Itoa(e.N), number(e.Median), number(e.Mean), number(e.CI95),
+			})
+		}
+	}
+	return csv.NewWriter(w).WriteAll(rows)
+}
