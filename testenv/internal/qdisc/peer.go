@@ -1,0 +1,166 @@
+package qdisc
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+
+	"aqmctl/control/units"
+)
+
+const (
+	rootHandle  = 0x1_0000
+	classHandle = 0x1_0001
+	leafHandle  = 0x2_0000
+)
+
+// Peers lists the kernel's qdiscs that can hold a bottleneck.
+func Peers() []string { return []string{"cake", "fq_codel", "pie", "fq_pie", "red"} }
+
+// A Peer is one of the kernel's qdiscs as a bottleneck: cake with its own
+// shaper, and any other under an htb.
+type Peer struct {
+	Kind string
+	Rate units.Rate
+	// Frame is the size of a full packet with its link header.
+	Frame units.Size
+	ECN   bool
+	// Target, RTT and Limit (in packets) keep the qdisc's default when 0.
+	Target, RTT time.Duration
+	Limit       int
+}
+
+// Install makes p the device's root.
+func (d *Device) Install(p Peer) error {
+	if p.Kind == "cake" {
+		return d.put(unix.RTM_NEWQDISC, rootHandle, netlink.HANDLE_ROOT, p.Kind, p.cake())
+	}
+	var leaf *nl.RtAttr
+	switch p.Kind {
+	case "fq_codel":
+		leaf = p.fqCodel()
+	case "pie":
+		leaf = p.pie()
+	case "fq_pie":
+		leaf = p.fqPie()
+	case "red":
+		leaf = p.red()
+	default:
+		return fmt.Errorf("%q is not a peer", p.Kind)
+	}
+	htb := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
+	// struct tc_htb_glob: version, rate2quantum, default class, debug, direct packets.
+	htb.AddRtAttr(nl.TCA_HTB_INIT, words(3, 10, classHandle&0xffff, 0, 0))
+	if err := d.put(unix.RTM_NEWQDISC, rootHandle, netlink.HANDLE_ROOT, "htb", htb); err != nil {
+		return err
+	}
+	if err := d.SetRate(p); err != nil {
+		return err
+	}
+	return d.put(unix.RTM_NEWQDISC, leafHandle, classHandle, p.Kind, leaf)
+}
+
+// SetRate changes the shaper of an installed peer to p.Rate.
+func (d *Device) SetRate(p Peer) error {
+	if p.Kind == "cake" {
+		return d.put(unix.RTM_NEWQDISC, rootHandle, netlink.HANDLE_ROOT, p.Kind, p.cake())
+	}
+	const ethernet, tickShift = 1, 6
+	rate := uint64(p.Rate / 8)
+	spec := nl.TcRateSpec{Rate: uint32(min(rate, math.MaxUint32)), Linklayer: ethernet}
+	// A millisecond of burst rides out timer jitter; it is what sqm-scripts uses.
+	burst := uint32(max(time.Millisecond, p.Rate.Time(p.Frame)) >> tickShift)
+	class := nl.TcHtbCopt{Rate: spec, Ceil: spec, Buffer: burst, Cbuffer: burst, Quantum: uint32(p.Frame)}
+	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
+	options.AddRtAttr(nl.TCA_HTB_PARMS, class.Serialize())
+	options.AddRtAttr(nl.TCA_HTB_RATE64, nl.Uint64Attr(rate))
+	options.AddRtAttr(nl.TCA_HTB_CEIL64, nl.Uint64Attr(rate))
+	return d.put(unix.RTM_NEWTCLASS, classHandle, rootHandle, "htb", options)
+}
+
+// numbers builds options of 32-bit attributes, and leaves out those that are 0.
+func numbers(values map[int]int64) *nl.RtAttr {
+	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
+	for attr, v := range values {
+		if v != 0 {
+			options.AddRtAttr(attr, nl.Uint32Attr(uint32(v)))
+		}
+	}
+	return options
+}
+
+func (p Peer) ecn() int64 {
+	if p.ECN {
+		return 1
+	}
+	return 0
+}
+
+// target is the given one, or else the qdisc's usual one raised to a frame and
+// a half, under which a slow link could never drain to it.
+func (p Peer) target(usual time.Duration) time.Duration {
+	return cmp.Or(p.Target, max(usual, p.Rate.Time(p.Frame*3/2)))
+}
+
+// The attribute numbers below are those of linux/pkt_sched.h.
+
+// cake is "cake bandwidth RATE", which derives the rest itself and always marks.
+func (p Peer) cake() *nl.RtAttr {
+	const baseRate64, rtt, target = 2, 7, 8
+	options := numbers(map[int]int64{rtt: p.RTT.Microseconds(), target: cmp.Or(p.Target, p.RTT/20).Microseconds()})
+	options.AddRtAttr(baseRate64, nl.Uint64Attr(uint64(p.Rate/8)))
+	return options
+}
+
+func (p Peer) fqCodel() *nl.RtAttr {
+	const target, limit, interval, ecn, quantum = 1, 2, 3, 4, 6
+	t := p.target(5 * time.Millisecond)
+	options := numbers(map[int]int64{
+		target: t.Microseconds(), limit: int64(p.Limit), quantum: int64(p.Frame),
+		interval: cmp.Or(p.RTT, 95*time.Millisecond+t).Microseconds(),
+	})
+	options.AddRtAttr(ecn, nl.Uint32Attr(uint32(p.ecn())))
+	return options
+}
+
+func (p Peer) pie() *nl.RtAttr {
+	const target, limit, ecn = 1, 2, 6
+	return numbers(map[int]int64{target: p.target(15 * time.Millisecond).Microseconds(), limit: int64(p.Limit), ecn: p.ecn()})
+}
+
+func (p Peer) fqPie() *nl.RtAttr {
+	const limit, target, ecn = 1, 3, 10
+	return numbers(map[int]int64{target: p.target(15 * time.Millisecond).Microseconds(), limit: int64(p.Limit), ecn: p.ecn()})
+}
+
+// red is adaptive RED by Floyd's guidelines: the lower threshold at the target
+// and five packets or more, the upper at three times that, and an average over
+// about a second.
+func (p Peer) red() *nl.RtAttr {
+	const parms, stab, maxP = 1, 2, 3
+	const flagECN, flagAdaptive = 1, 4
+	low := max(5*p.Frame, p.Rate.Size(cmp.Or(p.Target, 5*time.Millisecond)))
+	limit := cmp.Or(units.Size(p.Limit)*p.Frame, max(12*low, p.Rate.Size(100*time.Millisecond)))
+	frameTime := p.Rate.Time(p.Frame)
+	// The kernel shifts the thresholds left by the weight's logarithm, in 32 bits.
+	weightLog := max(1, min(math.Round(-math.Log2(frameTime.Seconds())), 30-math.Ceil(math.Log2(float64(3*low)))))
+	// The table gives, for an idle time in cells of 2^cellLog µs, how many
+	// times the average is halved.
+	halvingsPerMicro := -math.Log2(1-math.Exp2(-weightLog)) / (frameTime.Seconds() * 1e6)
+	cellLog := max(0, math.Ceil(math.Log2(31/halvingsPerMicro/255)))
+	table := make([]byte, 256)
+	for i := range table {
+		table[i] = byte(min(31, float64(i)*math.Exp2(cellLog)*halvingsPerMicro))
+	}
+	options := numbers(map[int]int64{maxP: math.MaxUint32 / 10})
+	// struct tc_red_qopt: limit, min, max; Wlog, Plog, Scell_log, flags.
+	options.AddRtAttr(parms, append(words(uint32(limit), uint32(low), uint32(3*low)),
+		byte(weightLog), 0, byte(cellLog), byte(flagAdaptive|flagECN*p.ecn())))
+	options.AddRtAttr(stab, table)
+	return options
+}

@@ -1,0 +1,103 @@
+package testbed
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"strings"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netns"
+	"golang.org/x/sys/unix"
+)
+
+// A Host is a network namespace with no name. Only descriptors hold it, so the
+// kernel removes it and all its devices however this process ends.
+type Host struct {
+	ns   netns.NsHandle
+	link *netlink.Handle
+}
+
+func newHost() (*Host, error) {
+	h := &Host{ns: netns.None()}
+	err := visit(func() error { return unix.Unshare(unix.CLONE_NEWNET) }, func() (err error) {
+		if h.ns, err = netns.Get(); err != nil {
+			return err
+		}
+		h.link, err = netlink.NewHandle(unix.NETLINK_ROUTE)
+		return err
+	})
+	if err != nil {
+		h.close()
+		return nil, fmt.Errorf("make a network namespace: %w", err)
+	}
+	return h, nil
+}
+
+// Namespace returns the host's descriptor, which stays the host's to close.
+func (h *Host) Namespace() netns.NsHandle { return h.ns }
+
+// Path names the namespace for other processes, as long as this one lives.
+func (h *Host) Path() string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), int(h.ns)) }
+
+// Do runs f inside the host. Sockets that f opens and processes that it starts
+// stay there; goroutines that it starts do not.
+func (h *Host) Do(f func() error) error {
+	return visit(func() error { return netns.Set(h.ns) }, f)
+}
+
+// Socket opens a non-blocking socket in the host.
+func (h *Host) Socket(family, kind, protocol int) (fd int, err error) {
+	err = h.Do(func() (err error) {
+		fd, err = unix.Socket(family, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, protocol)
+		return os.NewSyscallError("socket", err)
+	})
+	return fd, err
+}
+
+func visit(enter, f func() error) error {
+	runtime.LockOSThread()
+	home, err := netns.Get()
+	if err != nil {
+		runtime.UnlockOSThread()
+		return err
+	}
+	defer home.Close()
+	if err := enter(); err != nil {
+		runtime.UnlockOSThread()
+		return err
+	}
+	err = f()
+	if back := netns.Set(home); back != nil {
+		// The thread stays locked, so no other goroutine inherits it.
+		return errors.Join(err, back)
+	}
+	runtime.UnlockOSThread()
+	return err
+}
+
+// sysctl applies settings of the form "ipv4/ip_forward=1". One that starts
+// with "-" may be missing from the kernel.
+func (h *Host) sysctl(settings ...string) error {
+	return h.Do(func() error {
+		for _, s := range settings {
+			s, optional := strings.CutPrefix(s, "-")
+			name, value, _ := strings.Cut(s, "=")
+			err := os.WriteFile("/proc/sys/net/"+name, []byte(value), 0)
+			if err != nil && !optional {
+				return fmt.Errorf("set up the testbed: %w", err)
+			}
+		}
+		return nil
+	})
+}
+
+func (h *Host) close() {
+	if h.link != nil {
+		h.link.Close()
+	}
+	if h.ns.IsOpen() {
+		_ = h.ns.Close()
+	}
+}

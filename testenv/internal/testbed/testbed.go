@@ -1,0 +1,183 @@
+// Package testbed builds the network that benchmarks and tests run on: a
+// sender, a router and a receiver, joined by veth.
+//
+//	sender eth0 ---- lan  router  wan ---- eth0 receiver
+//
+// Data crosses with no delay but the router's queue. The whole round trip is
+// spent by the acknowledgements, on a delayed link of their own into the
+// router, from where they share its queues with the data going their way.
+package testbed
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+)
+
+// The router's devices.
+const (
+	// WAN leads to the receiver: its egress is the bottleneck.
+	WAN = "wan"
+	// LAN leads to the sender: its egress is the reverse bottleneck.
+	LAN = "lan"
+
+	hostDevice = "eth0"
+	minIPv6MTU = 1280
+)
+
+// Config describes a testbed. The zero value is a good one.
+type Config struct {
+	// MTU of every link; 1500 if 0.
+	MTU int
+	// Offload lets the hosts hand the router TCP packets of up to 64 KB, as
+	// GRO would. Without it, the router sees the packets of a wire.
+	Offload bool
+	// GoDelay uses the delay line in Go even where the kernel has netem.
+	GoDelay bool
+}
+
+// A Testbed is three hosts and the paths between them. Building paths is not
+// safe for concurrent use.
+type Testbed struct {
+	Sender, Router, Receiver *Host
+
+	config Config
+	ipv6   bool
+	paths  map[PathSpec]Path
+	delays map[delayKey]netlink.Link
+	lines  []*delayLine
+	undo   []func()
+}
+
+// New builds a testbed. It needs CAP_SYS_ADMIN and CAP_NET_ADMIN.
+func New(config Config) (*Testbed, error) {
+	config.MTU = cmp.Or(config.MTU, 1500)
+	_, err := os.Stat("/proc/sys/net/ipv6")
+	b := &Testbed{
+		config: config,
+		ipv6:   err == nil && config.MTU >= minIPv6MTU,
+		paths:  map[PathSpec]Path{},
+		delays: map[delayKey]netlink.Link{},
+	}
+	if err := b.build(); err != nil {
+		b.Close()
+		return nil, err
+	}
+	return b, nil
+}
+
+// Close removes the testbed. The namespaces go when their last socket does.
+func (b *Testbed) Close() {
+	for _, undo := range slices.Backward(b.undo) {
+		undo()
+	}
+	b.undo = nil
+}
+
+// A new namespace copies some of these from the machine, so all that shapes a
+// result is set.
+var sysctls = []string{
+	"ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=0",
+	"ipv4/ping_group_range=0 0",
+	"ipv4/tcp_ecn=2", // a path asks for ECN through its route
+	"ipv4/tcp_no_metrics_save=1",
+	"ipv4/tcp_sack=1", "ipv4/tcp_timestamps=1", "ipv4/tcp_window_scaling=1",
+	"ipv4/tcp_rmem=4096 8388608 134217728", "ipv4/tcp_wmem=4096 262144 134217728",
+	"-core/somaxconn=8192",
+	"-ipv6/conf/all/disable_ipv6=0", "-ipv6/conf/default/disable_ipv6=0",
+	"-ipv6/conf/default/addr_gen_mode=1", "-ipv6/conf/default/router_solicitations=0",
+}
+
+func (b *Testbed) build() error {
+	for _, host := range []**Host{&b.Sender, &b.Router, &b.Receiver} {
+		h, err := newHost()
+		if err != nil {
+			return err
+		}
+		*host = h
+		b.undo = append(b.undo, h.close)
+		if err := h.sysctl(sysctls...); err != nil {
+			return err
+		}
+		if _, err := h.up("lo"); err != nil {
+			return err
+		}
+	}
+	if err := b.Router.sysctl("ipv4/ip_forward=1", "-ipv6/conf/all/forwarding=1"); err != nil {
+		return err
+	}
+	return errors.Join(b.join(b.Sender, LAN, senderNet), b.join(b.Receiver, WAN, receiverNet))
+}
+
+// join links a host to the router, which routes the host's network there.
+func (b *Testbed) join(h *Host, routerDevice string, network byte) error {
+	if err := b.veth(h, hostDevice, routerDevice); err != nil {
+		return err
+	}
+	link, err := b.Router.link.LinkByName(routerDevice)
+	if err != nil {
+		return err
+	}
+	for _, ipv6 := range b.families() {
+		bits := 16
+		if ipv6 {
+			bits = 32
+		}
+		all := netip.PrefixFrom(address(network, 0, ipv6), bits).Masked()
+		// An address lets the router send ICMP errors and traffic of its own.
+		err := errors.Join(
+			b.Router.addAddress(link, address(network, 0, ipv6)),
+			b.Router.link.RouteAdd(&netlink.Route{LinkIndex: link.Attrs().Index, Dst: ipNet(all)}))
+		if err != nil {
+			return fmt.Errorf("route %s: %w", all, err)
+		}
+	}
+	return nil
+}
+
+func (b *Testbed) families() []bool {
+	if b.ipv6 {
+		return []bool{false, true}
+	}
+	return []bool{false}
+}
+
+// veth joins a host to the router. Both ends have one hardware address and no
+// ARP, which makes every neighbour static: a full queue cannot lose one.
+func (b *Testbed) veth(h *Host, name, routerName string) error {
+	mac := net.HardwareAddr{2, 0, 0, 0, 0, 1}
+	attrs := netlink.NewLinkAttrs()
+	attrs.Name, attrs.MTU, attrs.HardwareAddr = name, b.config.MTU, mac
+	pair := netlink.NewVeth(attrs)
+	pair.PeerName, pair.PeerHardwareAddr = routerName, mac
+	pair.PeerNamespace = netlink.NsFd(b.Router.ns)
+	if err := h.link.LinkAdd(pair); err != nil {
+		return fmt.Errorf("make a veth pair (modprobe veth): %w", err)
+	}
+	return errors.Join(h.prepare(name, b.config.Offload), b.Router.prepare(routerName, b.config.Offload))
+}
+
+func (h *Host) prepare(name string, offload bool) error {
+	link, err := h.link.LinkByName(name)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(h.link.LinkSetARPOff(link), h.setOffloads(name, offload), h.link.LinkSetUp(link)); err != nil {
+		return fmt.Errorf("set up %s: %w", name, err)
+	}
+	return nil
+}
+
+func (h *Host) up(name string) (netlink.Link, error) {
+	link, err := h.link.LinkByName(name)
+	if err != nil {
+		return nil, err
+	}
+	return link, h.link.LinkSetUp(link)
+}
