@@ -1,0 +1,88 @@
+// Package api is what passes between the daemon and its clients: requests,
+// status, and the client that carries them as JSON over HTTP on a Unix socket.
+// The status types are also the commands' --json output, and so a contract.
+package api
+
+import "time"
+
+// Version is the version of the JSON that commands print.
+const Version = 1
+
+// State says whether an attachment is doing its work.
+type State string
+
+// The states. Every one but Running comes with a reason.
+const (
+	Running   State = "running"
+	Fallback  State = "fallback"  // attached, but no controller is ticking
+	Waiting   State = "waiting"   // the device is absent
+	Displaced State = "displaced" // someone removed the tree
+	Failed    State = "failed"
+	Planned   State = "planned" // only in the answer to a dry run
+)
+
+// Source says who asked for an attachment.
+type Source string
+
+// The sources.
+const (
+	FromCommand Source = "command"
+	FromConfig  Source = "config"
+	FromCNI     Source = "cni"
+)
+
+// Status lists the managed directions, by interface and with egress first.
+type Status struct {
+	Version     int          `json:"version"`
+	Attachments []Attachment `json:"attachments"`
+	// Warnings are those that belong to no one attachment.
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// Attachment is one managed direction of one interface.
+type Attachment struct {
+	Interface string            `json:"interface"`
+	Direction string            `json:"direction"`
+	Source    Source            `json:"source"`
+	Labels    map[string]string `json:"labels,omitempty"`
+	Since     time.Time         `json:"since"`
+	// Until is when settings given with --for are undone.
+	Until    time.Time `json:"until,omitzero"`
+	State    State     `json:"state"`
+	Reason   string    `json:"reason"`
+	Warnings []string  `json:"warnings"`
+
+	Algo string `json:"algo"`
+	Rate int64  `json:"rate_bits_per_second"`
+	// Given is what the user said, and Params every effective value.
+	Given  map[string]string `json:"given"`
+	Params map[string]string `json:"params"`
+
+	Queue       Queue    `json:"queue"`
+	Probability float64  `json:"probability"`
+	Counters    Counters `json:"counters"`
+	// Detail is the algorithm's own state. Its names may change.
+	Detail map[string]float64 `json:"detail"`
+}
+
+// Queue is what waits to be sent.
+type Queue struct {
+	Packets int   `json:"packets"`
+	Bytes   int64 `json:"bytes"`
+	DelayUS int64 `json:"estimated_delay_us"`
+	Lanes   int   `json:"lanes,omitempty"`
+	// Source is how the program reads the queue on this kernel.
+	Source string `json:"source,omitempty"`
+}
+
+// Counters count packets, and one of them bytes. Offered is the sum of sent,
+// both kinds of drop, and what is queued.
+type Counters struct {
+	Offered         uint64 `json:"offered_packets"`
+	SentPackets     uint64 `json:"sent_packets"`
+	SentBytes       uint64 `json:"sent_bytes"`
+	DroppedAQM      uint64 `json:"dropped_aqm"`
+	DroppedOverflow uint64 `json:"dropped_overflow"`
+	Marked          uint64 `json:"marked"`
+	Fast            uint64 `json:"fast"`
+}

@@ -1,0 +1,133 @@
+// Package rundir is the folder that holds one namespace's socket, journal,
+// log and locks, and keeps it root's alone.
+package rundir
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"strconv"
+	"sync"
+	"syscall"
+)
+
+// Variable names the environment variable that moves the folders.
+const Variable = "AQMCTL_RUN_DIR"
+
+const (
+	defaultBase = "/run/aqmctl"
+	socketName  = "socket"
+	journalName = "journal"
+	lockName    = "lock"
+	logName     = "log"
+)
+
+// Dir is one namespace's folder, which need not exist yet. A process must have
+// only one Dir for a folder, because closing the lock file drops all its locks.
+type Dir struct {
+	path string
+
+	mu   sync.Mutex
+	file *os.File // the lock file, open while any lock is held
+	held int
+}
+
+// Find returns the folder of the namespace with the given inode. It refuses one
+// that another user could have written to.
+func Find(inode uint64) (*Dir, error) {
+	base := os.Getenv(Variable)
+	if base == "" {
+		base = defaultBase
+	}
+	base, err := filepath.Abs(base)
+	if err != nil {
+		return nil, err
+	}
+	d := &Dir{path: filepath.Join(base, strconv.FormatUint(inode, 10))}
+	return d, d.check()
+}
+
+// Base returns the folder that holds those of all namespaces.
+func (d *Dir) Base() string { return filepath.Dir(d.path) }
+
+// Journal returns the journal's folder.
+func (d *Dir) Journal() string { return filepath.Join(d.path, journalName) }
+
+// Log returns the file that an autostarted daemon logs to.
+func (d *Dir) Log() string { return filepath.Join(d.path, logName) }
+
+func (d *Dir) check() error {
+	// In a sticky base such as /tmp, others cannot move what is ours.
+	if err := checkOwner(d.Base(), os.Stat, fs.ModeSticky); err != nil {
+		return err
+	}
+	return checkOwner(d.path, os.Lstat, 0)
+}
+
+func checkOwner(path string, stat func(string) (fs.FileInfo, error), excuse fs.FileMode) error {
+	info, err := stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	owner := int(info.Sys().(*syscall.Stat_t).Uid)
+	switch {
+	case !info.IsDir():
+		return fmt.Errorf("%s is not a folder; remove it, or set %s", path, Variable)
+	case owner != 0 && owner != os.Geteuid(), info.Mode()&0o022 != 0 && info.Mode()&excuse == 0:
+		return fmt.Errorf("other users can write to %s; remove it, or set %s to a folder of root's alone", path, Variable)
+	}
+	return nil
+}
+
+func (d *Dir) make() error {
+	if err := os.MkdirAll(d.Journal(), 0o700); err != nil {
+		return fmt.Errorf("make the run folder (%s moves it): %w", Variable, err)
+	}
+	if err := d.check(); err != nil {
+		return err
+	}
+	return os.Chmod(d.path, 0o700)
+}
+
+// Listen opens the socket, in place of any that a dead daemon left. The caller
+// holds the daemon's lock.
+func (d *Dir) Listen() (listener *net.UnixListener, err error) {
+	err = d.withSocket(func(path string) error {
+		_ = os.Remove(path)
+		if listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: path, Net: "unix"}); err != nil {
+			return err
+		}
+		// By then the name may be another daemon's.
+		listener.SetUnlinkOnClose(false)
+		return os.Chmod(path, 0o600)
+	})
+	return listener, err
+}
+
+// Dial connects to the socket.
+func (d *Dir) Dial(ctx context.Context) (conn net.Conn, err error) {
+	err = d.withSocket(func(path string) error {
+		conn, err = new(net.Dialer).DialContext(ctx, "unix", path)
+		return err
+	})
+	return conn, err
+}
+
+// withSocket calls f with a path to the socket that fits a socket address.
+func (d *Dir) withSocket(f func(path string) error) error {
+	if path := filepath.Join(d.path, socketName); len(path) < len(syscall.RawSockaddrUnix{}.Path) {
+		return f(path)
+	}
+	dir, err := os.Open(d.path)
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	return f(fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), socketName))
+}
