@@ -75,6 +75,3 @@ type Link struct {
 	// Frame is the size of a full packet in the queue.
 	Frame units.Size
 }
-
-// Params holds every effective parameter of one algorithm on one link.
-type Params struct{}

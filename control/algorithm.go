@@ -1,0 +1,102 @@
+package control
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+)
+
+// Algorithm is a control law and the table of its parameters.
+type Algorithm struct {
+	Name    string `json:"name"`
+	Summary string `json:"summary"`
+	// FastLane and Fair say whether, by default, sparse flows pass the queue and
+	// each flow has a queue of its own.
+	FastLane bool `json:"fast_lane"`
+	Fair     bool `json:"fair"`
+	// Spaced asks for drops at even intervals, not independent ones.
+	Spaced bool `json:"-"`
+	// Params starts with the rows that all algorithms have.
+	Params []Param `json:"params"`
+
+	// build returns a controller that has yet to be tuned.
+	build func() Controller
+	// check, if set, refuses values that do not fit together.
+	check func(Params) error
+}
+
+// Param finds a row of the table by its name.
+func (a *Algorithm) Param(name string) (Param, bool) {
+	if i := rowIndex(a.Params, name); i >= 0 {
+		return a.Params[i], true
+	}
+	return Param{}, false
+}
+
+// Resolve checks the given parameters and derives the others from the link. An
+// error that lies with a parameter is a *ParamError.
+func (a *Algorithm) Resolve(link Link, given map[string]string) (Params, error) {
+	if link.Rate <= 0 || link.Frame <= 0 {
+		return Params{}, fmt.Errorf("a link needs a positive rate and frame size, not %v and %v", link.Rate, link.Frame)
+	}
+	p := Params{link: link, rows: a.Params, values: make([]value, len(a.Params))}
+	for _, name := range slices.Sorted(maps.Keys(given)) {
+		i := rowIndex(a.Params, name)
+		if i < 0 {
+			return Params{}, paramErrorf(name, "%s has no such parameter: it takes %s", a.Name, a.paramNames())
+		}
+		v, err := a.Params[i].parse(given[name])
+		if err != nil {
+			return Params{}, &ParamError{name, err}
+		}
+		v.given = true
+		p.values[i] = v
+	}
+	// In table order, so a default may use any given value and any row above it.
+	for i, row := range a.Params {
+		if !p.values[i].given {
+			p.values[i] = row.derive(p)
+			p.values[i].given = false
+		}
+	}
+	err := checkLimit(p)
+	if err == nil && a.check != nil {
+		err = a.check(p)
+	}
+	if err != nil {
+		return Params{}, err
+	}
+	return p, nil
+}
+
+// New returns a controller for one queue. p must come from a.Resolve.
+func (a *Algorithm) New(p Params) Controller {
+	c := a.build()
+	c.Tune(p)
+	c.Reset(0)
+	return c
+}
+
+func (a *Algorithm) paramNames() string {
+	names := make([]string, len(a.Params))
+	for i, row := range a.Params {
+		names[i] = row.Name
+	}
+	return strings.Join(names, ", ")
+}
+
+// ParamError is a parameter that is unknown, malformed or out of range.
+type ParamError struct {
+	Name string
+	Err  error
+}
+
+func (e *ParamError) Error() string { return e.Name + ": " + e.Err.Error() }
+
+// Unwrap returns the cause.
+func (e *ParamError) Unwrap() error { return e.Err }
+
+func paramErrorf(name, format string, args ...any) error {
+	return &ParamError{name, fmt.Errorf(format, args...)}
+}

@@ -1,0 +1,84 @@
+package control
+
+import (
+	"time"
+
+	"aqmctl/control/units"
+)
+
+const (
+	// The kernel counts a backlog in 32 bits, at times signed.
+	largestLimit units.Size = 2000 << 20
+	// A default limit stops growing with the rate here, to spare memory.
+	largestDefaultLimit units.Size = 256 << 20
+)
+
+// The rows that every table starts with. An algorithm gives one another default
+// by naming it again: table(tickRow.fixed("16ms")).
+var (
+	rttRow = timeParam("rtt", "", "the round trip to expect", time.Millisecond, 10*time.Second).fixed("100ms")
+
+	targetRow = depthParam("target", "", "the queue to hold").
+			derived("5ms: a twentieth of rtt, and at least 1ms and 1.5 frames", defaultTarget)
+
+	limitRow = depthParam("limit", "", "the size of the buffer").
+			derived("240ms, or 16 targets if that is more", defaultLimit)
+
+	tickRow = timeParam("tick", "", "the time between the controller's steps", time.Millisecond, time.Second).fixed("10ms")
+)
+
+// flowPeriodRow in a table asks for Sample.Flows.
+var flowPeriodRow = timeParam("period", "", "the time over which flows are counted", 50*time.Millisecond, time.Minute).fixed("1s")
+
+// table returns the common rows followed by an algorithm's own.
+func table(own ...Param) []Param {
+	rows := []Param{rttRow, targetRow, limitRow, tickRow}
+	for _, row := range own {
+		if i := rowIndex(rows, row.Name); i >= 0 {
+			rows[i] = row
+		} else {
+			rows = append(rows, row)
+		}
+	}
+	return rows
+}
+
+func defaultTarget(p Params) value {
+	return targetOfAtLeast(p, max(p.RTT()/20, time.Millisecond))
+}
+
+// targetOfAtLeast leaves room for a frame and a half: under that, a slow link
+// would be over its target with a single packet waiting.
+func targetOfAtLeast(p Params, least time.Duration) value {
+	const grain = 100 * time.Microsecond
+	frames := (p.link.Rate.Time(p.link.Frame*3/2) + grain - 1).Truncate(grain)
+	return value{depth: units.TimeDepth(max(least, frames))}
+}
+
+func defaultLimit(p Params) value {
+	limit := p.deeper(units.TimeDepth(240*time.Millisecond), p.Target().Scale(16))
+	limit = p.deeper(limit, units.PacketDepth(4))
+	if most := p.deeper(units.ByteDepth(largestDefaultLimit), p.Target().Scale(2)); p.frames(limit) > p.frames(most) {
+		limit = most
+	}
+	if limit.Bytes(p.link.Rate, p.link.Frame) > largestLimit {
+		limit = units.ByteDepth(largestLimit)
+	}
+	return value{depth: limit}
+}
+
+func checkLimit(p Params) error {
+	rate, frame := p.link.Rate, p.link.Frame
+	limit, target := p.Limit().Bytes(rate, frame), p.Target().Bytes(rate, frame)
+	switch {
+	case target > largestLimit:
+		return paramErrorf("target", "%v is more than the largest buffer, %v: lower it", p.Target(), largestLimit)
+	case limit > largestLimit:
+		return paramErrorf("limit", "%v is more than the largest buffer, %v: lower it", p.Limit(), largestLimit)
+	case limit < 2*frame:
+		return paramErrorf("limit", "%v holds fewer than two full packets of %v: raise it to 2p or more", p.Limit(), frame)
+	case limit < target:
+		return paramErrorf("limit", "%v is under the target of %v: raise limit or lower target", p.Limit(), p.Target())
+	}
+	return nil
+}

@@ -1,0 +1,76 @@
+package settings
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"aqmctl/control"
+	"aqmctl/internal/spelling"
+)
+
+func algorithmNames() []string {
+	var names []string
+	for _, a := range control.Algorithms() {
+		names = append(names, a.Name)
+	}
+	return names
+}
+
+func parseAlgorithm(name string) (*control.Algorithm, error) {
+	a, err := control.Lookup(name)
+	if err == nil {
+		return a, nil
+	}
+	if meant, near := spelling.Nearest(strings.ToLower(name), algorithmNames()); near {
+		return nil, fmt.Errorf("%w (did you mean %s?)", err, meant)
+	}
+	return nil, err
+}
+
+// otherToolsKeys are words that people bring from tc.
+var otherToolsKeys = map[string]string{
+	"interval":  "use rtt for the round trip to expect (fq_codel's interval), or tick for the controller's period",
+	"bandwidth": "use rate",
+	"algorithm": "use algo",
+}
+
+// checkKey refuses a key that none of the algorithms in use takes, and says what
+// was probably meant.
+func checkKey(key string, inUse []*control.Algorithm) error {
+	_, name := splitKey(key)
+	if isCommon(name) || slices.ContainsFunc(inUse, func(a *control.Algorithm) bool { return ownKey(a, name) }) {
+		return nil
+	}
+	if hint, ok := otherToolsKeys[name]; ok {
+		return invalidf(key, "unknown key: %s", hint)
+	}
+	if slices.Contains(reserved, name) {
+		return invalidf(key, "this key is reserved, and is not a setting: leave it out")
+	}
+	var owners, known []string
+	for _, a := range control.Algorithms() {
+		if ownKey(a, name) {
+			owners = append(owners, a.Name)
+		}
+	}
+	if len(owners) > 0 {
+		return invalidf(key, "not a key of %s, but of %s: set algo too, or leave it out", inUse[0].Name, strings.Join(owners, ", "))
+	}
+	for _, k := range commonKeys {
+		known = append(known, k.Name)
+	}
+	for _, a := range inUse {
+		for _, row := range a.Params {
+			known = append(known, row.Name)
+		}
+	}
+	for _, k := range slices.Clone(known) {
+		known = append(known, Egress.key(k), Ingress.key(k))
+	}
+	meant, near := spelling.Nearest(key, known)
+	if near {
+		return invalidf(key, "unknown key: did you mean %s?", meant)
+	}
+	return invalidf(key, "unknown key: the nearest is %s, and `aqmctl algos %s` lists more", meant, inUse[0].Name)
+}

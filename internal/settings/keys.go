@@ -1,0 +1,101 @@
+package settings
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"aqmctl/control"
+	"aqmctl/control/units"
+)
+
+// Key describes a key that every algorithm takes, for help and completion.
+type Key struct {
+	Name    string `json:"name"`
+	Help    string `json:"help"`
+	Default string `json:"default"`
+	// Choices are the words that the key takes, if it takes words.
+	Choices []string `json:"choices,omitempty"`
+
+	// read stores a value. It is nil for a row of the algorithm's table.
+	read func(d *draft, value string) error
+}
+
+// reserved keys have, or may get, a meaning outside the algorithms.
+var reserved = []string{"nat", "burst", "dscp", "exempt", "ack-filter", "min-rate", "max-rate", "replace", "enabled"}
+
+var onOff = []string{"on", "off"}
+
+var commonKeys = []Key{
+	{"rate", "the rate to shape to: 95mbit, link or 90% of the port's speed, or off", "off", nil,
+		func(d *draft, v string) (err error) { d.rate, err = parseRate(v); return err }},
+	{"algo", "the control law", control.Algorithms()[0].Name, algorithmNames(),
+		func(d *draft, v string) (err error) { d.algorithm, err = parseAlgorithm(v); return err }},
+	{"target", "the queue to hold: a time (5ms), packets (150p) or bytes (64kb)", "5ms, more on a slow link", nil, nil},
+	{"limit", "the size of the buffer, in the same forms as target", "from the rate and algorithm", nil, nil},
+	{"rtt", "the round trip to expect", "100ms", nil, nil},
+	{"tick", "the time between the controller's steps", "the algorithm's", nil, nil},
+	{"ecn", "mark ECN-capable packets instead of dropping them: on or off", "on", onOff,
+		func(d *draft, v string) (err error) { d.ecn, err = ParseSwitch(v); return err }},
+	{"fast-lane", "let sparse flows pass the queue: on or off", "on for auto, else off", onOff,
+		func(d *draft, v string) (err error) { d.fastLane, err = ParseSwitch(v); return err }},
+	{"fair", "who gets equal shares: off, flow or host", "flow for auto, else off", []string{"off", "flow", "host"},
+		func(d *draft, v string) (err error) { d.fair, err = parseFair(v); return err }},
+	{"link", "the line's framing, in cake's keywords: docsis, or pppoe-ptm,ether-vlan", "none", units.FramingKeywords(),
+		(*draft).readLink},
+	{"overhead", "bytes that the line adds to each IP packet; overrides link", "none", nil, (*draft).readOverhead},
+	{"mpu", "the least bytes that a packet costs on the line; overrides link", "none", nil, (*draft).readMPU},
+}
+
+// Keys returns the keys that every algorithm takes. Each algorithm's table adds
+// its own.
+func Keys() []Key { return slices.Clone(commonKeys) }
+
+func isCommon(name string) bool {
+	return slices.ContainsFunc(commonKeys, func(k Key) bool { return k.Name == name })
+}
+
+// ownKey reports whether name is a key of this algorithm and not of all.
+func ownKey(a *control.Algorithm, name string) bool {
+	_, ok := a.Param(name)
+	return ok && !isCommon(name)
+}
+
+// ParseSwitch reads on or off, and their usual synonyms.
+func ParseSwitch(s string) (bool, error) {
+	switch strings.ToLower(strings.TrimSpace(s)) {
+	case "on", "true", "yes":
+		return true, nil
+	case "off", "false", "no":
+		return false, nil
+	}
+	return false, fmt.Errorf("%q is neither on nor off", s)
+}
+
+func formatSwitch(on bool) string {
+	if on {
+		return "on"
+	}
+	return "off"
+}
+
+// Fair says who gets equal shares of the link.
+type Fair string
+
+// The kinds of fairness. A host is the source on egress and the destination on
+// ingress.
+const (
+	FairOff  Fair = "off"
+	FairFlow Fair = "flow"
+	FairHost Fair = "host"
+)
+
+func parseFair(s string) (Fair, error) {
+	if fair := Fair(strings.ToLower(s)); fair == FairFlow || fair == FairHost {
+		return fair, nil
+	}
+	if on, err := ParseSwitch(s); err == nil && !on {
+		return FairOff, nil
+	}
+	return "", fmt.Errorf("%q is not one of off, flow, host", s)
+}

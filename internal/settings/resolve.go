@@ -1,0 +1,124 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+
+	"aqmctl/control"
+	"aqmctl/control/units"
+)
+
+// Device is what the settings depend on of an interface.
+type Device struct {
+	MTU int
+	// Header is the length of the link header: 14 on Ethernet, 0 on a TUN.
+	Header units.Size
+	// Speed is the port's, or 0 if it reports none.
+	Speed units.Rate
+}
+
+// Effective is every setting of one direction on one device.
+type Effective struct {
+	// Rate is the line's. Params.Link().Rate is what framing leaves of it for
+	// full packets, and so the rate at which the queue drains.
+	Rate      units.Rate
+	Algorithm *control.Algorithm
+	Params    control.Params
+	ECN       bool
+	FastLane  bool
+	Fair      Fair
+	Framing   units.Framing
+
+	link string
+}
+
+// Resolve derives one direction's settings. managed is false, with no error, if
+// the direction has no rate.
+func Resolve(given Given, dir Direction, dev Device) (e Effective, managed bool, err error) {
+	drafts, err := readDrafts(given)
+	if err != nil {
+		return Effective{}, false, err
+	}
+	d, ok := drafts[dir]
+	if !ok {
+		return Effective{}, false, invalidf("", "%q is neither egress nor ingress", dir)
+	}
+	if d.rate == (rateSetting{}) {
+		return Effective{}, false, nil
+	}
+	e, err = d.resolve(dev)
+	return e, err == nil, err
+}
+
+// Check refuses settings that would be wrong on any ordinary device. It does not
+// ask that there be a rate: see Given.Manages.
+func Check(given Given) error {
+	drafts, err := readDrafts(given)
+	if err != nil {
+		return err
+	}
+	for _, dir := range Directions() {
+		if d := drafts[dir]; d.rate != (rateSetting{}) {
+			if err := d.checkAnywhere(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (d *draft) checkAnywhere() (first error) {
+	for _, mtu := range []int{1500, 576} {
+		for _, speed := range []units.Rate{units.Gbit, 10 * units.Mbit, 100 * units.Gbit} {
+			_, err := d.resolve(Device{MTU: mtu, Header: 14, Speed: speed})
+			if err == nil {
+				return nil
+			}
+			if first == nil {
+				first = err
+			}
+		}
+	}
+	return first
+}
+
+func (d *draft) resolve(dev Device) (Effective, error) {
+	if dev.MTU <= 0 {
+		return Effective{}, fmt.Errorf("the device has an MTU of %d", dev.MTU)
+	}
+	rate, err := d.rate.on(dev)
+	if err != nil {
+		return Effective{}, d.blame("rate", err)
+	}
+	frame := units.Size(dev.MTU) + dev.Header
+	cost := max(d.framing.Cost(frame, dev.Header), 1)
+	drain := units.Rate(math.Round(float64(rate) * float64(frame) / float64(cost)))
+	params, err := d.algorithm.Resolve(control.Link{Rate: drain, Frame: frame}, d.params)
+	if wrong, ok := errors.AsType[*control.ParamError](err); ok {
+		return Effective{}, d.blame(wrong.Name, wrong.Err)
+	} else if err != nil {
+		return Effective{}, err
+	}
+	return Effective{Rate: rate, Algorithm: d.algorithm, Params: params,
+		ECN: d.ecn, FastLane: d.fastLane, Fair: d.fair, Framing: d.framing, link: d.link}, nil
+}
+
+// Strings returns every effective value, spelt as set takes it.
+func (e Effective) Strings() map[string]string {
+	all := e.Params.Strings()
+	all["rate"] = e.Rate.String()
+	all["algo"] = e.Algorithm.Name
+	all["ecn"] = formatSwitch(e.ECN)
+	all["fast-lane"] = formatSwitch(e.FastLane)
+	all["fair"] = string(e.Fair)
+	all["link"], all["overhead"], all["mpu"] = e.link, none, none
+	if e.Framing.FromIP {
+		all["overhead"] = strconv.Itoa(int(e.Framing.Overhead))
+	}
+	if e.Framing.MPU > 0 || e.link != none {
+		all["mpu"] = strconv.Itoa(int(e.Framing.MPU))
+	}
+	return all
+}
