@@ -1,0 +1,105 @@
+package scenario
+
+import (
+	"time"
+
+	"aqmctl/control/units"
+)
+
+// Kind is a kind of traffic.
+type Kind string
+
+// The kinds of traffic.
+const (
+	Bulk     Kind = "bulk"     // TCP that sends all it can
+	Video    Kind = "video"    // self-similar video over TCP
+	Transfer Kind = "transfer" // short TCP transfers
+	Web      Kind = "web"      // pages of many objects
+	CBR      Kind = "cbr"      // UDP at a constant rate
+	Voice    Kind = "voice"    // UDP as G.711 sends it
+	Flood    Kind = "flood"    // UDP in bursts, only counted
+	Probe    Kind = "probe"    // sparse UDP that measures the one-way delay
+	Ping     Kind = "ping"     // ICMP echo
+)
+
+var kinds = []Kind{Bulk, Video, Transfer, Web, CBR, Voice, Flood, Probe, Ping}
+
+// Long reports whether flows of this kind are TCP connections that last.
+func (k Kind) Long() bool { return k == Bulk || k == Video }
+
+// TCP reports whether this kind runs over TCP.
+func (k Kind) TCP() bool { return k.Long() || k == Transfer || k == Web }
+
+// A Group is some flows that are alike.
+type Group struct {
+	Name  string
+	Kind  Kind
+	Count int
+	// Each flow starts at a random time within Spread after Start. A Stop of 0
+	// is never.
+	Start, Spread, Stop time.Duration
+	RTT                 time.Duration
+	Reverse, IPv6       bool
+	DSCP                int
+	// Packet is the size of a full IP packet.
+	Packet int
+
+	CC  string
+	ECN bool
+
+	// Rate is each flow's: payload for video, and as the shaper counts for cbr
+	// and flood.
+	Rate units.Rate
+	// Every is the time between a flow's datagrams where it has no Rate, or the
+	// mean time between a client's fetches.
+	Every time.Duration
+	// Size is the least and the most bytes of a fetched object.
+	Size                 [2]units.Size
+	Objects, Connections int
+	Hurst                float64
+}
+
+// NewGroup returns one flow of a kind, with that kind's defaults on a link.
+func NewGroup(kind Kind, link Link) Group {
+	g := Group{Name: string(kind), Kind: kind, Count: 1, Spread: 100 * time.Millisecond, RTT: link.RTT, Packet: link.MTU}
+	if kind.TCP() {
+		g.CC = "cubic"
+	}
+	switch kind {
+	case Video:
+		g.Rate, g.Hurst = 100*units.Kbit, 0.85
+	case Transfer:
+		g.Size, g.Objects, g.Connections, g.Every = [2]units.Size{14_480, 144_800}, 1, 1, time.Second
+	case Web:
+		g.Size, g.Objects, g.Connections, g.Every = [2]units.Size{1 << 10, 32 << 10}, 50, 6, 5*time.Second
+	case Voice:
+		g.Packet, g.Every = 200, 20*time.Millisecond
+	case Probe:
+		// 97 a second: a prime, so as not to fall in step with a controller's tick.
+		g.Packet, g.Every = 92, time.Second/97
+	case Ping:
+		g.Packet, g.Every = 84, time.Second/11
+	default:
+	}
+	return g
+}
+
+// Payload returns the bytes of data in a full packet.
+func (g *Group) Payload() int {
+	headers := 20 + 8
+	if g.Kind.TCP() {
+		headers = 20 + 20 + 12 // with timestamps
+	}
+	if g.IPv6 {
+		headers += 20
+	}
+	return g.Packet - headers
+}
+
+// Gap returns the time between the datagrams of one flow.
+func (g *Group) Gap() time.Duration {
+	if g.Rate > 0 {
+		return max(1, g.Rate.Time(units.Size(g.Packet+LinkHeader)))
+	}
+	return g.Every
+}

@@ -1,0 +1,107 @@
+// Package scenario reads the description of a benchmark: a link, the groups of
+// flows that load it, and settings for the algorithms that manage it.
+package scenario
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"aqmctl/control/units"
+)
+
+// Version is the newest format that this package reads.
+const Version = 1
+
+// The limits on a scenario.
+const (
+	MaxFileSize  = 256 << 10
+	MaxTraceSize = 64 << 20
+	MaxDuration  = time.Hour
+	MaxFlows     = 5000
+	MaxGroups    = 64
+	MaxSteps     = 1000
+	MaxRTT       = 5 * time.Second
+	// maxSamples bounds the rows of a series, and maxVideo the time of all
+	// video sources together: both are held in memory.
+	maxSamples = 400_000
+	maxVideo   = 200 * time.Hour
+	// maxPacketRate bounds a group of datagrams, in packets a second.
+	maxPacketRate = 2_000_000
+)
+
+// LinkHeader is what the shaper counts on top of each IP packet.
+const LinkHeader = 14
+
+// A Scenario is a valid description of one benchmark.
+type Scenario struct {
+	Name, Description string
+	// Text is the file that it was read from.
+	Text string
+	// Warmup is the part of Duration that the summary leaves out.
+	Duration, Warmup time.Duration
+	// Sample is the period at which flows and queues are read.
+	Sample time.Duration
+	// Algos are the variants to run when the user names none.
+	Algos []string
+	Link  Link
+	// Settings apply to every algorithm, and AlgoSettings to the one named.
+	Settings     map[string]string
+	AlgoSettings map[string]map[string]string
+	Groups       []Group
+}
+
+// Link is the bottleneck.
+type Link struct {
+	// Rate holds from the start. A direction with no rate is not limited.
+	Rate, ReverseRate units.Rate
+	RTT               time.Duration
+	MTU               int
+	Offload           bool
+	// Steps change Rate, in order of time. They start again every Repeat.
+	Steps  []Step
+	Repeat time.Duration
+}
+
+// A Step is a rate and the time from which it holds.
+type Step struct {
+	At   time.Duration
+	Rate units.Rate
+}
+
+// Peak returns the highest rate of a direction, or of the other if it has none.
+func (l Link) Peak(reverse bool) units.Rate {
+	forward := l.Rate
+	for _, s := range l.Steps {
+		forward = max(forward, s.Rate)
+	}
+	if reverse {
+		return cmp.Or(l.ReverseRate, forward)
+	}
+	return cmp.Or(forward, l.ReverseRate)
+}
+
+// Schedule returns every rate that holds before end, the first one included.
+func (l Link) Schedule(end time.Duration) []Step {
+	var all []Step
+	for base := time.Duration(0); base < end; base += cmp.Or(l.Repeat, end) {
+		for _, s := range slices.Concat([]Step{{0, l.Rate}}, l.Steps) {
+			if s.At += base; s.At < end && (all == nil || s.Rate != all[len(all)-1].Rate) {
+				all = append(all, s)
+			}
+		}
+	}
+	return all
+}
+
+// LongFlows returns the number of bulk and video flows that run at time t in
+// the main direction.
+func (s *Scenario) LongFlows(t time.Duration) int {
+	n := 0
+	for _, g := range s.Groups {
+		if g.Kind.Long() && !g.Reverse && g.Start <= t && (g.Stop == 0 || t < g.Stop) {
+			n += g.Count
+		}
+	}
+	return n
+}
