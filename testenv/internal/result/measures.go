@@ -35,6 +35,17 @@ const (
 	DelayRecovery         Key = "delay_recovery_s"
 	QueueMean             Key = "queue_mean_packets"
 	QueueDeviation        Key = "queue_deviation_packets"
+	PingLoss              Key = "ping_loss_percent"
+	FloodLoss             Key = "flood_loss_percent"
+
+	// Our own datapath's counts, in packets. The guards are where it departs
+	// from an algorithm's decision.
+	DroppedAQM      Key = "dropped_aqm_packets"
+	DroppedOverflow Key = "dropped_overflow_packets"
+	GuardSpared     Key = "guard_spared_packets"
+	GuardECN        Key = "guard_ecn_dropped_packets"
+	GuardFallback   Key = "guard_fallback_dropped_packets"
+	GuardOverruns   Key = "guard_overruns"
 )
 
 // Better is the way in which a measure improves.
@@ -79,10 +90,12 @@ var measures = []Measure{
 	{Marked, "marked", "%", Neither, 2, 0, 0, false},
 	{PingDelayP50, "ping delay p50", "ms", Lower, 2, 0.5, 0.15, false},
 	{PingDelayP99, "ping delay p99", "ms", Lower, 2, 2, 0.3, false},
+	{PingLoss, "ping loss", "%", Lower, 2, 1, 0.3, false},
 	{UDPDelayP50, "UDP delay p50", "ms", Lower, 2, 0.5, 0.15, false},
 	{UDPDelayP99, "UDP delay p99", "ms", Lower, 2, 2, 0.3, false},
 	{UDPJitter, "UDP jitter", "ms", Lower, 2, 0.5, 0.25, false},
 	{UDPLoss, "UDP loss", "%", Lower, 2, 0.5, 0.25, false},
+	{FloodLoss, "flood loss", "%", Neither, 1, 0, 0, false},
 	{TransferP50, "transfer p50", "ms", Lower, 0, 5, 0.1, false},
 	{TransferP95, "transfer p95", "ms", Lower, 0, 10, 0.25, false},
 	{PageP50, "page p50", "ms", Lower, 0, 10, 0.1, false},
@@ -93,6 +106,12 @@ var measures = []Measure{
 	// A queue is judged against its target, which a comparison does not know.
 	{QueueMean, "queue mean", "packets", Neither, 1, 0, 0, false},
 	{QueueDeviation, "queue deviation", "packets", Lower, 1, 1, 0.2, false},
+	{DroppedAQM, "dropped by the algorithm", "packets", Neither, 0, 0, 0, false},
+	{DroppedOverflow, "dropped by a full buffer", "packets", Neither, 0, 0, 0, false},
+	{GuardSpared, "guard: spared on a short queue", "packets", Neither, 0, 0, 0, false},
+	{GuardECN, "guard: ECN packets dropped", "packets", Neither, 0, 0, 0, false},
+	{GuardFallback, "guard: dropped by the fallback", "packets", Neither, 0, 0, 0, false},
+	{GuardOverruns, "guard: sample overruns", "", Neither, 0, 0, 0, false},
 }
 
 // Measures lists every measure in the order that tables show them. Do not

@@ -60,6 +60,9 @@ type System struct {
 
 // Health is how well the testbed itself kept up.
 type Health struct {
+	// DelayLine is what delayed the paths: "netem", or "go", whose timer error
+	// follows.
+	DelayLine       string  `json:"delay_line,omitempty"`
 	TimerErrorP99Ms float64 `json:"timer_error_p99_ms"`
 	TimerErrorMaxMs float64 `json:"timer_error_max_ms"`
 	// CPUPercent is the share of all cores that was busy.

@@ -1,6 +1,7 @@
 package traffic
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"time"
@@ -34,7 +35,7 @@ func openBulk(g *group) (*bulk, error) {
 	block := int(min(max(g.rate.Size(time.Second/2)/units.Size(g.spec.Count), 32<<10), units.Size(len(zeros))))
 	b := &bulk{group: g, listener: listener, addr: addr, conns: make([]*stream, g.spec.Count), block: block}
 	if g.spec.Kind == scenario.Video {
-		frames := int((g.spec.Stop-g.spec.Start)/framePeriod) + 1
+		frames := int((cmp.Or(g.spec.Stop, g.load.length)-g.spec.Start)/framePeriod) + 1
 		for range g.spec.Count {
 			b.videos = append(b.videos, videoFrames(g.random, frames, g.spec.Hurst, g.spec.Rate))
 		}

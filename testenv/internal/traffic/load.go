@@ -26,6 +26,7 @@ type Load struct {
 	groups  []*group
 	files   []func()
 	started time.Time
+	length  time.Duration
 
 	// mu guards the window, err, and every group's counts.
 	mu       sync.Mutex
@@ -59,9 +60,9 @@ type source interface {
 const never = time.Duration(1<<63 - 1)
 
 // Open prepares the groups on the testbed and sends nothing yet. The same seed
-// gives the same starts, arrivals and sizes.
-func Open(bed *testbed.Testbed, link scenario.Link, groups []scenario.Group, seed uint64) (*Load, error) {
-	l := &Load{from: never, to: never}
+// gives the same starts, arrivals and sizes. Videos are made to last for length.
+func Open(bed *testbed.Testbed, link scenario.Link, groups []scenario.Group, length time.Duration, seed uint64) (*Load, error) {
+	l := &Load{length: length, from: never, to: never}
 	l.ctx, l.cancel = context.WithCancel(context.Background())
 	for i := range groups {
 		spec := &groups[i]

@@ -1,0 +1,68 @@
+package qdisc
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"time"
+
+	"aqmctl/control/units"
+	"aqmctl/internal/settings"
+)
+
+// Keys returns those of aqmctl's settings that a peer has too.
+func Keys(kind string) []string {
+	switch kind {
+	case "cake":
+		return []string{"target", "rtt"}
+	case "fq_codel":
+		return []string{"target", "limit", "ecn", "rtt"}
+	default:
+		return []string{"target", "limit", "ecn"}
+	}
+}
+
+// Set reads one of the Keys. Rate and Frame must be set.
+func (p *Peer) Set(key, value string) (err error) {
+	const longest, mostPackets = time.Minute, 1_000_000
+	var depth units.Depth
+	switch key {
+	case "ecn":
+		p.ECN, err = settings.ParseSwitch(value)
+	case "rtt":
+		p.RTT, err = units.ParseDuration(value)
+	case "target":
+		if depth, err = units.ParseDepth(value); err == nil {
+			p.Target = depth.Time(p.Rate, p.Frame)
+		}
+	case "limit":
+		if depth, err = units.ParseDepth(value); err == nil {
+			p.Limit = int(min(math.Ceil(depth.Packets(p.Rate, p.Frame)), mostPackets+1))
+		}
+	}
+	if err == nil && (max(p.RTT, p.Target) > longest || p.Limit > mostPackets) {
+		err = fmt.Errorf("%s is too large: a peer takes up to %s and %d packets", value, longest, mostPackets)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", key, err)
+	}
+	return nil
+}
+
+// Strings returns the rate and what was set.
+func (p Peer) Strings() map[string]string {
+	s := map[string]string{"qdisc": p.Kind, "rate": p.Rate.String(), "ecn": "off"}
+	if p.ECN {
+		s["ecn"] = "on"
+	}
+	if p.Target != 0 {
+		s["target"] = units.FormatDuration(p.Target)
+	}
+	if p.RTT != 0 {
+		s["rtt"] = units.FormatDuration(p.RTT)
+	}
+	if p.Limit != 0 {
+		s["limit"] = strconv.Itoa(p.Limit) + "p"
+	}
+	return s
+}
