@@ -1,0 +1,46 @@
+# shellcheck shell=bash
+# What the scripts share. Sourced, not run.
+set -euo pipefail
+
+repo=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+export CGO_ENABLED=0
+
+# sudo resets PATH, and an ordinary user's lacks sbin.
+PATH=$PATH:/usr/local/go/bin:/snap/bin:/usr/sbin:/sbin
+if ! command -v go >/dev/null && [[ -n ${SUDO_USER:-} ]]; then
+	callers_go=$(sudo -iu "$SUDO_USER" sh -c 'command -v go' </dev/null | tail -n 1) || true
+	PATH=$PATH${callers_go:+:$(dirname "$callers_go")}
+fi
+
+die() {
+	echo "$(basename "$0"): $*" >&2
+	exit 1
+}
+
+need_go() {
+	command -v go >/dev/null || die "go is not on PATH: install it from https://go.dev/dl/"
+}
+
+as_root() {
+	if ((EUID == 0)); then
+		"$@"
+	else
+		command -v sudo >/dev/null || die "this needs root, and there is no sudo: run it as root"
+		sudo "$@"
+	fi
+}
+
+# build OUTPUT PACKAGE. Root cannot ask git about another user's checkout, and
+# the version stamp is not worth failing for.
+build() {
+	local stamp=auto
+	[[ -O $repo ]] || stamp=false
+	go build -C "$repo" -buildvcs=$stamp -o "$1" "$2"
+}
+
+# give_back PATH hands what was made under sudo to the user who called it.
+give_back() {
+	if ((EUID == 0)) && [[ -n ${SUDO_UID:-} ]]; then
+		chown -hR "$SUDO_UID:${SUDO_GID:-}" "$1"
+	fi
+}

@@ -1,0 +1,133 @@
+package vm
+
+import (
+	"bytes"
+	"context"
+	"encoding/gob"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// grace is how long an interrupted command has to end and hand over its files.
+const grace = 20 * time.Second
+
+// kernelOptions turn off what only costs emulated instructions, and seed the
+// random generator: unseeded, it makes cake several times dearer than it is.
+const kernelOptions = "console=ttyS0 quiet panic=-1 random.trust_cpu=on " +
+	"mitigations=off audit=0 apparmor=0 lsm=capability init_on_alloc=0 randomize_kstack_offset=off nokaslr " +
+	"nowatchdog cryptomgr.notests no_timer_check clocksource=tsc tsc=reliable tsc_early_khz=1000000 " +
+	"i8042.nokbd i8042.noaux"
+
+// Run runs the job and returns the command's exit status. When ctx ends, the
+// command gets SIGINT, and the files that it wrote still come back. The
+// calling program must be static, and call Init first if IsInit says so.
+func Run(ctx context.Context, job Job) (int, error) {
+	if runtime.GOARCH != "amd64" {
+		return 0, fmt.Errorf("%w: the guest runs this machine's programs, so it must be amd64", ErrNoKernel)
+	}
+	kernelDir, err := cachedKernel(ctx, job.Kernel, job.Stderr)
+	if err != nil {
+		return 0, err
+	}
+	box, err := newInbox(job.Fetch)
+	if err != nil {
+		return 0, err
+	}
+	defer box.discard()
+	// In memory and nameless, it is gone however this process ends.
+	fd, err := unix.MemfdCreate("initramfs", unix.MFD_CLOEXEC)
+	if err != nil {
+		return 0, err
+	}
+	initramfs := os.NewFile(uintptr(fd), "initramfs")
+	defer initramfs.Close()
+	if err := writeInitramfs(ctx, initramfs, kernelDir, job); err != nil {
+		return 0, err
+	}
+
+	ctx, cancel := context.WithTimeout(ctx, job.Timeout)
+	defer cancel()
+	status, err := boot(ctx, job, filepath.Join(kernelDir, imageFile), initramfs, box)
+	if err == nil {
+		err = box.deliver()
+	}
+	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		err = errors.Join(fmt.Errorf("stopped after %v: raise --timeout", job.Timeout), err)
+	}
+	return status, err
+}
+
+func boot(ctx context.Context, job Job, image string, initramfs *os.File, box *inbox) (int, error) {
+	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return 0, err
+	}
+	port, far := os.NewFile(uintptr(pair[0]), "port"), os.NewFile(uintptr(pair[1]), "port")
+	defer port.Close()
+
+	var console bytes.Buffer
+	qemu := exec.CommandContext(ctx, "qemu-system-x86_64",
+		"-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none",
+		"-accel", "tcg", "-icount", "shift=0,sleep=off", "-rtc", "clock=vm",
+		"-machine", "pc,smm=off", "-cpu", "qemu64,+rdrand", "-m", strconv.Itoa(job.MemoryMiB),
+		"-kernel", image, "-initrd", "/proc/self/fd/3", "-append", kernelOptions, "-serial", "stdio",
+		"-chardev", "socket,id=port,fd=4", "-device", "virtio-serial-pci,max_ports=2,ioeventfd=off",
+		"-device", "virtserialport,chardev=port")
+	qemu.ExtraFiles = []*os.File{initramfs, far}
+	qemu.Stdout, qemu.Stderr = &console, &console
+	// In a group of its own, QEMU outlives Ctrl-C, but never this process.
+	qemu.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
+	qemu.Cancel = func() error { _, err := port.Write([]byte{0}); return err }
+	qemu.WaitDelay = grace
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	err = qemu.Start()
+	far.Close()
+	if err != nil {
+		return 0, fmt.Errorf("%w (scripts/setup vm installs it)", err)
+	}
+
+	status, err := receive(port, job, box)
+	_ = qemu.Process.Kill()
+	_ = qemu.Wait() // It was killed, or the console says why it ended.
+	if err != nil {
+		lines := strings.Split(strings.TrimSpace(console.String()), "\n")
+		return 0, fmt.Errorf("%w\n%s", err, strings.Join(lines[max(0, len(lines)-60):], "\n"))
+	}
+	return status, nil
+}
+
+// receive acts on the guest's messages up to the last.
+func receive(port io.Reader, job Job, box *inbox) (int, error) {
+	for in := gob.NewDecoder(port); ; {
+		var m message
+		err := in.Decode(&m)
+		if err != nil {
+			return 0, fmt.Errorf("the guest ended before its command: %w", err)
+		}
+		switch m.Kind {
+		case kindStdout:
+			_, err = job.Stdout.Write(m.Data)
+		case kindStderr:
+			_, err = job.Stderr.Write(m.Data)
+		case kindFile:
+			err = box.add(m.Root, m.Path, m.Data)
+		case kindExit:
+			return m.Status, nil
+		}
+		if err != nil {
+			return 0, err
+		}
+	}
+}
