@@ -44,3 +44,19 @@ give_back() {
 		chown -hR "$SUDO_UID:${SUDO_GID:-}" "$1"
 	fi
 }
+
+failed=()
+
+# step NAME COMMAND... goes on after a failure, so that one run shows them all.
+step() {
+	local start=$SECONDS
+	echo "== $1"
+	"${@:2}" || failed+=("$1")
+	echo "   $((SECONDS - start)) s"
+}
+
+# verdict ends a series of steps.
+verdict() {
+	((${#failed[@]} == 0)) || die "failed: $(printf '%s; ' "${failed[@]}")"
+	echo "passed in $SECONDS s"
+}

@@ -99,7 +99,7 @@ func openPort() (*os.File, error) {
 
 // runCommand returns the exit status as a shell would.
 func runCommand(o order, port *os.File, host *sender) int {
-	cmd := exec.Command(o.Command[0], o.Command[1:]...) //nolint:noctx // The host ends it.
+	cmd := exec.Command(o.Command[0], o.Command[1:]...)
 	cmd.Dir, cmd.Env = o.Dir, append(os.Environ(), o.Env...)
 	cmd.Stdout, cmd.Stderr = stream{host, kindStdout}, stream{host, kindStderr}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
