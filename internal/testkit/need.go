@@ -1,0 +1,70 @@
+// Package testkit gives tests a real kernel to work on: private network
+// namespaces, tc and ip as independent witnesses, and skips that cannot hide a
+// test from CI.
+package testkit
+
+import (
+	"os"
+	"os/exec"
+	"testing"
+)
+
+// Skip skips the test, or fails it under AQMCTL_TEST_STRICT=1, where
+// everything that a test needs is supposed to be present.
+func Skip(tb testing.TB, format string, args ...any) {
+	tb.Helper()
+	if os.Getenv("AQMCTL_TEST_STRICT") == "1" {
+		tb.Fatalf("AQMCTL_TEST_STRICT forbids this skip: "+format, args...)
+	}
+	tb.Skipf(format, args...)
+}
+
+// NeedRoot skips the test unless it runs as root.
+func NeedRoot(tb testing.TB) {
+	tb.Helper()
+	if os.Geteuid() != 0 {
+		Skip(tb, "needs root")
+	}
+}
+
+// NeedProgram skips the test unless every named program is on the PATH.
+func NeedProgram(tb testing.TB, names ...string) {
+	tb.Helper()
+	for _, name := range names {
+		if _, err := exec.LookPath(name); err != nil {
+			Skip(tb, "needs %s", name)
+		}
+	}
+}
+
+// InVM reports whether the test runs in the project's virtual machine, whose
+// kernels have every module that a test may ask for.
+func InVM() bool { return os.Getenv("AQMCTL_VM") != "" }
+
+// NeedModule skips the test unless the kernel has every named module, such as
+// sch_cake or 8021q. The host's kernel may lack any of them, so only in the VM
+// is the skip a failure. Name such a test Test...InVM, so that it is run there.
+func NeedModule(tb testing.TB, names ...string) {
+	tb.Helper()
+	NeedRoot(tb)
+	for _, name := range names {
+		if _, err := os.Stat("/sys/module/" + name); err == nil {
+			continue
+		}
+		if exec.Command("modprobe", name).Run() == nil {
+			continue
+		}
+		if InVM() {
+			tb.Fatalf("the VM's kernel has no %s", name)
+		}
+		tb.Skipf("this kernel has no %s; scripts/vm runs the test on one that has", name)
+	}
+}
+
+// NeedQdisc is NeedModule for qdiscs, named as tc names them.
+func NeedQdisc(tb testing.TB, kinds ...string) {
+	tb.Helper()
+	for _, kind := range kinds {
+		NeedModule(tb, "sch_"+kind)
+	}
+}

@@ -1,0 +1,38 @@
+package loader
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestAttachAndDetach(t *testing.T) {
+	t.Parallel()
+	for _, dir := range directions {
+		t.Run(string(dir), func(t *testing.T) {
+			f := newFixture(t)
+			before := f.Snapshot()
+			f.prog = laneProgram(t, 5)
+			shape := plainShape
+			shape.Fair = true
+			rec, tree := f.attach("eth0", dir, shape)
+			f.flows(1472)
+
+			carrier := map[Direction]string{Egress: "eth0", Ingress: rec.IFB}[dir]
+			wantText(t, f.Snapshot(), "qdisc tbf a9c0: dev "+carrier+" root", "class htb a9c1:1 root rate 20Mbit",
+				"qdisc bfifo aa08: dev "+carrier, "direct-action")
+			if sent := f.TC("-s class show dev %s classid a9c1:105", carrier); idle(sent) {
+				t.Errorf("nothing passed the lane that the program chose:\n%s", sent)
+			}
+			if health := f.state(rec); health.State != Intact || len(health.Warnings) > 0 || tree.Lanes() != fairLanes {
+				t.Errorf("health %+v with %d lanes", health, tree.Lanes())
+			}
+			for range 2 {
+				f.must(f.k.Detach(rec))
+				f.unchanged(before)
+			}
+			f.flows(1472)
+		})
+	}
+}
+
+func idle(stats string) bool { return strings.Contains(stats, "Sent 0 bytes") }

@@ -1,0 +1,142 @@
+package loader
+
+import (
+	"encoding/json"
+	"net"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
+	"github.com/google/go-cmp/cmp"
+
+	"aqmctl/control/units"
+	"aqmctl/internal/testkit"
+)
+
+var (
+	plainShape = Shape{Rate: 20 * units.Mbit, Limit: 1 << 20}
+	directions = []Direction{Egress, Ingress}
+)
+
+// fixture is a veth pair from eth0, in the namespace under test, to a peer.
+type fixture struct {
+	*testkit.Namespace
+	t         *testing.T
+	peer      *testkit.Namespace
+	k         *Kernel
+	prog      *ebpf.Program
+	near, far *net.UDPConn
+}
+
+func newFixture(t *testing.T) *fixture {
+	t.Helper()
+	f := &fixture{t: t, Namespace: testkit.NewNamespace(t), peer: testkit.NewNamespace(t)}
+	f.IP("link add eth0 txqueuelen 0 type veth peer name eth0 netns %s", f.peer.Name)
+	listen := func(ns *testkit.Namespace, ip string) (conn *net.UDPConn) {
+		ns.IP("link set eth0 addrgenmode none")
+		ns.IP("address add %s/24 dev eth0", ip)
+		ns.IP("link set eth0 up")
+		ns.Do(func() (err error) {
+			conn, err = net.ListenUDP("udp4", &net.UDPAddr{IP: net.ParseIP(ip), Port: 9})
+			return err
+		})
+		t.Cleanup(func() { _ = conn.Close() })
+		return conn
+	}
+	f.near, f.far = listen(f.Namespace, "10.0.0.1"), listen(f.peer, "10.0.0.2")
+	var err error
+	f.k, err = Open(f.Handle)
+	f.must(err)
+	t.Cleanup(func() { _ = f.k.Close() })
+	f.prog = laneProgram(t, firstBulkLane)
+	return f
+}
+
+// laneProgram puts every packet in one lane.
+func laneProgram(t *testing.T, lane int) *ebpf.Program {
+	t.Helper()
+	const tcClassid = 72 // in struct __sk_buff
+	prog, err := ebpf.NewProgram(&ebpf.ProgramSpec{Name: "one_lane", Type: ebpf.SchedCLS, License: "MIT", Instructions: asm.Instructions{
+		asm.Mov.Imm(asm.R2, int32(laneMinor+lane)),
+		asm.StoreMem(asm.R1, tcClassid, asm.R2, asm.Word),
+		asm.Mov.Imm(asm.R0, 0),
+		asm.Return(),
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = prog.Close() })
+	return prog
+}
+
+func (f *fixture) must(err error) {
+	f.t.Helper()
+	if err != nil {
+		f.t.Fatal(err)
+	}
+}
+
+func (f *fixture) device(name string) Device {
+	f.t.Helper()
+	dev, err := f.k.Device(name)
+	f.must(err)
+	return dev
+}
+
+// plan returns the Record as it comes back from a journal.
+func (f *fixture) plan(name string, dir Direction, replace bool) Record {
+	f.t.Helper()
+	planned, err := f.k.Plan(f.device(name), dir, plainShape, replace)
+	f.must(err)
+	stored, err := json.Marshal(planned)
+	f.must(err)
+	var rec Record
+	f.must(json.Unmarshal(stored, &rec))
+	return rec
+}
+
+func (f *fixture) attach(name string, dir Direction, shape Shape) (Record, *Tree) {
+	f.t.Helper()
+	rec := f.plan(name, dir, false)
+	tree, err := f.k.Attach(rec, shape, f.prog)
+	f.must(err)
+	return rec, tree
+}
+
+// flows checks that a datagram of the given size crosses the link each way.
+func (f *fixture) flows(size int) {
+	f.t.Helper()
+	buf := make([]byte, size)
+	for _, ends := range [][2]*net.UDPConn{{f.near, f.far}, {f.far, f.near}} {
+		_, err := ends[0].WriteTo(buf, ends[1].LocalAddr())
+		f.must(err)
+		f.must(ends[1].SetReadDeadline(time.Now().Add(5 * time.Second)))
+		_, err = ends[1].Read(buf)
+		f.must(err)
+	}
+}
+
+func (f *fixture) unchanged(before string) {
+	f.t.Helper()
+	if diff := cmp.Diff(strings.Split(before, "\n"), strings.Split(f.Snapshot(), "\n")); diff != "" {
+		f.t.Fatalf("tc and ip show a change (-before +after):\n%s", diff)
+	}
+}
+
+func (f *fixture) state(rec Record) Health {
+	f.t.Helper()
+	health, err := f.k.Check(rec)
+	f.must(err)
+	return health
+}
+
+func wantText(t *testing.T, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			t.Errorf("no %q in:\n%s", part, text)
+		}
+	}
+}
