@@ -74,6 +74,12 @@ func choiceParam(name, help string, choices ...string) Param {
 
 func switchParam(name, help string) Param { return choiceParam(name, help, "on", "off") }
 
+// called gives the row the symbol that it has in one paper.
+func (r Param) called(symbol string) Param {
+	r.Symbol = symbol
+	return r
+}
+
 // fixed gives the row a constant default, spelt as a user would.
 func (r Param) fixed(text string) Param {
 	v, err := r.parse(text)

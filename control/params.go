@@ -61,6 +61,8 @@ func (p Params) number(name string) float64    { return p.value(name).number }
 func (p Params) on(name string) bool           { return p.value(name).choice == "on" }
 func (p Params) depth(name string) units.Depth { return p.value(name).depth }
 
+func (p Params) dropAbove() units.Probability { return chance(p.number(dropAboveRow.Name)) }
+
 // frames returns a depth as a number of full packets on the link.
 func (p Params) frames(d units.Depth) float64 { return d.Packets(p.link.Rate, p.link.Frame) }
 

@@ -8,7 +8,17 @@ import (
 
 var registry = []*Algorithm{
 	autoAlgorithm,
+	wdseAlgorithm,
+	nflAlgorithm,
+	dewmaAlgorithm,
 	taildropAlgorithm,
+	redAlgorithm,
+	aredAlgorithm,
+	piAlgorithm,
+	pieAlgorithm,
+	pi2Algorithm,
+	femAlgorithm,
+	fafcAlgorithm,
 }
 
 // Algorithms returns every algorithm, the default first. They are shared: do

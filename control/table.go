@@ -30,6 +30,10 @@ var (
 // flowPeriodRow in a table asks for Sample.Flows.
 var flowPeriodRow = timeParam("period", "", "the time over which flows are counted", 50*time.Millisecond, time.Minute).fixed("1s")
 
+// dropAboveRow sets Decision.DropAbove. Linux keeps a window of two segments
+// whatever is marked, so marks alone cannot hold a crowd.
+var dropAboveRow = numberParam("drop-above", "", "the probability past which ECN-capable packets are dropped too", 0, 1).fixed("0.25")
+
 // table returns the common rows followed by an algorithm's own.
 func table(own ...Param) []Param {
 	rows := []Param{rttRow, targetRow, limitRow, tickRow}
