@@ -1,0 +1,124 @@
+// Package config reads the daemon's TOML file. It needs neither root nor the
+// devices, and a file with any mistake yields nothing but the error.
+package config
+
+import (
+	"errors"
+	"io/fs"
+	"net"
+	"strconv"
+
+	"aqmctl/internal/settings"
+	"aqmctl/internal/textfile"
+	"aqmctl/internal/tomlfile"
+)
+
+// DefaultPath is where the daemon looks for its file.
+const DefaultPath = "/etc/aqmctl/aqmctl.toml"
+
+// Version is the format that this package reads.
+const Version = 1
+
+const (
+	maxBytes      = 1 << 20
+	maxInterfaces = 4096
+)
+
+// File is a config file as understood.
+type File struct {
+	Version int `json:"version"`
+	// Metrics is the address to serve metrics on, or "" for none.
+	Metrics string `json:"metrics"`
+	// Interfaces are in the file's order.
+	Interfaces []Interface `json:"interfaces"`
+}
+
+// Load reads and checks a file. An error in its content matches
+// settings.ErrInvalid and gives the line; one in opening it is an *fs.PathError.
+func Load(path string) (*File, error) {
+	text, err := textfile.Read(path, maxBytes)
+	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable {
+		return nil, err
+	}
+	var f *File
+	if err == nil {
+		f, err = parse(path, text)
+	}
+	if err != nil {
+		return nil, &settings.Error{Err: err}
+	}
+	return f, nil
+}
+
+func parse(path string, text []byte) (*File, error) {
+	root, err := tomlfile.Parse(path, text)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkTop(root); err != nil {
+		return nil, err
+	}
+	top, err := root.Fields("version", "daemon", "defaults", "interface")
+	if err != nil {
+		return nil, err
+	}
+	f := &File{Version: Version, Interfaces: []Interface{}}
+	if n := top["daemon"]; n != nil {
+		if f.Metrics, err = readDaemon(n); err != nil {
+			return nil, err
+		}
+	}
+	var defaults section
+	if n := top["defaults"]; n != nil {
+		if defaults, err = readSection(n); err != nil {
+			return nil, err
+		}
+	}
+	// On their own too, so that a mistake shows before an interface inherits it.
+	if err := settings.Check(defaults.withoutRates()); err != nil {
+		return nil, defaults.locate(err, section{})
+	}
+	if n := top["interface"]; n != nil {
+		if f.Interfaces, err = readInterfaces(n, defaults); err != nil {
+			return nil, err
+		}
+	}
+	return f, nil
+}
+
+// checkTop comes before the search for unknown keys, which a newer format would
+// be full of.
+func checkTop(root *tomlfile.Node) error {
+	for _, n := range root.Children {
+		if n.Key() == "version" && n.Text != strconv.Itoa(Version) {
+			return n.Errorf("version %q is not one that this aqmctl reads: write version = %d, or upgrade", n.Text, Version)
+		}
+	}
+	for _, n := range root.Children {
+		if isSetting(n.Key()) {
+			return n.Errorf("%q is outside any section: put it under [defaults] or [interface.NAME]", n.Name)
+		}
+	}
+	return nil
+}
+
+func readDaemon(n *tomlfile.Node) (metrics string, err error) {
+	fields, err := n.Fields("metrics")
+	if n = fields["metrics"]; err != nil || n == nil {
+		return "", err
+	}
+	if metrics, err = n.Scalar(); err != nil || metrics == "" {
+		return "", err
+	}
+	if on, err := settings.ParseSwitch(metrics); err == nil && !on {
+		return "", nil
+	}
+	_, port, err := net.SplitHostPort(metrics)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil {
+		return "", n.Errorf(`metrics: %q is not an address and port, such as "127.0.0.1:9754"`, metrics)
+	}
+	return metrics, nil
+}

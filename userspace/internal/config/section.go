@@ -1,0 +1,124 @@
+package config
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+
+	"aqmctl/internal/settings"
+	"aqmctl/internal/spelling"
+	"aqmctl/internal/tomlfile"
+)
+
+const replaceKey = "replace"
+
+// section is the keys under [defaults] or one [interface.NAME].
+type section struct {
+	table   *tomlfile.Node
+	given   settings.Given
+	nodes   map[string]*tomlfile.Node // by key, replace included
+	replace bool
+}
+
+func readSection(table *tomlfile.Node) (section, error) {
+	s := section{table: table, given: settings.Given{}, nodes: map[string]*tomlfile.Node{}}
+	entries, err := table.Entries()
+	if err != nil {
+		return s, err
+	}
+	for _, n := range entries {
+		prefix, group := "", []*tomlfile.Node{n}
+		if isDirection(n.Key()) || n.Kind == tomlfile.Table && nearDirection(n.Key()) {
+			if n.Kind != tomlfile.Table {
+				return s, n.Errorf(`%[1]s needs a key after it, such as %[1]s.rate = "95mbit"`, n.Key())
+			}
+			prefix, group = n.Key()+".", n.Children
+		}
+		for _, n := range group {
+			if err := s.add(settings.CanonicalKey(prefix+n.Key()), n); err != nil {
+				return s, err
+			}
+		}
+	}
+	return s, nil
+}
+
+func (s *section) add(key string, n *tomlfile.Node) error {
+	if first := s.nodes[key]; first != nil {
+		return n.Errorf("%q is already given on line %d: keep one", key, first.Line)
+	}
+	s.nodes[key] = n
+	value, err := valueOf(key, n)
+	if err != nil {
+		return err
+	}
+	if key == replaceKey {
+		if s.replace, err = settings.ParseSwitch(value); err != nil {
+			return n.Errorf("%s: %w", key, err)
+		}
+	} else if err := s.given.Add(key, value); err != nil {
+		return n.Errorf("%w", err)
+	}
+	return nil
+}
+
+// valueOf spells a TOML value as set takes it.
+func valueOf(key string, n *tomlfile.Node) (string, error) {
+	switch {
+	case n.Kind == tomlfile.Bool && n.Text == "true":
+		return "on", nil
+	case n.Kind == tomlfile.Bool:
+		return "off", nil
+	case n.Kind == tomlfile.Array && strings.HasSuffix(key, "link"):
+		words := make([]string, len(n.Children))
+		for i, word := range n.Children {
+			var err error
+			if words[i], err = word.Scalar(); err != nil {
+				return "", err
+			}
+		}
+		return strings.Join(words, ","), nil
+	}
+	return n.Scalar()
+}
+
+// withoutRates returns the keys with every valid rate left out, so that checking
+// them judges each value alone. Whether they fit together depends on the rate
+// that each interface ends up with.
+func (s *section) withoutRates() settings.Given {
+	given := maps.Clone(s.given)
+	maps.DeleteFunc(given, func(key, value string) bool {
+		return (key == "rate" || strings.HasSuffix(key, ".rate")) && settings.Check(settings.Given{key: value}) == nil
+	})
+	return given
+}
+
+// locate puts a settings error at the line of its key, here or in the inherited
+// section, or else at this section's header.
+func (s *section) locate(err error, inherited section) error {
+	if wrong, ok := errors.AsType[*settings.Error](err); ok {
+		if n := s.nodes[wrong.Key]; n != nil {
+			return n.Errorf("%w", err)
+		}
+		if n := inherited.nodes[wrong.Key]; n != nil {
+			return n.Errorf("%w (for interface %q)", err, s.table.Name)
+		}
+	}
+	return s.table.Errorf("%w", err)
+}
+
+func isDirection(key string) bool {
+	return slices.Contains(settings.Directions(), settings.Direction(key))
+}
+
+// nearDirection reports whether a key is a direction, perhaps misspelt.
+func nearDirection(key string) bool {
+	_, near := spelling.Nearest(key, []string{string(settings.Egress), string(settings.Ingress)})
+	return near
+}
+
+func isSetting(key string) bool {
+	return key == replaceKey || isDirection(key) ||
+		slices.ContainsFunc(settings.Keys(), func(k settings.Key) bool { return k.Name == key })
+}
