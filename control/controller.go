@@ -67,6 +67,9 @@ type Decision struct {
 	// DropAbove is the probability past which ECN-capable packets are dropped
 	// too, because marks no longer slow the senders.
 	DropAbove units.Probability
+	// EvenEmpty is for a queue that shares the link with others. A packet that
+	// finds it empty is normally spared; with EvenEmpty only a light flow's is.
+	EvenEmpty bool
 }
 
 // Link is what the defaults of an algorithm are derived from.

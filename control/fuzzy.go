@@ -141,7 +141,7 @@ func (f *fuzzyQueue) observe(s *Sample) (slept bool) {
 // decide makes p the probability in force.
 func (f *fuzzyQueue) decide(p float64) Decision {
 	f.p = clamp(p, 0, 1)
-	return Decision{chance(f.p), f.dropAbove}
+	return Decision{Probability: chance(f.p), DropAbove: f.dropAbove}
 }
 
 func (f *fuzzyQueue) tune(p Params) {

@@ -64,7 +64,7 @@ func (c *pi) Step(s *Sample) Decision {
 	queue, target := c.gauge.read(s.Packets, s.Bytes), c.gauge.level(c.gauge.reference, s)
 	c.p = clamp(c.p+c.a*(queue-target)-c.b*(c.queue-target), 0, 1)
 	c.queue = queue
-	return Decision{chance(c.p), c.dropAbove}
+	return Decision{Probability: chance(c.p), DropAbove: c.dropAbove}
 }
 
 func (c *pi) Tune(p Params) {

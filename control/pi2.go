@@ -44,7 +44,7 @@ func (c *pi2) Step(s *Sample) Decision {
 	delay, target := c.gauge.delays(s)
 	c.root = clamp(c.root+c.alpha*(delay-target)+c.beta*(delay-c.delay), 0, 1)
 	c.delay = delay
-	return Decision{chance(c.root * c.root), c.dropAbove}
+	return Decision{Probability: chance(c.root * c.root), DropAbove: c.dropAbove}
 }
 
 func (c *pi2) Tune(p Params) {

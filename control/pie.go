@@ -68,9 +68,9 @@ func (c *pie) Step(s *Sample) Decision {
 	}
 	c.delay = delay
 	if c.allowance > 0 || delay < target/2 && c.p < 0.2 {
-		return Decision{0, c.dropAbove}
+		return Decision{Probability: 0, DropAbove: c.dropAbove}
 	}
-	return Decision{chance(c.p), c.dropAbove}
+	return Decision{Probability: chance(c.p), DropAbove: c.dropAbove}
 }
 
 func (c *pie) Tune(p Params) {

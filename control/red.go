@@ -117,7 +117,7 @@ func (r *red) decide(s *Sample) Decision {
 	case r.gentle:
 		p = r.maxP + (1-r.maxP)*(average-high)/high
 	}
-	return Decision{chance(p), r.dropAbove}
+	return Decision{Probability: chance(p), DropAbove: r.dropAbove}
 }
 
 func (r *red) Tune(p Params) {

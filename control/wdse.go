@@ -62,7 +62,7 @@ func (w *wdse) Step(s *Sample) Decision {
 		w.forecast += math.Sqrt(energy)
 	}
 	p := (w.forecast - w.gauge.level(w.target, s)) / w.gauge.level(w.limit, s)
-	return Decision{chance(p), w.dropAbove}
+	return Decision{Probability: chance(p), DropAbove: w.dropAbove}
 }
 
 // slide moves n copies of a sample into the window.
