@@ -57,6 +57,10 @@ type Group struct {
 	Size                 [2]units.Size
 	Objects, Connections int
 	Hurst                float64
+
+	// ownRTT is set if RTT is not the link's, and share if Rate is a part of it.
+	ownRTT bool
+	share  float64
 }
 
 // NewGroup returns one flow of a kind, with that kind's defaults on a link.
@@ -102,4 +106,9 @@ func (g *Group) Gap() time.Duration {
 		return max(1, g.Rate.Time(units.Size(g.Packet+LinkHeader)))
 	}
 	return g.Every
+}
+
+// LinkBytes returns what a payload costs the shaper when sent in full packets.
+func (g *Group) LinkBytes(payload units.Size) float64 {
+	return float64(payload) * float64(g.Packet+LinkHeader) / float64(g.Payload())
 }

@@ -53,7 +53,7 @@ type Scenario struct {
 
 // Link is the bottleneck.
 type Link struct {
-	// Rate holds from the start. A direction with no rate is not limited.
+	// Rate holds from the start. With no ReverseRate, the way back is not limited.
 	Rate, ReverseRate units.Rate
 	RTT               time.Duration
 	MTU               int
@@ -78,7 +78,7 @@ func (l Link) Peak(reverse bool) units.Rate {
 	if reverse {
 		return cmp.Or(l.ReverseRate, forward)
 	}
-	return cmp.Or(forward, l.ReverseRate)
+	return forward
 }
 
 // Schedule returns every rate that holds before end, the first one included.

@@ -1,0 +1,60 @@
+package scenario
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"aqmctl/control/units"
+)
+
+// The checks here span several keys, and hold after an override as well as in
+// a file. Each returns the key to blame.
+
+func (s *Scenario) checkTimes() (key string, err error) {
+	switch {
+	case s.Warmup+4*s.Sample > s.Duration:
+		return "warmup", fmt.Errorf("%s leaves under four samples of %s in a run of %s", s.Warmup, s.Sample, s.Duration)
+	case s.Duration/s.Sample > maxSamples:
+		return "sample", fmt.Errorf("%s makes more than %d samples in %s: raise it", s.Sample, maxSamples, s.Duration)
+	}
+	return "", nil
+}
+
+func (s *Scenario) checkGroup(g *Group) (key string, err error) {
+	const minIPv6MTU, leastSegment, timestamp, fastestVideo = 1280, 88, 8, units.Gbit
+	flows, video := 0, time.Duration(0)
+	for _, other := range s.Groups {
+		flows += other.Count
+		if other.Kind == Video {
+			video += time.Duration(other.Count) * s.Duration
+		}
+	}
+	least := timestamp
+	if g.Kind.TCP() {
+		least = leastSegment
+	}
+	switch {
+	case flows > MaxFlows:
+		return "count", fmt.Errorf("that makes %d flows, and the limit is %d", flows, MaxFlows)
+	case video > maxVideo:
+		return "count", fmt.Errorf("the video sources together run for more than %.0f hours", maxVideo.Hours())
+	case g.Start >= s.Duration:
+		return "start", fmt.Errorf("%s is not before the end, %s", g.Start, s.Duration)
+	case g.Stop != 0 && g.Stop <= g.Start:
+		return "stop", fmt.Errorf("%s is not after the start, %s", g.Stop, g.Start)
+	case g.Stop > s.Duration:
+		return "stop", fmt.Errorf("%s is after the end, %s: leave it out, or raise duration", g.Stop, s.Duration)
+	case g.Payload() < least:
+		return "packet", fmt.Errorf("%d bytes are too few: %s flows need %d", g.Packet, g.Kind, g.Packet-g.Payload()+least)
+	case g.IPv6 && s.Link.MTU < minIPv6MTU:
+		return "ipv6", fmt.Errorf("needs a link with an mtu of %d or more", minIPv6MTU)
+	case g.Reverse && g.Kind.TCP() && s.Link.ReverseRate == 0:
+		return "direction", errors.New("TCP that way needs a bottleneck: give [link] a reverse-rate")
+	case g.Kind == Video && g.Rate > fastestVideo:
+		return "rate", fmt.Errorf("a video source sends at most %s", fastestVideo)
+	case !g.Kind.TCP() && float64(g.Count)/g.Gap().Seconds() > maxPacketRate:
+		return "rate", fmt.Errorf("that is more than %d packets a second", maxPacketRate)
+	}
+	return "", nil
+}
