@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: MIT
+// The table of flows, and how many of them compete for the link.
+#pragma once
+
+#include "queue.h"
+
+enum {
+	FLOW_SETS = 256,
+	FLOW_WAYS = 4,
+	// Competing flows are counted over epochs of 134 ms; this shift takes a stamp to one.
+	EPOCH_SHIFT = 21,
+	// A flow that has overspent is heavy for an epoch after it stops. On a slow link one packet
+	// can cost more than that, up to 4 s.
+	USUAL_DEBT = 1 << EPOCH_SHIFT,
+	MOST_DEBT = 1 << 26,
+};
+
+// A flow, or under fairness by host also a host.
+struct flow {
+	__u32 tag;
+	__u32 due; // stamp at which it has paid for what it sent
+	__u32 end; // lane.admitted just after its last packet in a bulk lane
+	__u8 lane; // of that packet; FAST_LANE if there was none
+	__u8 epoch;
+	bool lodger; // flows that found the set full use this entry too
+	__u8 pad;
+};
+
+struct flows {
+	struct flow sets[FLOW_SETS][FLOW_WAYS];
+	__u32 epoch;
+	__u32 counted;   // flows that used a bulk lane in this epoch
+	__u32 competing; // the same for the last epoch, or for this one once that is more
+	__u32 fast_due;  // stamp at which the fast lane has paid for what it sent
+} flows __attribute__((aligned(64)));
+
+// A lane is a FIFO, so the flow's last packet is still there if it lies within the backlog.
+static __always_inline bool is_queued(const struct flow *flow, __u32 lane_bytes)
+{
+	return flow->lane != FAST_LANE &&
+	       shared.lanes[flow->lane].admitted - flow->end < lane_bytes;
+}
+
+// Gives a new flow the entry that has been quiet for longest. If that one still has packets
+// queued the newcomer lodges with another flow: forgetting them could reorder.
+static __always_inline struct flow *enter_flow(enum source source, const struct arrival *a,
+					       struct flow *set, __u32 tag)
+{
+	struct flow *quietest = set;
+	__u32 longest = 0;
+#pragma unroll
+	for (int way = 0; way < FLOW_WAYS; way++) {
+		__u32 quiet = set[way].tag ? a->stamp + MOST_DEBT - set[way].due : ~0U;
+		if (quiet >= longest) {
+			longest = quiet;
+			quietest = &set[way];
+		}
+	}
+
+	if (set->lodger && is_queued(set, lane_backlog(source, a, set->lane)))
+		return set;
+	set->lodger = is_queued(quietest, lane_backlog(source, a, quietest->lane));
+	if (set->lodger)
+		return set;
+	*quietest = (struct flow){.tag = tag, .due = a->stamp, .epoch = flows.epoch - 1};
+	return quietest;
+}
+
+static __always_inline struct flow *find_flow(enum source source, const struct arrival *a,
+					      __u64 hash)
+{
+	struct flow *set = flows.sets[hash % FLOW_SETS];
+	__u32 tag = hash >> 32 | 1;
+	// From the last way down, the order in which they fill.
+#pragma unroll
+	for (int way = FLOW_WAYS - 1; way >= 0; way--)
+		if (set[way].tag == tag)
+			return &set[way];
+	return enter_flow(source, a, set, tag);
+}
+
+static __always_inline void turn_epoch(__u32 stamp)
+{
+	__u32 epoch = stamp >> EPOCH_SHIFT;
+	if (rarely(epoch != flows.epoch)) {
+		flows.competing = epoch == flows.epoch + 1 ? flows.counted : 0;
+		flows.counted = 0;
+		flows.epoch = epoch;
+	}
+}
+
+static __always_inline void count_competitor(struct flow *flow)
+{
+	if (rarely(flow->epoch != (__u8)flows.epoch)) {
+		flow->epoch = flows.epoch;
+		flows.counted++;
+		flows.competing = max(flows.competing, flows.counted);
+	}
+}

@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: MIT
+// The choice of a lane. A flow changes lanes only when it has nothing queued, so it is never
+// reordered.
+#pragma once
+
+#include "flows.h"
+#include "nat.h"
+
+enum {
+	FAIR_HOST = FAIR_SOURCE | FAIR_DESTINATION,
+	FAIR = FAIR_FLOW | FAIR_HOST,
+	LANE_PROBES = 8,
+	// Voice, games, DNS and ACKs fit in this many bytes.
+	SMALL_PACKET = 320,
+	// How far the fast lane may run ahead of its share, in stamps (1 ms).
+	FAST_BURST = 1000000 >> STAMP_SHIFT,
+};
+
+// Returns how far due lies ahead. Stamps wrap, so anything past most is long ago.
+static __always_inline __u32 debt(__u32 due, __u32 stamp, __u32 most)
+{
+	return due - stamp <= most ? due - stamp : 0;
+}
+
+// Charges the packet to its flow at 4/5 of what one more competitor would get. The flow is light
+// if it had paid for its earlier packets, give or take a small one for jitter.
+static __always_inline bool is_light(struct flow *flow, const struct arrival *a)
+{
+	__u64 price = (__u64)shared.pulse.byte_time * (flows.competing + 1) * 5 / 4;
+	__u64 cost = a->len * price >> (BYTE_TIME_SHIFT + STAMP_SHIFT);
+	__u64 slack = SMALL_PACKET * price >> (BYTE_TIME_SHIFT + STAMP_SHIFT);
+	__u32 owed = debt(flow->due, a->stamp, MOST_DEBT);
+	__u64 owes = owed + cost;
+	if (owes > USUAL_DEBT)
+		owes = min(max(cost, USUAL_DEBT), MOST_DEBT);
+	flow->due = a->stamp + owes;
+	return owed <= min(slack, USUAL_DEBT / 2);
+}
+
+// The fast lane gets half of the link at most, so it neither starves the rest nor becomes a
+// queue. The end of its allowance is kept for small packets.
+static __always_inline bool fast_lane_takes(const struct arrival *a)
+{
+	__u32 owed = debt(flows.fast_due, a->stamp, 1 << 28);
+	__u32 allowance = FAST_BURST;
+	if (owed > allowance && a->len <= SMALL_PACKET)
+		allowance += stamps_to_send(4 * shared.settings.frame);
+	if (owed > allowance)
+		return false;
+	flows.fast_due = a->stamp + owed + stamps_to_send(2 * a->len);
+	return true;
+}
+
+// Returns the lane that owner holds, leasing a free one if it has none. With none free it shares.
+static __always_inline __u8 lease_lane(struct flow *owner, __u32 stamp)
+{
+	if (owner->lane != FAST_LANE && shared.lanes[owner->lane].owner == owner->tag)
+		return owner->lane;
+
+	__u32 bulk_lanes = shared.settings.lanes - FIRST_BULK_LANE;
+	__u16 place = stamp ^ owner->tag >> 16;
+	// Steps of the golden ratio spread the probes evenly over any number of lanes.
+	for (int i = 0; i < LANE_PROBES; i++, place += 40503) {
+		__u8 number = FIRST_BULK_LANE + (place * bulk_lanes >> 16);
+		struct lane *lane = &shared.lanes[number];
+		if (lane->owner && stamp - lane->used < LANE_LEASE)
+			continue;
+		lane->owner = owner->tag;
+		lane->used = stamp;
+		lane->credit = 0;
+		lane->tenant++;
+		return number;
+	}
+	shared.latest.crowded++;
+	return FIRST_BULK_LANE + ((owner->tag >> 16) * bulk_lanes >> 16);
+}
+
+static __always_inline __u8 host_lane(struct __sk_buff *skb, enum source source, bool nat,
+				      const struct arrival *a, const struct headers *h)
+{
+	bool leaving = a->features & FAIR_SOURCE;
+	__u64 address = leaving ? h->source : h->destination;
+	if (nat)
+		address = host_behind_nat(skb, h, leaving, address);
+
+	struct flow *host = find_flow(source, a, mix(mix(~shared.settings.hash_key, address), 0));
+	host->due = a->stamp;
+	host->lane = lease_lane(host, a->stamp);
+	return host->lane;
+}
+
+// Fills in a's lane, that lane's backlog, and whether the flow is light.
+static __always_inline void choose_lane(struct __sk_buff *skb, enum source source, bool nat,
+					struct arrival *a, const struct headers *h,
+					struct flow *flow)
+{
+	turn_epoch(a->stamp);
+	a->light = is_light(flow, a);
+	a->lane = flow->lane;
+	a->lane_bytes = lane_backlog(source, a, a->lane);
+	bool queued = is_queued(flow, a->lane_bytes);
+
+	if (a->light && !queued && a->features & USE_FAST_LANE && !is_background(h) &&
+	    fast_lane_takes(a)) {
+		a->lane = FAST_LANE;
+		a->lane_bytes = 0;
+		return;
+	}
+	count_competitor(flow);
+
+	__u8 lane = a->lane;
+	if (!(a->features & FAIR))
+		lane = FIRST_BULK_LANE;
+	else if (!queued && a->features & FAIR_FLOW)
+		lane = lease_lane(flow, a->stamp);
+	else if (!queued)
+		lane = host_lane(skb, source, nat, a, h);
+	if (rarely(lane != a->lane)) {
+		a->lane = flow->lane = lane;
+		a->lane_bytes = lane_backlog(source, a, lane);
+		flow->end = shared.lanes[lane].admitted - a->lane_bytes;
+	}
+	shared.lanes[a->lane].used = a->stamp;
+}
