@@ -1,0 +1,144 @@
+// Package shaper runs the control loop of each managed direction: queue samples
+// come up from the program, a controller decides for each busy lane, and the
+// probabilities go back down.
+package shaper
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"aqmctl/control"
+	"aqmctl/loader"
+)
+
+// Loop ticks any number of shapers from one timer.
+type Loop struct {
+	programs *loader.Programs
+	poke     chan struct{}
+	closing  chan struct{}
+	running  sync.WaitGroup
+	scratch  scratch
+
+	mu      sync.Mutex
+	shapers []*Shaper
+	lastID  uint32
+}
+
+// scratch is the room that a tick works in. Ticks take turns, so one will do.
+type scratch struct {
+	samples  []loader.Sample
+	next     [loader.SampleRing]int16 // the index of the same lane's next sample
+	arrivals []control.Arrival
+	sample   control.Sample
+}
+
+func newScratch() scratch {
+	return scratch{
+		samples:  make([]loader.Sample, 0, loader.SampleRing),
+		arrivals: make([]control.Arrival, 0, loader.SampleRing),
+	}
+}
+
+// NewLoop starts a loop with no shapers.
+func NewLoop() (*Loop, error) {
+	programs, err := loader.OpenPrograms()
+	if err != nil {
+		return nil, err
+	}
+	l := &Loop{programs: programs, poke: make(chan struct{}, 1), closing: make(chan struct{}), scratch: newScratch()}
+	l.running.Go(l.run)
+	l.running.Go(l.answerAlarms)
+	return l, nil
+}
+
+// Close stops the loop and closes the shapers that are left.
+func (l *Loop) Close() {
+	close(l.closing)
+	_ = l.programs.Close() // it only ends the wait for alarms
+	l.running.Wait()
+
+	l.mu.Lock()
+	left := slices.Clone(l.shapers)
+	l.mu.Unlock()
+	for _, s := range left {
+		s.Close()
+	}
+}
+
+func (l *Loop) run() {
+	timer := time.NewTimer(time.Hour)
+	defer timer.Stop()
+	for {
+		timer.Reset(l.tickDue(loader.Now()).Sub(loader.Now()))
+		select {
+		case <-timer.C:
+		case <-l.poke:
+		case <-l.closing:
+			return
+		}
+	}
+}
+
+// tickDue ticks the shapers whose time has come, and returns the next such time.
+func (l *Loop) tickDue(now loader.Instant) loader.Instant {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	next := now.Add(time.Hour)
+	for _, s := range l.shapers {
+		if s.due <= now {
+			// On a multiple of the period, so that shapers wake together.
+			period := loader.Instant(s.tick(loader.Now(), &l.scratch))
+			s.due = (now/period + 1) * period
+		}
+		next = min(next, s.due)
+	}
+	return next
+}
+
+func (l *Loop) answerAlarms() {
+	for {
+		id, err := l.programs.WaitAlarm()
+		if err != nil {
+			// Closed. Were it anything else, the slow tick would still see a queue.
+			return
+		}
+		l.wake(id)
+	}
+}
+
+// wake has a shaper tick at once, and stay awake.
+func (l *Loop) wake(id uint32) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, s := range l.shapers {
+		if s.id == id {
+			s.rouse()
+			s.due = 0
+		}
+	}
+	select {
+	case l.poke <- struct{}{}:
+	default:
+	}
+}
+
+func (l *Loop) newID() uint32 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.lastID++
+	return l.lastID
+}
+
+func (l *Loop) add(s *Shaper) {
+	l.mu.Lock()
+	l.shapers = append(l.shapers, s)
+	l.mu.Unlock()
+	l.wake(s.id)
+}
+
+func (l *Loop) remove(s *Shaper) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.shapers = slices.DeleteFunc(l.shapers, func(other *Shaper) bool { return other == s })
+}
