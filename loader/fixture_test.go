@@ -2,6 +2,7 @@ package loader
 
 import (
 	"encoding/json"
+	"errors"
 	"net"
 	"strings"
 	"testing"
@@ -120,7 +121,12 @@ func (f *fixture) flows(size int) {
 
 func (f *fixture) unchanged(before string) {
 	f.t.Helper()
-	if diff := cmp.Diff(strings.Split(before, "\n"), strings.Split(f.Snapshot(), "\n")); diff != "" {
+	after := f.Snapshot()
+	// The kernel lets go of a deleted filter's actions a little later.
+	for end := time.Now().Add(2 * time.Second); after != before && time.Now().Before(end); after = f.Snapshot() {
+		time.Sleep(20 * time.Millisecond)
+	}
+	if diff := cmp.Diff(strings.Split(before, "\n"), strings.Split(after, "\n")); diff != "" {
 		f.t.Fatalf("tc and ip show a change (-before +after):\n%s", diff)
 	}
 }
@@ -139,4 +145,24 @@ func wantText(t *testing.T, text string, parts ...string) {
 			t.Errorf("no %q in:\n%s", part, text)
 		}
 	}
+}
+
+// setUp runs a script of tc lines, in which "ip" may start a line for ip.
+func (f *fixture) setUp(script string) {
+	f.t.Helper()
+	for line := range strings.Lines(strings.TrimSpace(script)) {
+		if rest, isIP := strings.CutPrefix(strings.TrimSpace(line), "ip "); isIP {
+			f.IP("%s", rest)
+		} else {
+			f.TC("%s", line)
+		}
+	}
+}
+
+func wantError(t *testing.T, err, cause error, parts ...string) {
+	t.Helper()
+	if !errors.Is(err, cause) {
+		t.Fatalf("got error %v, want %v", err, cause)
+	}
+	wantText(t, err.Error(), parts...)
 }

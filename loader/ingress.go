@@ -47,7 +47,7 @@ func (k *Kernel) planIngress(rec *Record, replace bool) error {
 			return fmt.Errorf("%w: another tool redirects its ingress, by the %s (--replace takes its place until detach)",
 				ErrRefused, name)
 		}
-		kept, err := saveFilter(f, filters)
+		kept, err := saveFilter(f)
 		if err != nil {
 			return err
 		}

@@ -53,8 +53,13 @@ func parseObject(body []byte) object {
 	}
 }
 
-// String names a qdisc as tc does.
-func (o object) String() string { return fmt.Sprintf("%s %x:", o.Kind, o.Handle>>16) }
+// String names a qdisc or class as tc does.
+func (o object) String() string {
+	if minor := o.Handle & 0xffff; minor != 0 {
+		return fmt.Sprintf("%s %x:%x", o.Kind, o.Handle>>16, minor)
+	}
+	return fmt.Sprintf("%s %x:", o.Kind, o.Handle>>16)
+}
 
 func (o object) request(op, flags uint16, index int) request {
 	header := nl.TcMsg{Ifindex: int32(index), Handle: o.Handle, Parent: o.Parent, Info: o.Info}

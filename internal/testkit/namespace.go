@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"regexp"
 	"runtime"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -103,7 +104,17 @@ func (n *Namespace) Snapshot() string {
 	}
 	tc := n.witness("tc", "-details -batch -")
 	tc.Stdin = strings.NewReader(script)
-	return moving.ReplaceAllString(links+n.must(tc), "")
+	// Classes come in the order of a hash table, which depends on its history.
+	var classes, rest []string
+	for line := range strings.Lines(n.must(tc)) {
+		if strings.HasPrefix(line, "class ") {
+			classes = append(classes, line)
+		} else {
+			rest = append(rest, line)
+		}
+	}
+	slices.Sort(classes)
+	return moving.ReplaceAllString(links+strings.Join(append(rest, classes...), ""), "")
 }
 
 func (n *Namespace) witness(program, line string) *exec.Cmd {

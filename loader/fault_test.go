@@ -1,0 +1,135 @@
+package loader
+
+import (
+	"errors"
+	"testing"
+
+	"aqmctl/control/units"
+)
+
+var errInjected = errors.New("injected fault")
+
+// breakAt makes the nth step from now fail. If the fault is fatal, so do all
+// later ones, which leaves the kernel as a killed process would. The function
+// returned ends the fault, and reports whether it struck.
+func (f *fixture) breakAt(n int, fatal bool) (mend func() bool) {
+	steps := 0
+	f.k.beforeStep = func(string) error {
+		if steps++; steps == n || fatal && steps > n {
+			return errInjected
+		}
+		return nil
+	}
+	return func() bool {
+		f.k.beforeStep = nil
+		return steps >= n
+	}
+}
+
+// eachStep calls try with n = 1, 2, ... until its fault no longer strikes.
+func eachStep(t *testing.T, least int, try func(n int) bool) {
+	t.Helper()
+	n := 1
+	for try(n) {
+		n++
+	}
+	if n <= least {
+		t.Errorf("only %d steps were broken, want at least %d", n-1, least)
+	}
+}
+
+func TestFaultAtEachStep(t *testing.T) {
+	t.Parallel()
+	for _, c := range []foreign{
+		{name: "egress", dir: Egress, script: "qdisc show"},
+		{name: "ingress", dir: Ingress, script: "qdisc show"},
+		{name: "over htb", dir: Egress, script: htbScript},
+		{name: "over a redirect", dir: Ingress, script: sqmScript},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			f := newFixture(t)
+			f.setUp(c.script)
+			before := f.Snapshot()
+			rec := f.plan("eth0", c.dir, true)
+			for _, fatal := range []bool{false, true} {
+				eachStep(t, 8, func(n int) bool {
+					mend := f.breakAt(n, fatal)
+					_, err := f.k.Attach(rec, plainShape, f.prog)
+					struck := mend()
+					if struck != errors.Is(err, errInjected) {
+						t.Fatalf("step %d: struck is %v, with error %v", n, struck, err)
+					}
+					f.flows(1472)
+					if fatal || !struck {
+						f.must(f.k.Detach(rec))
+					}
+					f.unchanged(before)
+					return struck
+				})
+			}
+			eachStep(t, 2, func(n int) bool {
+				_, err := f.k.Attach(rec, plainShape, f.prog)
+				f.must(err)
+				mend := f.breakAt(n, true)
+				err = f.k.Detach(rec)
+				struck := mend()
+				if struck != errors.Is(err, errInjected) {
+					t.Fatalf("step %d of detach: struck is %v, with error %v", n, struck, err)
+				}
+				f.flows(1472)
+				f.must(f.k.Detach(rec))
+				f.unchanged(before)
+				return struck
+			})
+		})
+	}
+}
+
+func TestAdoptFinishesAHalfBuiltTree(t *testing.T) {
+	t.Parallel()
+	for _, dir := range directions {
+		f := newFixture(t)
+		rec := f.plan("eth0", dir, false)
+		eachStep(t, 8, func(n int) bool {
+			mend := f.breakAt(n, true)
+			_, _ = f.k.Attach(rec, plainShape, f.prog)
+			struck := mend()
+			// Until the root is there, there is nothing to adopt.
+			if _, err := f.k.Adopt(rec, plainShape, f.prog); !errors.Is(err, ErrDisplaced) || n > 5 {
+				f.must(err)
+				if health := f.state(rec); health.State != Intact {
+					t.Errorf("%s, step %d: %+v", dir, n, health)
+				}
+				wantText(t, f.Snapshot(), "rate 20Mbit", "bfifo aa00:", "bfifo aa01:")
+			}
+			f.flows(1472)
+			f.must(f.k.Detach(rec))
+			return struck
+		})
+	}
+}
+
+func TestFailedReshapeChangesNothing(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	_, tree := f.attach("eth0", Ingress, plainShape)
+	dev := f.device("eth0")
+	dev.MTU = 9000
+	before := f.Snapshot()
+	eachStep(t, 20, func(n int) bool {
+		mend := f.breakAt(n, false)
+		err := tree.Reshape(Shape{Rate: 10 * units.Gbit, Limit: 100 << 20, Fair: true}, dev)
+		if !mend() {
+			f.must(err)
+			return false
+		}
+		wantError(t, err, errInjected)
+		f.unchanged(before)
+		if tree.Lanes() != 2 {
+			t.Fatalf("step %d: %d lanes", n, tree.Lanes())
+		}
+		return true
+	})
+	wantText(t, f.Snapshot(), "rate 10Gbit", "mtu 9000", "bfifo aa08:")
+}

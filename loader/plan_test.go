@@ -1,0 +1,109 @@
+package loader
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"aqmctl/control/units"
+	"aqmctl/internal/testkit"
+)
+
+func TestDevice(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	const altName = "a-name-longer-than-fifteen"
+	f.setUp("ip link property add dev eth0 altname " + altName + "\nip tuntap add tun0 mode tun")
+	f.flows(1000)
+	dev := f.device(altName)
+	if dev.Name != "eth0" || dev.Header != 14 || dev.MTU != 1500 || !dev.Up || dev.Speed != 10*units.Gbit || dev.RxBytes < 1000 {
+		t.Errorf("%+v", dev)
+	}
+	if tun := f.device("tun0"); tun.Header != 0 || tun.Up {
+		t.Errorf("%+v", tun)
+	}
+	rec, _ := f.attach("eth0", Ingress, plainShape)
+	for _, name := range []string{"eth1", "", "eth0:1", "eth0\x00", strings.Repeat("x", 70000)} {
+		_, err := f.k.Device(name)
+		wantError(t, err, ErrNoDevice, "eth0, tun0)")
+	}
+	_, err := f.k.Plan(f.device(rec.IFB), Egress, plainShape, true)
+	wantError(t, err, ErrRefused, "aqmctl's own")
+}
+
+func TestDeviceThatWasNeverUp(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	f.IP("tuntap add tun0 mode tun")
+	before := f.Snapshot()
+	for _, dir := range directions {
+		rec, _ := f.attach("tun0", dir, plainShape)
+		f.must(f.k.Detach(rec))
+		f.unchanged(before)
+	}
+}
+
+func TestKernelsOwnMQ(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	f.IP("link add many numtxqueues 4 up type ifb")
+	before := f.Snapshot()
+	wantText(t, before, "qdisc mq 0: dev many")
+	_, err := f.k.Plan(f.device("many"), Egress, Shape{Rate: OneQueueRate + 1}, false)
+	wantError(t, err, ErrRefused, "mq", "--replace")
+	rec, _ := f.attach("many", Egress, plainShape)
+	f.must(f.k.Detach(rec))
+	f.unchanged(before)
+}
+
+func TestKernelsOwnFQInVM(t *testing.T) {
+	if !testkit.InVM() {
+		t.Skip("changes the default qdisc of the whole machine")
+	}
+	const setting = "/proc/sys/net/core/default_qdisc"
+	f := newFixture(t)
+	was, err := os.ReadFile(setting)
+	f.must(err)
+	f.must(os.WriteFile(setting, []byte("fq"), 0))
+	defer func() { f.must(os.WriteFile(setting, was, 0)) }()
+	f.setUp("ip link add one up type ifb\nip link add many numtxqueues 4 up type ifb")
+	before := f.Snapshot()
+	for _, name := range []string{"one", "many"} {
+		_, err := f.k.Plan(f.device(name), Egress, plainShape, false)
+		wantError(t, err, ErrRefused, "fq, whose pacing")
+		rec := f.plan(name, Egress, true)
+		_, err = f.k.Attach(rec, plainShape, f.prog)
+		f.must(err)
+		f.must(f.k.Detach(rec))
+		f.unchanged(before)
+	}
+}
+
+func TestStalePlanDestroysNothing(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	rec := f.plan("eth0", Egress, false)
+	f.TC("qdisc add dev eth0 root handle 3: pfifo")
+	before := f.Snapshot()
+	_, err := f.k.Attach(rec, plainShape, f.prog)
+	wantError(t, err, ErrRefused, "pfifo 3:")
+	f.unchanged(before)
+}
+
+func TestSharedBlockIsRefused(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	f.TC("qdisc add dev eth0 ingress_block 7 clsact")
+	_, err := f.k.Plan(f.device("eth0"), Ingress, plainShape, true)
+	wantError(t, err, ErrRefused, "shared")
+}
+
+func TestMissingModuleIsNamed(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	index := f.device("eth0").Index
+	wantError(t, f.k.apply(object{Kind: "nosuch", Parent: rootParent}.qdiscStep("add", put, index)), ErrUnsupported, "modprobe sch_nosuch")
+	f.TC("qdisc add dev eth0 clsact")
+	filter := object{Kind: "nosuch", Parent: ingressParent, Info: filterInfo(1)}
+	wantError(t, f.k.apply(filter.filterStep("add", create, index)), ErrUnsupported, "modprobe cls_nosuch")
+}
