@@ -65,6 +65,7 @@ const (
 	aqmFeatureFAIR_DESTINATION aqmFeature = 32
 	aqmFeatureCOUNT_FLOWS      aqmFeature = 64
 	aqmFeatureHAS_ETHERNET     aqmFeature = 128
+	aqmFeatureFAIR             aqmFeature = 56
 )
 
 type aqmLane struct {

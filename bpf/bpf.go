@@ -8,10 +8,10 @@ import "github.com/cilium/ebpf"
 // Spec parses the object for this machine's byte order.
 func Spec() (*ebpf.CollectionSpec, error) { return loadAqm() }
 
-// Memory is what the program shares with Go. shared.h describes each field.
+// Memory is what the program shares with Go. c/shared.h describes each field.
 type Memory = aqmMemory
 
-// The constants of shared.h that Go needs.
+// The constants of c/shared.h that Go needs.
 const (
 	HTBMajor      = uint32(aqmConstantHTB_MAJOR)
 	FifoMajor     = uint32(aqmConstantFIFO_MAJOR)

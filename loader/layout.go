@@ -111,7 +111,10 @@ func (l layout) class(lane int) class {
 	case fastLane:
 		// It never waits to borrow. The program bounds what enters it, and
 		// what it sends is charged to the link.
-		return class{rate: l.link, ceil: noCeiling, quantum: l.quantum}
+		// Its burst covers the program's, or a bulk lane could overtake it.
+		own := l.link
+		own.burst += min(units.Rate(8*own.bytesPerSecond).Time(4*l.frame), 30*time.Second)
+		return class{rate: own, ceil: noCeiling, quantum: l.quantum}
 	default:
 		// A bulk lane lives on what it borrows, but htb grants every class a
 		// frame of its own at least once a minute, ahead of all borrowers. A

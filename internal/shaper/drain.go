@@ -78,7 +78,7 @@ func (m *drainMeter) measure(from, to loader.Latest, neverDry bool) {
 	}
 
 	// The set rate counts as one short span, which decides when there are no others.
-	prior, set := (time.Millisecond + frame).Seconds(), float64(m.link.Rate)
+	prior, set := (time.Millisecond + 4*frame).Seconds(), float64(m.link.Rate)
 	rate := (8*m.bytes + prior*set) / (m.seconds + prior)
 	m.rate = units.Rate(min(max(rate, set/1000), set))
 }

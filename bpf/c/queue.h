@@ -5,8 +5,7 @@
 #include "model.h"
 #include "qdisc.h"
 
-static __always_inline void read_queue(struct __sk_buff *skb, enum source source,
-				       struct arrival *a)
+static __always_inline void read_queue(struct __sk_buff *skb, enum source source, struct arrival *a)
 {
 	if (source == MODEL) {
 		read_model(a);

@@ -19,7 +19,7 @@ enum {
 struct flow {
 	__u32 tag;
 	__u32 due; // stamp at which it has paid for what it sent
-	__u32 end; // lane.admitted just after its last packet in a bulk lane
+	__u32 end; // where its last packet in a bulk lane ends; see is_queued
 	__u8 lane; // of that packet; FAST_LANE if there was none
 	__u8 epoch;
 	bool lodger; // flows that found the set full use this entry too
@@ -28,23 +28,43 @@ struct flow {
 
 struct flows {
 	struct flow sets[FLOW_SETS][FLOW_WAYS];
+	__u64 fast_due; // ns; when the fast lane has paid for what it sent
 	__u32 epoch;
 	__u32 counted;   // flows that used a bulk lane in this epoch
 	__u32 competing; // the same for the last epoch, or for this one once that is more
-	__u32 fast_due;  // stamp at which the fast lane has paid for what it sent
 } flows __attribute__((aligned(64)));
 
-// A lane is a FIFO, so the flow's last packet is still there if it lies within the backlog.
-static __always_inline bool is_queued(const struct flow *flow, __u32 lane_bytes)
+// Whether the flow's last packet in a bulk lane is still there. A lane is a FIFO, so it is if it
+// lies within the backlog. A modelled backlog is too rough for that, and a time stands in.
+static __always_inline bool is_queued(enum source source, const struct arrival *a,
+                                      const struct flow *flow, __u32 lane_bytes)
 {
-	return flow->lane != FAST_LANE &&
-	       shared.lanes[flow->lane].admitted - flow->end < lane_bytes;
+	if (flow->lane == FAST_LANE)
+		return false;
+	if (source == MODEL)
+		return flow->end - a->stamp < MOST_DEBT;
+	return shared.lanes[flow->lane].admitted - flow->end < lane_bytes;
+}
+
+// Notes that the packet has joined its bulk lane.
+static __always_inline void note_queued(enum source source, const struct arrival *a,
+                                        struct flow *flow)
+{
+	if (source != MODEL) {
+		flow->end = shared.lanes[a->lane].admitted += a->len;
+		return;
+	}
+	// At worst each competitor sends as much meanwhile, and the fast lane takes half the link.
+	__u32 frame = shared.settings.frame;
+	__u64 ahead = a->features & FAIR ? (__u64)flows.competing * (a->lane_bytes + frame) : 0;
+	ahead = min(ahead, 2 * a->queue_bytes) + a->queue_bytes + 2 * frame;
+	flow->end = a->stamp + min(2 * time_to_send(ahead) >> STAMP_SHIFT, MOST_DEBT - 1);
 }
 
 // Gives a new flow the entry that has been quiet for longest. If that one still has packets
 // queued the newcomer lodges with another flow: forgetting them could reorder.
 static __always_inline struct flow *enter_flow(enum source source, const struct arrival *a,
-					       struct flow *set, __u32 tag)
+                                               struct flow *set, __u32 tag)
 {
 	struct flow *quietest = set;
 	__u32 longest = 0;
@@ -57,9 +77,9 @@ static __always_inline struct flow *enter_flow(enum source source, const struct 
 		}
 	}
 
-	if (set->lodger && is_queued(set, lane_backlog(source, a, set->lane)))
+	if (set->lodger && is_queued(source, a, set, lane_backlog(source, a, set->lane)))
 		return set;
-	set->lodger = is_queued(quietest, lane_backlog(source, a, quietest->lane));
+	set->lodger = is_queued(source, a, quietest, lane_backlog(source, a, quietest->lane));
 	if (set->lodger)
 		return set;
 	*quietest = (struct flow){.tag = tag, .due = a->stamp, .epoch = flows.epoch - 1};
@@ -67,7 +87,7 @@ static __always_inline struct flow *enter_flow(enum source source, const struct 
 }
 
 static __always_inline struct flow *find_flow(enum source source, const struct arrival *a,
-					      __u64 hash)
+                                              __u64 hash)
 {
 	struct flow *set = flows.sets[hash % FLOW_SETS];
 	__u32 tag = hash >> 32 | 1;

@@ -42,7 +42,7 @@ static __always_inline bool is_picked(const struct arrival *a, __u32 probability
 
 // Applies the lane's order, or the fallback. Returns whether the packet is dropped.
 static __always_inline bool signal_congestion(struct __sk_buff *skb, const struct arrival *a,
-					      bool controlled)
+                                              bool controlled)
 {
 	struct counters *count = &shared.counters;
 	struct lane *lane = &shared.lanes[a->lane];
@@ -50,7 +50,8 @@ static __always_inline bool signal_congestion(struct __sk_buff *skb, const struc
 	if (rarely(!controlled)) {
 		count->fallback += a->segs;
 		order.probability = fallback_probability(a);
-		order.terms = lane->tenant << TENANT_SHIFT | (order.probability >> 30 ? DROP_ECN : 0);
+		order.terms =
+		    lane->tenant << TENANT_SHIFT | (order.probability >> 30 ? DROP_ECN : 0);
 	}
 	// An order made for the lane's last owner does not hold for this one.
 	if (!order.probability || (order.terms ^ lane->tenant << TENANT_SHIFT) >> TENANT_SHIFT ||
@@ -84,7 +85,7 @@ static __always_inline bool signal_congestion(struct __sk_buff *skb, const struc
 }
 
 static __always_inline bool is_dropped(struct __sk_buff *skb, const struct arrival *a,
-				       bool controlled)
+                                       bool controlled)
 {
 	if (rarely(overflows(a))) {
 		shared.counters.dropped_overflow += a->segs;

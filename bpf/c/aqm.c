@@ -1,5 +1,3 @@
-//go:build ignore
-
 // SPDX-License-Identifier: MIT
 // The filter on the htb. It does only what must happen for each packet: read the queue, note the
 // flow, pick a lane, and drop or mark with the probability that Go gave it.
@@ -15,7 +13,7 @@ const volatile struct {
 	enum constant constant;
 	enum feature feature;
 	enum order_term order_term;
-} *exported_enums SEC(".rodata.enums");
+} * exported_enums SEC(".rodata.enums");
 
 static __always_inline int classify(struct __sk_buff *skb, enum source source, bool nat)
 {
@@ -58,7 +56,7 @@ static __always_inline int classify(struct __sk_buff *skb, enum source source, b
 	if (a.lane == FAST_LANE)
 		shared.counters.fast += a.segs;
 	else if (flow)
-		flow->end = shared.lanes[a.lane].admitted += a.len;
+		note_queued(source, &a, flow);
 	if (source == MODEL)
 		add_to_model(&a, controlled);
 	record(&a, a.len);

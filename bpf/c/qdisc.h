@@ -44,7 +44,8 @@ struct qdiscs {
 	__u32 found; // the htb, then each fifo in turn
 } qdiscs SEC(".data.qdiscs");
 
-#define offset_of(type, field) __builtin_preserve_field_info(((type *)0)->field, BPF_FIELD_BYTE_OFFSET)
+#define offset_of(type, field)                                                                     \
+	__builtin_preserve_field_info(((type *)0)->field, BPF_FIELD_BYTE_OFFSET)
 
 enum {
 	QDISC_HASH_BITS = 4,
@@ -82,7 +83,7 @@ static __noinline void find_next_qdisc(struct __sk_buff *skb)
 
 	void *device = (void *)read_pointer((void *)skb + offset_of(struct sk_buff, dev));
 	__u64 node = read_pointer(device + offset_of(struct net_device, qdisc_hash) +
-				  bucket * pointer_size());
+	                          bucket * pointer_size());
 	for (int i = 0; i < LONGEST_CHAIN && node; i++, node = read_pointer((void *)node)) {
 		__u64 qdisc = node - offset_of(struct Qdisc, hash);
 		if (read_u32(qdisc + offset_of(struct Qdisc, handle)) != handle)
@@ -98,7 +99,7 @@ static __noinline void find_next_qdisc(struct __sk_buff *skb)
 }
 
 static __always_inline void read_qdisc(enum source source, __u64 qdisc, __u32 *bytes,
-				       __u32 *packets)
+                                       __u32 *packets)
 {
 	if (source == DIRECT) {
 		struct Qdisc *q =

@@ -110,7 +110,7 @@ static __always_inline bool has_ports(const struct headers *h)
 {
 	__u8 p = h->protocol;
 	return !h->fragment && (p == IPPROTO_TCP || p == IPPROTO_UDP || p == IPPROTO_SCTP ||
-				p == IPPROTO_UDPLITE || p == IPPROTO_DCCP || p == IPPROTO_ESP);
+	                        p == IPPROTO_UDPLITE || p == IPPROTO_DCCP || p == IPPROTO_ESP);
 }
 
 static __always_inline void note_ipv4(struct headers *h, const struct ipv4 *ip)
@@ -125,7 +125,7 @@ static __always_inline void note_ipv4(struct headers *h, const struct ipv4 *ip)
 
 // Returns the offset past the extension headers.
 static __always_inline __u32 note_ipv6(struct __sk_buff *skb, __u32 at, struct headers *h,
-				       const struct ipv6 *ip)
+                                       const struct ipv6 *ip)
 {
 	__u64 key = shared.settings.hash_key;
 	h->version = 6;
@@ -180,8 +180,9 @@ static __always_inline void parse(struct __sk_buff *skb, __u32 features, struct 
 	struct ethhdr *ethernet = (void *)(long)skb->data;
 	struct ipv4 *ip = (void *)(ethernet + 1);
 	__be32 *ports = (void *)(ip + 1);
-	if (rarely(!(features & HAS_ETHERNET) || (void *)(ports + 1) > (void *)(long)skb->data_end ||
-		   ethernet->h_proto != bpf_htons(ETH_P_IP) || ip->version_and_len != IPV4_PLAIN)) {
+	if (rarely(!(features & HAS_ETHERNET) ||
+	           (void *)(ports + 1) > (void *)(long)skb->data_end ||
+	           ethernet->h_proto != bpf_htons(ETH_P_IP) || ip->version_and_len != IPV4_PLAIN)) {
 		struct headers any;
 		parse_any(skb, &any);
 		*h = any;
@@ -242,7 +243,7 @@ static __noinline enum mark mark_ce(struct __sk_buff *skb, bool write)
 		return CAPABLE;
 	// One store covers both changed fields of IPv4, and the one of IPv6.
 	if (bpf_skb_store_bytes(skb, at, &ip, __builtin_offsetof(struct ipv4, source),
-				BPF_F_RECOMPUTE_CSUM))
+	                        BPF_F_RECOMPUTE_CSUM))
 		return UNWRITABLE;
 	return MARKED;
 }

@@ -12,8 +12,12 @@ enum {
 	TURNS_PER_PACKET = 4,
 };
 
+// Any queue has drained in this many ns, and the sums below do not overflow.
+#define LONG_IDLE (1ULL << 40)
+
 struct model {
-	__u64 empty_at;          // ns; when the link will have sent all that was let in
+	__s64 unsent;            // bytes; below 0 when the htb has a burst in hand
+	__u64 at;                // ns; the time up to which that is worked out
 	__u32 correction_number; // of the last one applied
 	__u32 mean_len;          // bytes * 16
 	__u32 in_lanes;          // the sum of lane.modelled
@@ -40,20 +44,25 @@ static __always_inline void serve_lanes(__u32 queue_bytes)
 static __always_inline void read_model(struct arrival *a)
 {
 	__u64 byte_time = shared.pulse.byte_time;
+	__u64 elapsed = min(a->now - model.at, LONG_IDLE);
+	__u64 sent = (elapsed << BYTE_TIME_SHIFT) / byte_time;
+	// The time of a part of a byte is carried over.
+	model.at = a->now - elapsed + (sent * byte_time >> BYTE_TIME_SHIFT);
+	model.unsent -= sent;
 
 	if (rarely(model.correction_number != shared.pulse.correction_number)) {
 		model.correction_number = shared.pulse.correction_number;
-		model.empty_at = max(model.empty_at, a->now) +
-				 (shared.pulse.correction * (__s64)byte_time >> BYTE_TIME_SHIFT);
+		model.unsent += shared.pulse.correction;
 	}
-	model.empty_at = max(model.empty_at, a->now - SHAPER_BURST);
+	if (model.unsent < 0) {
+		__s64 burst = ((__u64)SHAPER_BURST << BYTE_TIME_SHIFT) / byte_time;
+		model.unsent = max(model.unsent, -burst);
+	}
 	model.mean_len += model.mean_len ? a->len - model.mean_len / 16 : a->len * 16;
 
 	// The packet that is being sent has left the queue.
 	__u32 mean = model.mean_len / 16;
-	__u64 ahead = model.empty_at > a->now ? model.empty_at - a->now : 0;
-	__u32 unsent = (ahead << BYTE_TIME_SHIFT) / byte_time;
-	a->queue_packets = unsent / mean;
+	a->queue_packets = (__u32)max(model.unsent, 0) / mean;
 	a->queue_bytes = a->queue_packets * mean;
 	serve_lanes(a->queue_bytes);
 }
@@ -62,8 +71,7 @@ static __always_inline void read_model(struct arrival *a)
 // cannot creep up unseen.
 static __always_inline void add_to_model(const struct arrival *a, bool controlled)
 {
-	__u64 time = (__u64)a->len * shared.pulse.byte_time >> BYTE_TIME_SHIFT;
-	model.empty_at += controlled ? time : time + time / 32;
+	model.unsent += controlled ? a->len : a->len + a->len / 32;
 	if (a->lane == FAST_LANE)
 		return;
 

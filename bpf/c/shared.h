@@ -44,6 +44,8 @@ enum feature {
 	FAIR_DESTINATION = 1 << 5,
 	COUNT_FLOWS = 1 << 6,
 	HAS_ETHERNET = 1 << 7,
+
+	FAIR = FAIR_FLOW | FAIR_SOURCE | FAIR_DESTINATION,
 };
 
 // Written by Go when the user or the device changes something.
@@ -60,7 +62,7 @@ struct settings {
 	__u32 bloom;         // the filter in use
 	__u32 nap;           // rises each time the controller goes to sleep
 	__u32 alarm_id;      // what the program sends to wake it
-	__u32 queue_source; // an enum source, for whoever looks in with no daemon
+	__u32 queue_source;  // an enum source, for whoever looks in with no daemon
 	__u32 pad[2];
 };
 
@@ -177,7 +179,8 @@ struct arrival {
 #define max(a, b) ((a) > (b) ? (a) : (b))
 #define rarely(x) __builtin_expect(!!(x), 0)
 
-static __always_inline __u32 stamps_to_send(__u32 bytes)
+// In ns.
+static __always_inline __u64 time_to_send(__u32 bytes)
 {
-	return (__u64)bytes * shared.pulse.byte_time >> (BYTE_TIME_SHIFT + STAMP_SHIFT);
+	return (__u64)bytes * shared.pulse.byte_time >> BYTE_TIME_SHIFT;
 }

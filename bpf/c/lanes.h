@@ -7,29 +7,27 @@
 #include "nat.h"
 
 enum {
-	FAIR_HOST = FAIR_SOURCE | FAIR_DESTINATION,
-	FAIR = FAIR_FLOW | FAIR_HOST,
 	LANE_PROBES = 8,
 	// Voice, games, DNS and ACKs fit in this many bytes.
 	SMALL_PACKET = 320,
-	// How far the fast lane may run ahead of its share, in stamps (1 ms).
-	FAST_BURST = 1000000 >> STAMP_SHIFT,
+	// However large the crowd, a flow of them is light on this part of the link.
+	SMALL_PACKET_SHARES = 32,
+	// How far the fast lane may run ahead of its share, in ns.
+	FAST_BURST = 1000000,
 };
-
-// Returns how far due lies ahead. Stamps wrap, so anything past most is long ago.
-static __always_inline __u32 debt(__u32 due, __u32 stamp, __u32 most)
-{
-	return due - stamp <= most ? due - stamp : 0;
-}
 
 // Charges the packet to its flow at 4/5 of what one more competitor would get. The flow is light
 // if it had paid for its earlier packets, give or take a small one for jitter.
 static __always_inline bool is_light(struct flow *flow, const struct arrival *a)
 {
-	__u64 price = (__u64)shared.pulse.byte_time * (flows.competing + 1) * 5 / 4;
+	__u32 shares = flows.competing + 1;
+	if (a->len <= SMALL_PACKET)
+		shares = min(shares, SMALL_PACKET_SHARES);
+	__u64 price = (__u64)shared.pulse.byte_time * shares * 5 / 4;
 	__u64 cost = a->len * price >> (BYTE_TIME_SHIFT + STAMP_SHIFT);
 	__u64 slack = SMALL_PACKET * price >> (BYTE_TIME_SHIFT + STAMP_SHIFT);
-	__u32 owed = debt(flow->due, a->stamp, MOST_DEBT);
+	// Stamps wrap, so what seems further ahead than any debt is long past.
+	__u32 owed = flow->due - a->stamp <= MOST_DEBT ? flow->due - a->stamp : 0;
 	__u64 owes = owed + cost;
 	if (owes > USUAL_DEBT)
 		owes = min(max(cost, USUAL_DEBT), MOST_DEBT);
@@ -41,13 +39,14 @@ static __always_inline bool is_light(struct flow *flow, const struct arrival *a)
 // queue. The end of its allowance is kept for small packets.
 static __always_inline bool fast_lane_takes(const struct arrival *a)
 {
-	__u32 owed = debt(flows.fast_due, a->stamp, 1 << 28);
-	__u32 allowance = FAST_BURST;
-	if (owed > allowance && a->len <= SMALL_PACKET)
-		allowance += stamps_to_send(4 * shared.settings.frame);
-	if (owed > allowance)
-		return false;
-	flows.fast_due = a->stamp + owed + stamps_to_send(2 * a->len);
+	__u64 due = max(flows.fast_due, a->now), allowance = FAST_BURST;
+	if (rarely(due - a->now > allowance)) {
+		if (a->len <= SMALL_PACKET)
+			allowance += time_to_send(4 * shared.settings.frame);
+		if (due - a->now > allowance)
+			return false;
+	}
+	flows.fast_due = due + time_to_send(2 * a->len);
 	return true;
 }
 
@@ -76,7 +75,7 @@ static __always_inline __u8 lease_lane(struct flow *owner, __u32 stamp)
 }
 
 static __always_inline __u8 host_lane(struct __sk_buff *skb, enum source source, bool nat,
-				      const struct arrival *a, const struct headers *h)
+                                      const struct arrival *a, const struct headers *h)
 {
 	bool leaving = a->features & FAIR_SOURCE;
 	__u64 address = leaving ? h->source : h->destination;
@@ -91,14 +90,14 @@ static __always_inline __u8 host_lane(struct __sk_buff *skb, enum source source,
 
 // Fills in a's lane, that lane's backlog, and whether the flow is light.
 static __always_inline void choose_lane(struct __sk_buff *skb, enum source source, bool nat,
-					struct arrival *a, const struct headers *h,
-					struct flow *flow)
+                                        struct arrival *a, const struct headers *h,
+                                        struct flow *flow)
 {
 	turn_epoch(a->stamp);
 	a->light = is_light(flow, a);
 	a->lane = flow->lane;
 	a->lane_bytes = lane_backlog(source, a, a->lane);
-	bool queued = is_queued(flow, a->lane_bytes);
+	bool queued = is_queued(source, a, flow, a->lane_bytes);
 
 	if (a->light && !queued && a->features & USE_FAST_LANE && !is_background(h) &&
 	    fast_lane_takes(a)) {
@@ -118,7 +117,9 @@ static __always_inline void choose_lane(struct __sk_buff *skb, enum source sourc
 	if (rarely(lane != a->lane)) {
 		a->lane = flow->lane = lane;
 		a->lane_bytes = lane_backlog(source, a, lane);
-		flow->end = shared.lanes[lane].admitted - a->lane_bytes;
+		// Nothing of the flow's is there yet.
+		flow->end =
+		    source == MODEL ? a->stamp - 1 : shared.lanes[lane].admitted - a->lane_bytes;
 	}
 	shared.lanes[a->lane].used = a->stamp;
 }

@@ -1,0 +1,218 @@
+package shaper
+
+import (
+	"math/rand/v2"
+	"regexp"
+	"testing"
+	"time"
+
+	"aqmctl/control"
+	"aqmctl/loader"
+)
+
+const probe = 9999 // a flow's number
+
+func TestProgramSeesTheKernelsQueue(t *testing.T) {
+	eachSource(t, "rate=100kbit algo=taildrop limit=100p", func(t *testing.T, w *wire) {
+		w.send(1, 1250, 40) // 100 ms each
+		time.Sleep(time.Second)
+		w.send(1, 1250, 1)
+		seen, report := w.datapath.Latest(loader.Now()), w.Report()
+		if diff := seen.Packets - report.Packets; diff < -2 || diff > 3 || report.Packets < 10 {
+			t.Errorf("the program saw %+v, netlink %d packets", seen, report.Packets)
+		}
+		if c := report.Counters; c.Offered != 41 || c.SentPackets+uint64(report.Packets) != 41 {
+			t.Errorf("%+v with %d queued", c, report.Packets)
+		}
+	})
+}
+
+func TestEachFlowGetsALaneAndLanesGrow(t *testing.T) {
+	eachSource(t, "rate=10mbit fast-lane=off", func(t *testing.T, w *wire) {
+		every(50*time.Millisecond, time.Second, func(int) {
+			for flow := range 40 {
+				w.send(flow, 200, 1)
+			}
+		})
+		used := regexp.MustCompile(`Sent [1-9]`).FindAllString(w.ns.TC("-s class show dev near parent a9c1:"), -1)
+		if lanes := len(used) - 1; lanes < 40 || w.Report().Lanes > 200 {
+			t.Errorf("40 flows used %d classes of %d", lanes, w.Report().Lanes)
+		}
+	})
+}
+
+func TestNoFlowIsReordered(t *testing.T) {
+	for _, fair := range []string{"off", "flow", "host"} {
+		t.Run(fair, func(t *testing.T) {
+			eachSource(t, "rate=5mbit fair="+fair, func(t *testing.T, w *wire) {
+				// Flows that keep turning from sparse to heavy and back, at about the rate.
+				random := rand.New(rand.NewPCG(1, 2))
+				every(4*time.Millisecond, 2*time.Second, func(int) {
+					w.send(random.IntN(60), 100+random.IntN(1400), 1+random.IntN(5))
+				})
+				w.settle()
+				c := w.Report().Counters
+				w.mu.Lock()
+				defer w.mu.Unlock()
+				if c.Fast < 20 || c.Fast > c.Offered*9/10 || w.reordered > 0 {
+					t.Errorf("%d reordered; %+v", w.reordered, c)
+				}
+			})
+		})
+	}
+}
+
+// flood offers twice the rate of 5 Mbit/s over some flows, with a sparse flow beside it.
+func (w *wire) flood(flows int, total time.Duration) {
+	every(5*time.Millisecond, total, func(i int) {
+		for j := range 5 {
+			w.send((5*i+j)%flows, 1250, 1)
+		}
+		if i%4 == 0 {
+			w.send(probe, 100, 1)
+		}
+	})
+}
+
+func (w *wire) wantProbeUnharmed() {
+	w.tb.Helper()
+	w.settle()
+	if lost, delay := w.outcome(probe); lost > 0 || delay > 10*time.Millisecond {
+		w.tb.Errorf("the sparse flow lost %d packets and waited %v", lost, delay)
+	}
+}
+
+func TestFloodIsHeldAndASparseFlowPasses(t *testing.T) {
+	eachSource(t, "rate=5mbit", func(t *testing.T, w *wire) {
+		w.flood(1, 3*time.Second)
+		w.wantProbeUnharmed()
+		if lost, delay := w.outcome(0); delay > 80*time.Millisecond || lost > 2000 {
+			t.Errorf("the flood lost %d of 3000 and waited %v", lost, delay)
+		}
+	})
+}
+
+func TestLanesProtectASparseFlowWithNoController(t *testing.T) {
+	eachSource(t, "rate=5mbit", func(t *testing.T, w *wire) {
+		w.Close()
+		time.Sleep(ordersHold)
+		w.flood(3, 2*time.Second)
+		report, err := Peek(w.kernel, w.record)
+		must(t, err)
+		if c := report.Counters; c.DroppedFallback < 500 || report.Delay > 100*time.Millisecond {
+			t.Errorf("%+v", report)
+		}
+		w.wantProbeUnharmed()
+	})
+}
+
+func TestHundredsOfFlowsStayWithinTheLimit(t *testing.T) {
+	t.Parallel()
+	w := newWire(t, "rate=5mbit limit=50kb")
+	for range 10 {
+		w.flood(500, 500*time.Millisecond)
+		if report := w.Report(); report.Bytes > 50<<10 {
+			t.Errorf("%d bytes queued", report.Bytes)
+		}
+	}
+	w.settle()
+	if lost, _ := w.outcome(probe); lost > 5 {
+		t.Errorf("the sparse flow lost %d of 250", lost)
+	}
+}
+
+// A hundred flows that are each sparse offer more than the link's rate.
+func TestSparseFlowsDoNotStarveTheRest(t *testing.T) {
+	t.Parallel()
+	w := newWire(t, "rate=5mbit")
+	const bulk = 500
+	every(10*time.Millisecond, 3*time.Second, func(i int) {
+		for flow := range 25 {
+			w.send(25*(i%4)+flow, 250, 1)
+		}
+		w.send(bulk, 1250, 1)
+	})
+	w.settle()
+	if c := w.Report().Counters; c.Fast*250 > c.SentBytes*6/10 {
+		t.Errorf("the fast lane took over: %+v", c)
+	}
+	// An equal share is 15 of its 300 packets.
+	if lost, _ := w.outcome(bulk); lost > 290 {
+		t.Errorf("the bulk flow lost %d of 300", lost)
+	}
+}
+
+func TestEveryAlgorithmControlsLanes(t *testing.T) {
+	t.Parallel()
+	for _, algorithm := range control.Algorithms() {
+		if algorithm.Name == "taildrop" {
+			continue
+		}
+		t.Run(algorithm.Name, func(t *testing.T) {
+			t.Parallel()
+			w := newWire(t, "rate=5mbit fair=flow fast-lane=on algo="+algorithm.Name)
+			w.eventually("the probability drops", func() bool {
+				w.flood(2, 500*time.Millisecond)
+				return w.Report().Counters.DroppedAQM > 0
+			})
+			w.wantProbeUnharmed()
+		})
+	}
+}
+
+func (w *wire) isAsleep() bool {
+	w.Shaper.mu.Lock()
+	defer w.Shaper.mu.Unlock()
+	return w.regulator.asleep
+}
+
+func TestIdleLinkSleepsAndWakes(t *testing.T) {
+	eachSource(t, "rate=5mbit fair=off", func(t *testing.T, w *wire) {
+		for range 2 {
+			w.flood(1, time.Second)
+			if report := w.Report(); report.Probability == 0 || report.Counters.DroppedFallback > report.Counters.DroppedAQM/2 {
+				t.Errorf("no controller was in charge: %+v", report)
+			}
+			w.eventually("asleep", w.isAsleep)
+			if report := w.Report(); report.Probability > negligible || report.Fallback {
+				t.Errorf("idle: %+v", report)
+			}
+		}
+	})
+}
+
+func TestAdoptionAndNewSettingsLoseNothing(t *testing.T) {
+	t.Parallel()
+	w := newWire(t, "rate=20mbit")
+	keys := []string{"rate=20mbit", "rate=15mbit algo=nfl", "rate=10gbit fair=host", "rate=30mbit algo=wdse fair=flow", "rate=25mbit algo=dewma"}
+	for i := range 10 {
+		e := resolve(t, w.device, keys[i%len(keys)])
+		every(time.Millisecond, 30*time.Millisecond, func(i int) { w.send(i%3, 100, 1) })
+		must(t, w.Apply(w.device, e))
+		if i%2 == 0 {
+			w.Close()
+			var err error
+			w.Shaper, err = w.loop.Adopt(w.kernel, w.record, w.device, e, hashKey)
+			must(t, err)
+		}
+	}
+	w.settle()
+	for flow := range 3 {
+		if lost, _ := w.outcome(flow); lost > 0 {
+			t.Errorf("flow %d lost %d", flow, lost)
+		}
+	}
+}
+
+func TestRateAboveTheLinesIsSuspected(t *testing.T) {
+	run := func(bytesASecond uint64, signalled bool) bool {
+		var u usage
+		for second := range 20 {
+			u.update(loader.Instant(time.Duration(second+1)*time.Second), uint64(second)*bytesASecond, 8_000_000, signalled && second == 15)
+		}
+		return u.neverQueues()
+	}
+	if !run(500_000, false) || run(500_000, true) || run(50_000, false) {
+		t.Error("want a warning only for a busy link that was never congested")
+	}
+}

@@ -1,0 +1,199 @@
+package shaper
+
+import (
+	"encoding/binary"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"aqmctl/internal/settings"
+	"aqmctl/internal/testkit"
+	"aqmctl/loader"
+)
+
+// wire is a shaped veth with numbered UDP frames put in, and noted as they leave
+// the queue.
+type wire struct {
+	*Shaper
+	tb     testing.TB
+	ns     *testkit.Namespace
+	device loader.Device
+	socket int
+	next   map[int]uint32 // the next number of each flow
+
+	mu        sync.Mutex
+	delays    map[int][]time.Duration // of each flow's packets that came out
+	reordered int
+}
+
+const (
+	hashKey   = 0x5eed5eed5eed5eed
+	bodyStart = 42 // past Ethernet, IPv4 and UDP
+)
+
+func resolve(tb testing.TB, dev loader.Device, keys string) settings.Effective {
+	tb.Helper()
+	given := settings.Given{}
+	for _, pair := range strings.Fields(keys) {
+		key, value, _ := strings.Cut(pair, "=")
+		given[key] = value
+	}
+	e, _, err := settings.Resolve(given, settings.Egress, settings.Device{MTU: dev.MTU, Header: dev.Header})
+	must(tb, err)
+	return e
+}
+
+func must(tb testing.TB, err error) {
+	tb.Helper()
+	if err != nil {
+		tb.Fatalf("%+v", err)
+	}
+}
+
+func newWire(tb testing.TB, keys string) *wire {
+	tb.Helper()
+	w := &wire{tb: tb, ns: testkit.NewNamespace(tb), next: map[int]uint32{}, delays: map[int][]time.Duration{}}
+	w.ns.IP("link add near type veth peer name far")
+	for _, name := range []string{"near", "far"} {
+		w.ns.IP("link set %s addrgenmode none", name)
+		w.ns.IP("link set %s up", name)
+	}
+	k, err := loader.Open(w.ns.Handle)
+	must(tb, err)
+	tb.Cleanup(func() { _ = k.Close() })
+	w.device, err = k.Device("near")
+	must(tb, err)
+
+	loop, err := NewLoop()
+	must(tb, err)
+	tb.Cleanup(loop.Close)
+	e := resolve(tb, w.device, keys)
+	record, err := k.Plan(w.device, loader.Egress, ShapeOf(e), false)
+	must(tb, err)
+	w.Shaper, err = loop.Attach(k, record, w.device, e, hashKey)
+	must(tb, err)
+
+	w.socket = w.open(w.device.Index, 0)
+	tb.Cleanup(func() { _ = unix.Close(w.socket) })
+	// A tap on the way out, because a veth can itself reorder between CPUs.
+	out := os.NewFile(uintptr(w.open(w.device.Index, unix.ETH_P_ALL)), "tap")
+	var reading sync.WaitGroup
+	reading.Go(func() { w.read(out) })
+	tb.Cleanup(func() {
+		_ = out.Close()
+		reading.Wait()
+	})
+	return w
+}
+
+func (w *wire) open(index int, protocol uint16) (fd int) {
+	w.ns.Do(func() (err error) {
+		fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+		return err
+	})
+	for _, buffer := range []int{unix.SO_SNDBUFFORCE, unix.SO_RCVBUFFORCE} {
+		must(w.tb, unix.SetsockoptInt(fd, unix.SOL_SOCKET, buffer, 32<<20))
+	}
+	protocol = binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, protocol))
+	must(w.tb, unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: index, Protocol: protocol}))
+	return fd
+}
+
+func (w *wire) read(out *os.File) {
+	frame, highest := make([]byte, 2048), map[int]uint32{}
+	for {
+		if _, err := out.Read(frame); err != nil {
+			return
+		}
+		flow, number := int(binary.BigEndian.Uint16(frame[34:])), binary.BigEndian.Uint32(frame[bodyStart:])
+		sent := loader.Instant(binary.BigEndian.Uint64(frame[bodyStart+4:]))
+		w.mu.Lock()
+		w.delays[flow] = append(w.delays[flow], loader.Now().Sub(sent))
+		if number < highest[flow] {
+			w.reordered++
+		}
+		w.mu.Unlock()
+		highest[flow] = max(highest[flow], number)
+	}
+}
+
+// send puts in packets of a flow back to back.
+func (w *wire) send(flow, size, packets int) {
+	frame := make([]byte, size)
+	copy(frame[12:], []byte{0x08, 0x00, 0x45})
+	frame[23] = unix.IPPROTO_UDP
+	binary.BigEndian.PutUint16(frame[34:], uint16(flow))
+	for range packets {
+		binary.BigEndian.PutUint32(frame[bodyStart:], w.next[flow])
+		binary.BigEndian.PutUint64(frame[bodyStart+4:], uint64(loader.Now()))
+		w.next[flow]++
+		if _, err := unix.Write(w.socket, frame); err != unix.ENOBUFS { //nolint:errorlint // a bare errno
+			must(w.tb, err)
+		}
+	}
+}
+
+// every calls f each period for a time, making up for calls that are late.
+func every(period, total time.Duration, f func(i int)) {
+	start := time.Now()
+	for i := range int(total / period) {
+		time.Sleep(time.Until(start.Add(time.Duration(i) * period)))
+		f(i)
+	}
+}
+
+func (w *wire) eventually(what string, holds func() bool) {
+	w.tb.Helper()
+	for deadline := time.Now().Add(15 * time.Second); !holds(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			w.tb.Fatalf("never: %s\n%+v", what, w.Report())
+		}
+	}
+}
+
+// settle waits until all that was let in has come out.
+func (w *wire) settle() {
+	w.tb.Helper()
+	w.eventually("the queue is empty", func() bool {
+		stats, err := w.kernel.Stats(w.record)
+		return err == nil && stats.Packets == 0
+	})
+	time.Sleep(100 * time.Millisecond)
+}
+
+// outcome returns how many of a flow's packets were lost, and the rest's median delay.
+func (w *wire) outcome(flow int) (lost int, median time.Duration) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	delays := slices.Sorted(slices.Values(w.delays[flow]))
+	if len(delays) > 0 {
+		median = delays[len(delays)/2]
+	}
+	return int(w.next[flow]) - len(delays), median
+}
+
+// eachSource runs a test with each way of reading the queue that the kernel has.
+func eachSource(t *testing.T, keys string, test func(*testing.T, *wire)) {
+	t.Parallel()
+	for _, source := range []loader.QueueSource{loader.Direct, loader.Probe, loader.Model} {
+		t.Run(string(source), func(t *testing.T) {
+			t.Parallel()
+			w := newWire(t, keys)
+			if source == loader.Direct && os.Getenv("AQMCTL_VM") == "6.1" {
+				t.Skip("Linux 6.1 has no bpf_rdonly_cast")
+			}
+			w.slow.Lock()
+			w.Shaper.mu.Lock()
+			err := w.swap(source, false)
+			w.Shaper.mu.Unlock()
+			w.slow.Unlock()
+			must(t, err)
+			test(t, w)
+		})
+	}
+}
