@@ -3,6 +3,7 @@ package tomlfile
 import (
 	"bytes"
 	"errors"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,6 +19,7 @@ const maxDepth = 16
 func Parse(path string, text []byte) (*Node, error) {
 	// The stable decoder gives no line for a value that it accepts, and most
 	// mistakes are found only after decoding.
+	text = lowerBooleans(text)
 	b := builder{path: path, text: text, lineStarts: []int{0}}
 	for i, c := range text {
 		if c == '\n' {
@@ -42,6 +44,22 @@ func Parse(path string, text []byte) (*Node, error) {
 		return nil, b.syntaxError(err)
 	}
 	return root, nil
+}
+
+var anyCaseBoolean = regexp.MustCompile(`(?im)^[ \t]*[\w.-]+[ \t]*=[ \t]*(true|false)[ \t]*(?:#|$)`)
+
+// lowerBooleans forgives True and FALSE, which TOML does not. It leaves alone a
+// text in which such a line could be inside a string.
+func lowerBooleans(text []byte) []byte {
+	if bytes.Contains(text, []byte(`"""`)) || bytes.Contains(text, []byte("'''")) {
+		return text
+	}
+	text = bytes.Clone(text)
+	for _, at := range anyCaseBoolean.FindAllSubmatchIndex(text, -1) {
+		word := text[at[2]:at[3]]
+		copy(word, bytes.ToLower(word))
+	}
+	return text
 }
 
 type builder struct {
