@@ -6,6 +6,9 @@ import (
 	"os"
 	"regexp"
 	"strings"
+
+	"aqmctl/internal/api"
+	"aqmctl/internal/settings"
 )
 
 const (
@@ -47,7 +50,7 @@ func (e *env) exit(err error) int {
 	switch {
 	case errors.Is(err, errReported):
 		return status
-	case errors.As(err, new(usageError)):
+	case wrongInput(err):
 		status = exitUsage
 	case errors.Is(err, errNeedsRoot):
 		text = "this needs root; run: " + e.sudoLine()
@@ -58,6 +61,13 @@ func (e *env) exit(err error) int {
 		fmt.Fprintln(e.stderr, "aqmctl:", printable(strings.TrimSuffix(line, "\n")))
 	}
 	return status
+}
+
+func wrongInput(err error) bool {
+	if refusal, ok := errors.AsType[*api.Error](err); ok {
+		return refusal.Invalid
+	}
+	return errors.As(err, new(usageError)) || errors.Is(err, settings.ErrInvalid)
 }
 
 // sudoLine is this command under sudo, which resets PATH and so needs to be

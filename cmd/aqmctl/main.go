@@ -27,6 +27,14 @@ func main() {
 // commands lists the commands in the order of the help text.
 func (e *env) commands() []*cli.Command {
 	return []*cli.Command{
+		e.attachCommand(),
+		e.setCommand(),
+		e.statusCommand(),
+		e.detachCommand(),
+		e.algosCommand(),
+		e.serveCommand(),
+		e.reloadCommand(),
+		e.checkConfigCommand(),
 		e.versionCommand(),
 	}
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"fmt"
 	"strconv"
 	"strings"
 	"unicode"
@@ -33,3 +34,6 @@ func printable(text string) string {
 	}
 	return b.String()
 }
+
+// println prints a line that may hold text from outside.
+func (e *env) println(line string) { fmt.Fprintln(e.stdout, printable(line)) }

@@ -53,7 +53,7 @@ func (d *Dir) Daemon() (pid int, running bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	file := d.file
-	if file == nil {
+	if file == nil || !d.current() {
 		var err error
 		if file, err = os.Open(filepath.Join(d.path, lockName)); err != nil {
 			return 0, false
@@ -124,7 +124,7 @@ func (d *Dir) open() (err error) {
 	if d.file != nil {
 		return nil
 	}
-	if err := d.make(); err != nil {
+	if err := d.Make(); err != nil {
 		return err
 	}
 	d.file, err = os.OpenFile(filepath.Join(d.path, lockName), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)

@@ -85,7 +85,8 @@ func checkOwner(path string, stat func(string) (fs.FileInfo, error), excuse fs.F
 	return nil
 }
 
-func (d *Dir) make() error {
+// Make creates the folder if it is missing.
+func (d *Dir) Make() error {
 	if err := os.MkdirAll(d.Journal(), 0o700); err != nil {
 		return fmt.Errorf("make the run folder (%s moves it): %w", Variable, err)
 	}

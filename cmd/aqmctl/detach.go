@@ -1,0 +1,41 @@
+package main
+
+import (
+	"github.com/urfave/cli/v2"
+
+	"aqmctl/internal/api"
+	"aqmctl/userspace"
+)
+
+func (e *env) detachCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "detach",
+		Usage:     "put back what was there before attach",
+		ArgsUsage: "INTERFACE | --all",
+		Flags: append([]cli.Flag{
+			&cli.BoolFlag{Name: "all", Usage: "detach every interface of the namespace", DisableDefaultText: true},
+		}, changeFlags()...),
+		Action: func(c *cli.Context) error {
+			req := api.DetachRequest{Interface: c.Args().First(), All: c.Bool("all"), DryRun: c.Bool("dry-run")}
+			names := 1
+			if req.All {
+				names = 0
+			}
+			if err := wantArgs(c, names, names); err != nil {
+				return err
+			}
+			return e.change(c, func(client *userspace.Client) (api.Result, error) {
+				return client.Detach(c.Context, req)
+			}, func(result api.Result) {
+				switch {
+				case result.Changed || len(result.Failures) > 0:
+					e.printInForce(result)
+				case req.All:
+					e.println("nothing is attached")
+				default:
+					e.println(req.Interface + ": not attached, so there is nothing to do")
+				}
+			})
+		},
+	}
+}

@@ -1,0 +1,30 @@
+package main
+
+import (
+	"github.com/urfave/cli/v2"
+
+	"aqmctl/internal/api"
+	"aqmctl/userspace"
+)
+
+func (e *env) reloadCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "reload",
+		Usage: "have the daemon read its config file again",
+		Flags: []cli.Flag{jsonFlag(), netnsFlag()},
+		Action: func(c *cli.Context) error {
+			if err := wantArgs(c, 0, 0); err != nil {
+				return err
+			}
+			return e.change(c, func(client *userspace.Client) (api.Result, error) {
+				return client.Reload(c.Context)
+			}, func(result api.Result) {
+				if result.Changed {
+					e.println("reloaded")
+				} else if len(result.Failures) == 0 {
+					e.println("reloaded (no change)")
+				}
+			})
+		},
+	}
+}

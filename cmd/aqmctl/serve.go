@@ -1,0 +1,41 @@
+package main
+
+import (
+	"log/slog"
+
+	"github.com/urfave/cli/v2"
+
+	"aqmctl/userspace"
+)
+
+func (e *env) serveCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "serve",
+		Usage: "run the daemon in the foreground",
+		Description: "SIGHUP reads the config file again. SIGUSR2 executes the installed binary in place.\n" +
+			"SIGTERM leaves the interfaces shaped, for the next daemon to adopt.",
+		Flags: []cli.Flag{
+			&cli.StringFlag{Name: "config", Usage: "the config `FILE`", DefaultText: userspace.DefaultConfig + ", if it exists", TakesFile: true},
+			netnsFlag(),
+			&cli.BoolFlag{Name: "autostarted", Hidden: true},
+		},
+		Action: func(c *cli.Context) error {
+			if err := wantArgs(c, 0, 0); err != nil {
+				return err
+			}
+			netns, err := netnsOf(c)
+			if err != nil {
+				return err
+			}
+			if err := needRoot(); err != nil {
+				return err
+			}
+			return userspace.Serve(c.Context, userspace.Options{
+				Netns:       netns,
+				Config:      c.String("config"),
+				Autostarted: c.Bool("autostarted"),
+				Log:         slog.New(slog.NewTextHandler(e.stderr, nil)),
+			})
+		},
+	}
+}
