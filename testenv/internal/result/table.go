@@ -12,8 +12,11 @@ import (
 )
 
 // Cell returns the mean of a measure with its 95 % interval, or a dash.
-func (g *Group) Cell(m Measure) string {
-	switch e := g.Measures[m.Key]; e.N {
+func (g *Group) Cell(m Measure) string { return m.Cell(g.Measures[m.Key]) }
+
+// Cell returns an estimate's mean with its 95 % interval, or a dash.
+func (m Measure) Cell(e Estimate) string {
+	switch e.N {
 	case 0:
 		return "-"
 	case 1:
