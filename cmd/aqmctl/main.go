@@ -27,6 +27,7 @@ func main() {
 // commands lists the commands in the order of the help text.
 func (e *env) commands() []*cli.Command {
 	return []*cli.Command{
+		e.demoCommand(),
 		e.attachCommand(),
 		e.setCommand(),
 		e.statusCommand(),
@@ -35,6 +36,7 @@ func (e *env) commands() []*cli.Command {
 		e.serveCommand(),
 		e.reloadCommand(),
 		e.checkConfigCommand(),
+		e.benchCommand(),
 		e.versionCommand(),
 	}
 }

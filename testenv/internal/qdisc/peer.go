@@ -85,7 +85,7 @@ func (d *Device) SetRate(p Peer) error {
 
 // numbers builds options of 32-bit attributes, and leaves out those that are 0.
 func numbers(values map[int]int64) *nl.RtAttr {
-	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
+	options := nl.NewRtAttr(nl.TCA_OPTIONS|unix.NLA_F_NESTED, nil) // fq_pie insists on the flag
 	for attr, v := range values {
 		if v != 0 {
 			options.AddRtAttr(attr, nl.Uint32Attr(uint32(v)))

@@ -1,0 +1,50 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/urfave/cli/v2"
+
+	"aqmctl/testenv"
+)
+
+func (e *env) benchListCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "list",
+		Usage:     "list the built-in scenarios, or check one and print its file",
+		ArgsUsage: "[SCENARIO]",
+		Flags:     []cli.Flag{jsonFlag()},
+		Action:    e.benchList,
+	}
+}
+
+func (e *env) benchList(c *cli.Context) error {
+	if err := wantArgs(c, 0, 1); err != nil {
+		return err
+	}
+	scenarios, err := testenv.Scenarios(c.Args().Slice()...)
+	switch {
+	case err != nil:
+		return usageError{err}
+	case c.Bool("json"):
+		return e.printJSON(struct {
+			Version    int                `json:"version"`
+			Scenarios  []testenv.Scenario `json:"scenarios"`
+			Algorithms []string           `json:"algorithms"`
+		}{1, scenarios, testenv.Algorithms()})
+	case c.NArg() == 1:
+		for line := range strings.Lines(strings.ReplaceAll(scenarios[0].Text, "\t", " ")) {
+			fmt.Fprintln(e.stdout, printable(strings.TrimSuffix(line, "\n")))
+		}
+		return nil
+	}
+	table := tabwriter.NewWriter(e.stdout, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "SCENARIO\tTIME\tLOAD")
+	for _, s := range scenarios {
+		fmt.Fprintf(table, "%s\t%gs\t%s\n", s.Name, s.DurationSeconds, s.Description)
+	}
+	fmt.Fprintf(table, "\nAlgorithms: %s\n", strings.Join(testenv.Algorithms(), ", "))
+	return table.Flush()
+}
