@@ -12,14 +12,14 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// request is a route netlink message to send.
+// request is a netlink message to send.
 type request struct {
 	op    uint16
 	flags uint16
 	body  []byte
 }
 
-// conn is a route netlink socket. The netlink library's own stops reading at
+// conn is a netlink socket. The netlink library's own stops reading at
 // an echoed reply, before the ack, and flattens the kernel's reason into text.
 type conn struct {
 	mu  sync.Mutex
@@ -31,8 +31,8 @@ type conn struct {
 // receiveSize is twice the most that the kernel puts in one datagram of a dump.
 const receiveSize = 64 << 10
 
-func dial() (*conn, error) {
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+func dial(protocol int) (*conn, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, protocol)
 	if err != nil {
 		return nil, fmt.Errorf("open a netlink socket: %w", err)
 	}

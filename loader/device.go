@@ -28,6 +28,10 @@ type Device struct {
 	Up       bool
 	Loopback bool
 	TxQueues int
+	// Switched is set on a port of a switch chip, which forwards without the kernel.
+	Switched bool
+	// XDP is set if a program sees packets before the kernel's stack does.
+	XDP bool
 
 	RxPackets, TxPackets uint64
 	RxBytes, TxBytes     uint64
@@ -148,6 +152,8 @@ func parseLink(body []byte) Device {
 		Up:        header.Flags&unix.IFF_UP != 0,
 		Loopback:  header.Flags&unix.IFF_LOOPBACK != 0,
 		TxQueues:  int(list.u32(unix.IFLA_NUM_TX_QUEUES)),
+		Switched:  list.get(unix.IFLA_PHYS_SWITCH_ID) != nil,
+		XDP:       slices.ContainsFunc(list.nested(unix.IFLA_XDP).get(unix.IFLA_XDP_ATTACHED), func(b byte) bool { return b != 0 }),
 		RxPackets: u64At(stats, 0), TxPackets: u64At(stats, 8),
 		RxBytes: u64At(stats, 16), TxBytes: u64At(stats, 24),
 

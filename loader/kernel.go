@@ -33,7 +33,7 @@ func Open(ns netns.NsHandle) (*Kernel, error) {
 		k.ns = netns.NsHandle(fd)
 	}
 	err := k.inside(func() (err error) {
-		k.conn, err = dial()
+		k.conn, err = dial(unix.NETLINK_ROUTE)
 		return err
 	})
 	if err != nil {

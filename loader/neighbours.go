@@ -2,6 +2,7 @@ package loader
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/cilium/ebpf"
@@ -76,4 +77,15 @@ func programName(id ebpf.ProgramID) string {
 		}
 	}
 	return fmt.Sprintf("with id %d", id)
+}
+
+// IngressWarnings names what on a device may take packets before a redirect of
+// ours, whether or not there is one yet.
+func (k *Kernel) IngressWarnings(dev Device) []string {
+	filters, _ := k.ingressFilters(dev.Index) // a device that has gone has none
+	ours, attached := ourRedirect(filters)
+	if !attached {
+		ours.Info = filterInfo(math.MaxUint16)
+	}
+	return append(k.tcxWarnings(dev.Index), filterWarnings(filters, ours)...)
 }

@@ -42,8 +42,8 @@ func NeedProgram(tb testing.TB, names ...string) {
 func InVM() bool { return os.Getenv("AQMCTL_VM") != "" }
 
 // NeedModule skips the test unless the kernel has every named module, such as
-// sch_cake or 8021q. The host's kernel may lack any of them, so only in the VM
-// is the skip a failure. Name such a test Test...InVM, so that it is run there.
+// sch_cake or 8021q. The host's kernel may lack any of them, so this skip
+// is never taken in the VM. Name such a test Test...InVM, so that it is run there.
 func NeedModule(tb testing.TB, names ...string) {
 	tb.Helper()
 	NeedRoot(tb)
@@ -51,11 +51,9 @@ func NeedModule(tb testing.TB, names ...string) {
 		if _, err := os.Stat("/sys/module/" + name); err == nil {
 			continue
 		}
-		if exec.Command("modprobe", name).Run() == nil {
+		// In the VM the kernel loads it when it is first used, or the test fails there.
+		if InVM() || exec.Command("modprobe", name).Run() == nil {
 			continue
-		}
-		if InVM() {
-			tb.Fatalf("the VM's kernel has no %s", name)
 		}
 		tb.Skipf("this kernel has no %s; scripts/vm runs the test on one that has", name)
 	}

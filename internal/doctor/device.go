@@ -1,0 +1,106 @@
+package doctor
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"aqmctl/control/units"
+	"aqmctl/loader"
+)
+
+func (e *examination) defaultRoute(asked string) []loader.Device {
+	devices := e.k.DefaultRoutes()
+	var names []string
+	for _, dev := range devices {
+		names = append(names, dev.Name)
+	}
+	switch {
+	case len(names) == 0:
+		e.ok("default-route", "there is none")
+	case asked == "" || slices.Contains(names, asked):
+		e.ok("default-route", "through %s; try a rate with attach --for 60s, which undoes itself", strings.Join(names, " and "))
+	default:
+		e.ok("default-route", "through %s", strings.Join(names, " and "))
+	}
+	return devices
+}
+
+func (e *examination) device(dev loader.Device) {
+	about := fmt.Sprintf("%s has MTU %d and a link header of %d bytes", dev.Name, dev.MTU, int64(dev.Header))
+	if dev.Up {
+		e.ok("device", "%s", about)
+	} else {
+		e.add("device", Warning, "ip link set "+dev.Name+" up", "%s, and is down", about)
+	}
+	if dev.Speed > 0 {
+		e.ok("speed", "%s reports %v", dev.Name, dev.Speed)
+	} else {
+		e.ok("speed", "%s reports none, so give the rate as a number, not as link or a percentage", dev.Name)
+	}
+	e.direction(dev, loader.Egress)
+	e.direction(dev, loader.Ingress)
+	e.bypasses(dev)
+}
+
+// direction asks for the plan that attach would make.
+func (e *examination) direction(dev loader.Device, dir loader.Direction) {
+	check, shape := string(dir), loader.Shape{Rate: units.Mbit}
+	rec, err := e.k.Plan(dev, dir, shape, false)
+	switch {
+	case errors.Is(err, loader.ErrAttached):
+		e.ok(check, "%s is managed by aqmctl; see aqmctl status", dev.Name)
+	case errors.Is(err, loader.ErrRefused):
+		if _, final := e.k.Plan(dev, dir, shape, true); final != nil {
+			e.add(check, Warning, "--replace will not do; clear the cause first", "%v", final)
+		} else {
+			e.add(check, Warning, "stop the tool that set it up, or attach with --replace", "%v", err)
+		}
+	case err != nil:
+		e.add(check, Unknown, "", "%v", err)
+	case len(rec.Displaces) > 0:
+		e.ok(check, "%s has the kernel's own root qdisc, %s, which comes back at detach", dev.Name, rec.Displaces[0])
+	default:
+		e.ok(check, "nothing on %s is in the way", dev.Name)
+	}
+	if dir == loader.Ingress {
+		for _, warning := range e.k.IngressWarnings(dev) {
+			e.add(check, Warning, "have it return TC_ACT_UNSPEC, or end its actions with continue", "on %s, %s", dev.Name, warning)
+		}
+	}
+}
+
+// bypasses reports the ways in which traffic can cross a device without meeting its qdisc.
+func (e *examination) bypasses(dev loader.Device) {
+	if dev.Switched {
+		e.add("offload", Warning, "attach to a routed port, or take this one out of its bridge",
+			"%s is a port of a switch chip: what the chip forwards by itself meets no qdisc", dev.Name)
+	}
+	if dev.XDP {
+		e.add("offload", Warning, "if it forwards traffic, remove it: ip link set "+dev.Name+" xdp off",
+			"%s has an XDP program: what that redirects meets no qdisc", dev.Name)
+	}
+	if dev.Kind == "bridge" {
+		e.add("offload", Warning, "to shape bridged traffic, attach to a port",
+			"%s is a bridge: what passes from one of its ports to another does not meet its qdisc", dev.Name)
+	}
+}
+
+func (e *examination) flowtables() {
+	tables, err := e.k.Flowtables()
+	if err != nil {
+		e.add("flowtable", Unknown, runAsRoot, "%v", err)
+	} else if len(tables) == 0 {
+		e.ok("flowtable", "no flow offload is set up")
+	}
+	for _, table := range tables {
+		if table.Hardware {
+			e.add("flowtable", Warning, "take `flags offload` out of it; on OpenWrt, turn hardware flow offloading off",
+				"flowtable %s hands flows to the hardware, where they meet no qdisc", table.Name)
+		} else {
+			e.add("flowtable", Warning, "attach to the physical port, or turn flow offloading off",
+				"flowtable %s can take flows past the qdisc of a bridge, VLAN or PPPoE device", table.Name)
+		}
+	}
+}
