@@ -47,7 +47,8 @@ type multiple struct {
 func spell(n int64, multiples ...multiple) string {
 	last := len(multiples) - 1
 	for _, m := range multiples[:last] {
-		if n >= m.scale && n%(m.scale/1000) == 0 {
+		// Decimals of a huge number would not survive the float that reads them.
+		if n >= m.scale && (n%m.scale == 0 || n < 1<<48 && n%(m.scale/1000) == 0) {
 			return strconv.FormatFloat(float64(n)/float64(m.scale), 'f', -1, 64) + m.unit
 		}
 	}

@@ -110,7 +110,7 @@ func TestSpellingsRoundTrip(t *testing.T) {
 
 // Whatever a parser accepts can be spelt again and read back.
 func FuzzParsers(f *testing.F) {
-	for _, seed := range []string{"95mbit", "1.5 Gbit/s", "100mbps", "64kb", "150p", "5ms", "1m30s", "9007199.254740s", "docsis,atm"} {
+	for _, seed := range []string{"95mbit", "1.5 Gbit/s", "100mbps", "64kb", "150p", "5ms", "1m30s", "9000000199999999ns", "docsis,atm"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
