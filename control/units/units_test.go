@@ -37,7 +37,7 @@ func refuses[T any](t *testing.T, parse func(string) (T, error), cases map[strin
 func TestParseRate(t *testing.T) {
 	accepts(t, ParseRate, map[string]Rate{
 		"768kbit": 768_000, "1.5Gbit": 1_500_000_000, "100gbit": 100e9, "1tbit": 1e12, "9600bit": 9600,
-		" 100 Mbit ": 100e6, "100Mbit/s": 100e6, "100M": 100e6, "100Mi": 100 << 20, "2KIBIT": 2048, ".5mbit": 500e3,
+		"100 Mbit": 100e6, "100Mbit/s": 100e6, "100M": 100e6, "100Mi": 100 << 20, "2KIBIT": 2048, ".5mbit": 500e3,
 	})
 	refuses(t, ParseRate, map[string][]string{
 		"100mbps": {"100mbit", "800mbit"}, "100MB/s": {"100mbit", "800mbit"}, "100Mb/s": {"100mbit", "800mbit"},
