@@ -3,6 +3,7 @@ package loader
 import (
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 
@@ -12,7 +13,7 @@ import (
 // The causes that a caller may want to tell apart, with errors.Is.
 var (
 	ErrNoDevice    = errors.New("no such device")
-	ErrPrivilege   = errors.New("not permitted")
+	ErrPrivilege   = os.ErrPermission
 	ErrUnsupported = errors.New("this kernel has no")
 	// ErrRefused means that attaching would displace something that must stay.
 	ErrRefused = errors.New("refused")

@@ -33,6 +33,7 @@ func (e *env) commands() []*cli.Command {
 		e.statusCommand(),
 		e.detachCommand(),
 		e.algosCommand(),
+		e.doctorCommand(),
 		e.serveCommand(),
 		e.reloadCommand(),
 		e.checkConfigCommand(),

@@ -4,9 +4,15 @@
 package doctor
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"slices"
+	"strings"
+
+	"github.com/vishvananda/netns"
+	"golang.org/x/sys/unix"
 
 	"aqmctl/loader"
 )
@@ -50,9 +56,34 @@ type examination struct {
 	findings []Finding
 }
 
-// Examine checks the machine and the named device. Given "", it checks the
-// devices that carry the default route. files is the root of the file system.
-func Examine(k *loader.Kernel, files fs.FS, device string) Report {
+// Run checks the machine and the named device, or given "" the devices that
+// carry the default route. namespace is a name or a path, or "" for this one.
+func Run(namespace, device string) (Report, error) {
+	ns := netns.None()
+	if namespace != "" {
+		path := namespace
+		if !strings.Contains(path, "/") {
+			path = "/run/netns/" + path
+		}
+		// O_NONBLOCK, or the path of a FIFO would hang.
+		fd, err := unix.Open(path, unix.O_RDONLY|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
+		if err != nil {
+			return Report{}, fmt.Errorf("open network namespace %q: %w; `ip netns` lists the names", namespace, err)
+		}
+		ns = netns.NsHandle(fd)
+		defer ns.Close()
+	}
+	k, err := loader.Open(ns)
+	if errors.Is(err, unix.EINVAL) {
+		return Report{}, fmt.Errorf("%s is not a network namespace; `ip netns` lists the names", namespace)
+	} else if err != nil {
+		return Report{}, err
+	}
+	defer k.Close()
+	return examine(k, os.DirFS("/"), device), nil
+}
+
+func examine(k *loader.Kernel, files fs.FS, device string) Report {
 	e := &examination{k: k, files: files}
 	e.kernel(e.privilege())
 	devices := e.defaultRoute(device)

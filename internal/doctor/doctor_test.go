@@ -15,7 +15,7 @@ import (
 	"aqmctl/loader"
 )
 
-func examine(t *testing.T, ns *testkit.Namespace, files fs.FS, device string) Report {
+func examineIn(t *testing.T, ns *testkit.Namespace, files fs.FS, device string) Report {
 	t.Helper()
 	k, err := loader.Open(ns.Handle)
 	if err != nil {
@@ -23,7 +23,7 @@ func examine(t *testing.T, ns *testkit.Namespace, files fs.FS, device string) Re
 	}
 	defer k.Close()
 	before := ns.Snapshot()
-	report := Examine(k, files, device)
+	report := examine(k, files, device)
 	if diff := cmp.Diff(before, ns.Snapshot()); diff != "" {
 		t.Errorf("the examination changed something:\n%s", diff)
 	}
@@ -50,7 +50,7 @@ func router(t *testing.T) *testkit.Namespace {
 
 func TestHealthyMachine(t *testing.T) {
 	t.Parallel()
-	report := examine(t, router(t), fstest.MapFS{}, "")
+	report := examineIn(t, router(t), fstest.MapFS{}, "")
 	for _, need := range loader.Needs() {
 		want(t, report.Findings, need.Module, OK, "works")
 	}
@@ -75,17 +75,17 @@ func TestObstacles(t *testing.T) {
 	ns.TC("filter add dev wan ingress pref 3 u32 match u32 0 0 flowid 1:1")
 	files := fstest.MapFS{"etc/sqm/wan.iface.conf": {}, "etc/config/sqm": {Data: []byte("config queue\n\toption enabled '1'\n")}}
 
-	found := examine(t, ns, files, "wan").Findings
+	found := examineIn(t, ns, files, "wan").Findings
 	want(t, found, "egress", Warning, "htb 1:")
 	want(t, found, "ingress", Warning, "to ifb4wan")
 	want(t, found, "ingress", Warning, "pref 3")
 	want(t, found, "sqm-scripts", Warning, "/etc/sqm/wan.iface.conf, /etc/config/sqm, the device ifb4wan")
 
-	found = examine(t, ns, files, "br0").Findings
+	found = examineIn(t, ns, files, "br0").Findings
 	want(t, found, "device", Warning, "down")
 	want(t, found, "offload", Warning, "bridge")
 
-	report := examine(t, ns, files, "wna")
+	report := examineIn(t, ns, files, "wna")
 	want(t, report.Findings, "device", Blocker, "wan")
 	if report.Ready {
 		t.Error("ready without its device")
@@ -100,7 +100,7 @@ func TestFlowtableInVM(t *testing.T) {
 	if out, err := ns.Command("nft", rules).CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}
-	found := examine(t, ns, fstest.MapFS{}, "wan").Findings
+	found := examineIn(t, ns, fstest.MapFS{}, "wan").Findings
 	want(t, found, "flowtable", Warning, "fw quick can take")
 	for _, need := range loader.Needs() { // here they are modules, loaded on demand
 		want(t, found, need.Module, OK, "works")

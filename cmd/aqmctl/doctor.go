@@ -1,0 +1,66 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"aqmctl/internal/doctor"
+)
+
+func (e *env) doctorCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "doctor",
+		Usage:     "check what this kernel and device can do, and say how to mend what they cannot",
+		ArgsUsage: "[INTERFACE]",
+		Flags:     []cli.Flag{jsonFlag(), netnsFlag()},
+		Action:    e.doctor,
+	}
+}
+
+func (e *env) doctor(c *cli.Context) error {
+	if err := wantArgs(c, 0, 1); err != nil {
+		return err
+	}
+	if c.NArg() == 1 && c.Args().First() == "" {
+		return usagef("the interface's name is empty; give one, or leave it out")
+	}
+	namespace, err := netnsOf(c)
+	if err != nil {
+		return err
+	}
+	report, err := doctor.Run(namespace, c.Args().First())
+	if err != nil {
+		return fmt.Errorf("doctor: %w", err)
+	}
+	if c.Bool("json") {
+		err = e.printJSON(report)
+	} else {
+		e.printFindings(report)
+	}
+	if err == nil && !report.Ready {
+		return errReported
+	}
+	return err
+}
+
+func (e *env) printFindings(report doctor.Report) {
+	const row = "%-8s %-14s %s"
+	for _, f := range report.Findings {
+		status := string(f.Status)
+		if f.Status == doctor.Blocker || f.Status == doctor.Warning {
+			status = strings.ToUpper(status)
+		}
+		e.println(fmt.Sprintf(row, status, f.Check, f.Detail))
+		if f.Mend != "" {
+			e.println(fmt.Sprintf(row, "", "", "mend: "+f.Mend))
+		}
+	}
+	e.println("")
+	if report.Ready {
+		e.println("No blocker was found.")
+	} else {
+		e.println("attach will fail until each BLOCKER is mended.")
+	}
+}
