@@ -18,14 +18,23 @@ import (
 // Past these, a run says that the testbed fell behind.
 const (
 	worstTimerError = 2 * time.Millisecond
-	worstSendLag    = 20 * time.Millisecond
-	worstCPU        = 95
+	worstLag        = 20 * time.Millisecond
+	// worstOwnCPU is in percent of all cores. Other programs' use is not held
+	// against a run, which outranks them; any harm shows in its timers.
+	worstOwnCPU = 85
 )
 
-// cpuTime is the machine's, in clock ticks.
-type cpuTime struct{ idle, total float64 }
+// cpuTime is the machine's, in clock ticks, and this process's own.
+type cpuTime struct {
+	idle, total float64
+	own         time.Duration
+}
 
 func readCPU() (t cpuTime) {
+	var usage unix.Rusage
+	if unix.Getrusage(unix.RUSAGE_SELF, &usage) == nil {
+		t.own = time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+	}
 	text, _ := os.ReadFile("/proc/stat")
 	line, _, _ := strings.Cut(string(text), "\n")
 	// The word "cpu", then user, nice, system, idle, iowait, irq, softirq, steal.
@@ -59,8 +68,11 @@ func (r *run) health(tallies []traffic.Tally) result.Health {
 	lag := pool(tallies, scenario.CBR, scenario.Voice, scenario.Flood, scenario.Probe).Lag.Quantile(0.99)
 	unfinished := pool(tallies, scenario.Transfer, scenario.Web).Unfinished
 	warn(late.Quantile(0.99) > worstTimerError, behind+"its delay line was over %s late for 1 %% of packets", worstTimerError)
-	warn(lag > worstSendLag, behind+"1 %% of its datagrams left over %s late", worstSendLag)
-	warn(h.CPUPercent > worstCPU, behind+"the machine's cores were over %d %% busy", worstCPU)
+	warn(lag > worstLag, behind+"1 %% of its datagrams left over %s late", worstLag)
+	warn(r.lag.Quantile(0.99) > worstLag, behind+"1 %% of its samples were taken over %s late", worstLag)
+	length, _ := r.window()
+	own := 100 * (r.last.cpu.own - r.first.cpu.own).Seconds() / length.Seconds() / float64(runtime.NumCPU())
+	warn(own > worstOwnCPU, behind+"it needed over %d %% of the machine's cores", worstOwnCPU)
 	warn(r.fellBack, behind+"the controller missed its deadline, and the fallback took over")
 	warn(unfinished > 0, "%d fetches were unfinished %s after the end, so completion times are too low", unfinished, grace)
 	return h

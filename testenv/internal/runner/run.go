@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"aqmctl/control/units"
+	"aqmctl/testenv/internal/histogram"
 	"aqmctl/testenv/internal/qdisc"
 	"aqmctl/testenv/internal/result"
 	"aqmctl/testenv/internal/scenario"
@@ -37,6 +38,8 @@ type run struct {
 	ticks       []tick
 	first, last edge
 	fellBack    bool
+	// lag is how late the samples were taken.
+	lag histogram.Histogram
 }
 
 // A tick is what the summary keeps of a sample.
@@ -110,6 +113,7 @@ func (r *run) measure(ctx context.Context) error {
 		if err := r.advance(ctx, due); err != nil {
 			return err
 		}
+		r.lag.Add(r.load.Now() - due)
 		now, err := r.observe()
 		switch {
 		case err != nil:
