@@ -51,10 +51,9 @@ func (l *delayLine) stop() {
 
 func (l *delayLine) run() {
 	defer close(l.done)
-	// Never unlocked: the thread and its priority end with the line.
+	// Never unlocked: the thread and its timer slack end with the line.
 	runtime.LockOSThread()
 	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0)
-	_ = unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1, Flags: unix.SCHED_FLAG_RESET_ON_FORK}, 0)
 
 	buffer := make([]byte, 1<<16)
 	fds := []unix.PollFd{{Fd: int32(l.in), Events: unix.POLLIN}, {Fd: int32(l.quit), Events: unix.POLLIN}}
