@@ -18,6 +18,9 @@ const maxSteps = 10_000_000
 
 // Replay is a recording and the controller to step through it.
 type Replay struct {
+	// Notes say what the replay had to assume.
+	Notes []string
+
 	algorithm *control.Algorithm
 	params    control.Params
 	samples   []sample
@@ -33,12 +36,7 @@ type Step struct {
 	State func(report func(name string, value float64))
 }
 
-// New reads the recording at path. mark is its decimal mark, or 0 if not known.
-func New(path string, mark byte, algorithm *control.Algorithm, params control.Params) (*Replay, error) {
-	samples, err := read(path, mark)
-	if err != nil {
-		return nil, err
-	}
+func newReplay(samples []sample, algorithm *control.Algorithm, params control.Params) (*Replay, error) {
 	tick := params.Tick().Seconds()
 	if math.IsNaN(samples[0][seconds]) {
 		for i := range samples {
@@ -47,16 +45,17 @@ func New(path string, mark byte, algorithm *control.Algorithm, params control.Pa
 	}
 	span := samples[len(samples)-1][seconds] - samples[0][seconds]
 	if span/tick >= maxSteps {
-		return nil, fmt.Errorf("%s spans %g s, which is over %d ticks of %v: check the unit of its time, or split it",
-			path, span, maxSteps, params.Tick())
+		return nil, fmt.Errorf("the recording spans %g s, which is over %d ticks of %v: check the unit of its time, or split it",
+			span, maxSteps, params.Tick())
 	}
-	return &Replay{algorithm, params, samples, int(math.Round(span/tick)) + 1}, nil
-}
-
-// LacksFlows reports whether the algorithm wants a flow count that the
-// recording does not have.
-func (r *Replay) LacksFlows() bool {
-	return r.params.FlowPeriod() > 0 && math.IsNaN(r.samples[0][flows])
+	r := &Replay{algorithm: algorithm, params: params, samples: samples, steps: int(math.Round(span/tick)) + 1}
+	if params.FlowPeriod() > 0 && math.IsNaN(samples[0][flows]) {
+		r.Notes = append(r.Notes, "there is no column `flows`, so "+algorithm.Name+" runs without its flow count")
+	}
+	if algorithm.Fair {
+		r.Notes = append(r.Notes, "on a link "+algorithm.Name+" controls each flow's queue; here it sees them all as one")
+	}
+	return r, nil
 }
 
 // Run steps the controller once a tick, on the sample nearest to that time or

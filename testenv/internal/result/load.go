@@ -20,30 +20,46 @@ const (
 	maxDepth    = 4
 )
 
-// Load reads every run in or under path, oldest first, without their series.
-// The path may also be a run.json. Finding no run is an error.
-func Load(path string) ([]*Run, error) {
-	info, err := os.Stat(path)
-	if err != nil {
-		return nil, fmt.Errorf("%w: give a folder that `aqmctl bench run --out` wrote", err)
-	}
-	files := []string{path}
-	if info.IsDir() {
-		if files, err = find(path); err != nil {
+// Load reads every run in or under the paths, oldest first, without their
+// series. A path may also be a run.json. One that holds no run is an error.
+func Load(paths ...string) ([]*Run, error) {
+	var runs []*Run
+	seen := map[string]bool{}
+	for _, path := range paths {
+		files, err := list(path)
+		if err != nil {
 			return nil, err
 		}
-	}
-	if len(files) == 0 {
-		return nil, fmt.Errorf("no runs in %s: store some with `aqmctl bench run SCENARIO --out %[1]s`", path)
-	}
-	runs := make([]*Run, len(files))
-	for i, file := range files {
-		if runs[i], err = read(file); err != nil {
-			return nil, fmt.Errorf("%s: %w", file, err)
+		for _, file := range files {
+			// Counted twice, a run would narrow its own interval.
+			id, _ := filepath.Abs(file)
+			if seen[id] {
+				continue
+			}
+			run, err := read(file)
+			if err != nil {
+				return nil, fmt.Errorf("%s: %w", file, err)
+			}
+			runs, seen[id] = append(runs, run), true
 		}
 	}
 	slices.SortStableFunc(runs, func(a, b *Run) int { return a.Started.Compare(b.Started) })
 	return runs, nil
+}
+
+func list(path string) ([]string, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w: give a folder that `aqmctl bench run --out` wrote", path, errors.Unwrap(err))
+	}
+	if !info.IsDir() {
+		return []string{path}, nil
+	}
+	files, err := find(path)
+	if err == nil && len(files) == 0 {
+		err = fmt.Errorf("no runs in %s: store some with `aqmctl bench run SCENARIO --out %[1]s`", path)
+	}
+	return files, err
 }
 
 func find(dir string) (files []string, err error) {

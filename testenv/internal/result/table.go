@@ -1,7 +1,6 @@
 package result
 
 import (
-	"encoding/csv"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -84,20 +83,4 @@ func WriteJSON(w io.Writer, groups []*Group) error {
 		Version int      `json:"version"`
 		Results []*Group `json:"results"`
 	}{Version, append([]*Group{}, groups...)})
-}
-
-// WriteCSV prints a row for each group and measure, for spreadsheets.
-func WriteCSV(w io.Writer, groups []*Group) error {
-	rows := [][]string{{"scenario", "sweep", "note", "variant", "measure", "runs", "median", "mean", "ci95"}}
-	number := func(v float64) string { return strconv.FormatFloat(v, 'g', 6, 64) }
-	for _, g := range groups {
-		for _, m := range Present([]*Group{g}) {
-			e := g.Measures[m.Key]
-			rows = append(rows, []string{
-				CSVText(g.Scenario), CSVText(g.Sweep.String()), CSVText(g.Note), CSVText(g.Variant),
-				string(m.Key), strconv.Itoa(e.N), number(e.Median), number(e.Mean), number(e.CI95),
-			})
-		}
-	}
-	return csv.NewWriter(w).WriteAll(rows)
 }

@@ -1,0 +1,42 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/urfave/cli/v2"
+
+	"aqmctl/testenv"
+)
+
+func (e *env) benchReplayCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "replay",
+		Usage: "step a controller through recorded queue samples; needs no root",
+		Description: "FILE is a stored run, or a CSV file with the columns time_s and queue_packets, queue_bytes or\n" +
+			"queue_delay_ms. Prints a CSV row for each tick: the queue, the probability and the controller's state.",
+		ArgsUsage: "FILE",
+		Flags: []cli.Flag{
+			&cli.StringFlag{Name: "algo", Usage: "the `ALGORITHM` and its settings, such as wdse:window=16", DefaultText: "the stored run's"},
+			&cli.StringFlag{Name: "rate", Usage: "the link's `RATE`", DefaultText: "the stored run's"},
+			&cli.StringFlag{Name: "frame", Usage: "the `SIZE` of a full packet", DefaultText: "the stored run's, or 1514"},
+			&cli.StringFlag{Name: "decimal", Usage: "the file's decimal `MARK`: point or comma", DefaultText: "as its numbers show"},
+			jsonFlag(),
+		},
+		Action: func(c *cli.Context) error {
+			if err := wantArgs(c, 1, 1); err != nil {
+				return err
+			}
+			replay, err := testenv.OpenReplay(testenv.ReplayRequest{
+				Path: c.Args().First(), Algo: c.String("algo"),
+				Rate: c.String("rate"), Frame: c.String("frame"), Decimal: c.String("decimal"),
+			})
+			if err != nil {
+				return usageError{err}
+			}
+			for _, note := range replay.Notes() {
+				fmt.Fprintln(e.stderr, "note:", note)
+			}
+			return replay.Print(c.Context, e.stdout, c.Bool("json"))
+		},
+	}
+}

@@ -1,0 +1,32 @@
+package main
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/urfave/cli/v2"
+
+	"aqmctl/testenv"
+)
+
+func (e *env) benchReportCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "report",
+		Usage:     "draw stored runs as one HTML page, and each plot as SVG and PNG",
+		ArgsUsage: "DIR...",
+		Flags: []cli.Flag{
+			&cli.StringFlag{Name: "out", Usage: "write report.html and plots/ to `DIR`", DefaultText: "the first one given"},
+		},
+		Action: func(c *cli.Context) error {
+			if err := wantArgs(c, 1, math.MaxInt); err != nil {
+				return err
+			}
+			page, err := testenv.Report(c.Context, c.Args().Slice(), c.String("out"))
+			if err != nil {
+				return err
+			}
+			_, err = fmt.Fprintln(e.stdout, printable(page))
+			return err
+		},
+	}
+}

@@ -1,0 +1,75 @@
+package vm
+
+import (
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+)
+
+func write(t *testing.T, files map[string]string) {
+	t.Helper()
+	for name, text := range files {
+		if err := errors.Join(os.MkdirAll(filepath.Dir(name), 0o755), os.WriteFile(name, []byte(text), 0o644)); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func TestNewestPackage(t *testing.T) {
+	for want, names := range map[string][]string{
+		"linux-image-6.1.0-10-amd64": {
+			"linux-image-6.1.0-9-amd64", "linux-image-6.1.0-10-amd64", "linux-image-6.1.0-11-cloud-amd64",
+			"linux-image-6.1.0-11-rt-amd64", "linux-image-6.1.0-11-amd64-dbg",
+		},
+		"linux-image-6.12.100+deb13-amd64": {"linux-image-6.12.100+deb13-amd64", "linux-image-6.12.48+deb13-amd64"},
+		"":                                 {"linux-image-6.8.0-31-generic"},
+	} {
+		if got := newestPackage(names); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestAKernelThatIsNotToBeHad(t *testing.T) {
+	t.Setenv("XDG_CACHE_HOME", t.TempDir())
+	if _, err := cachedKernel(t.Context(), "0.1", io.Discard); !errors.Is(err, ErrNoKernel) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestFollowArguments(t *testing.T) {
+	t.Chdir(t.TempDir())
+	write(t, map[string]string{"links/lte.toml": `trace = "lte.down" # "nothing"`, "links/lte.down": "1", "testdata/a": ""})
+	job := Job{Command: []string{"x.test", "run", "links/lte.toml", "--out", "a", "--out=b", "/proc/uptime"}}
+	job.FollowArguments()
+	if !slices.Equal(job.Copy, []string{"testdata", "links/lte.toml", "links/lte.down"}) || !slices.Equal(job.Fetch, []string{"a", "b"}) {
+		t.Errorf("copies %q and fetches %q", job.Copy, job.Fetch)
+	}
+}
+
+func TestFetchedRunsOverwriteNone(t *testing.T) {
+	t.Chdir(t.TempDir())
+	write(t, map[string]string{"results/rtt-40-1/run.json": "old"})
+	box, err := newInbox([]string{"results/", "new/cover.out"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if box.add(0, "../x", nil) == nil {
+		t.Error("took a file from outside its target")
+	}
+	err = errors.Join(box.add(0, "./rtt-40-1/run.json", []byte("new")), box.add(1, ".", []byte("a")), box.add(1, ".", []byte("b")), box.deliver())
+	if box.discard(); err != nil {
+		t.Fatal(err)
+	}
+	for name, want := range map[string]string{"results/rtt-40-1/run.json": "old", "results/rtt-40-2/run.json": "new", "new/cover.out": "ab"} {
+		if got, err := os.ReadFile(name); string(got) != want {
+			t.Errorf("%s holds %q, want %q: %v", name, got, want, err)
+		}
+	}
+	if entries, _ := os.ReadDir("."); len(entries) != 2 {
+		t.Errorf("left %v", entries)
+	}
+}
