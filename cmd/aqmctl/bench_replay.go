@@ -18,7 +18,7 @@ func (e *env) benchReplayCommand() *cli.Command {
 		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "algo", Usage: "the `ALGORITHM` and its settings, such as wdse:window=16", DefaultText: "the stored run's"},
 			&cli.StringFlag{Name: "rate", Usage: "the link's `RATE`", DefaultText: "the stored run's"},
-			&cli.StringFlag{Name: "frame", Usage: "the `SIZE` of a full packet", DefaultText: "the stored run's, or 1514"},
+			&cli.StringFlag{Name: "frame", Usage: "the `SIZE` of a full packet", DefaultText: "as the samples show, or 1514"},
 			&cli.StringFlag{Name: "decimal", Usage: "the file's decimal `MARK`: point or comma", DefaultText: "as its numbers show"},
 			jsonFlag(),
 		},

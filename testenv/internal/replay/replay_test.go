@@ -61,12 +61,12 @@ func TestEveryLawAnswersALongQueue(t *testing.T) {
 
 func TestAStoredRunBringsItsSettings(t *testing.T) {
 	run := &result.Run{
-		Algorithm: "wdse", Link: map[string]string{"rate": "5mbit", "mtu": "500"},
+		Algorithm: "wdse", Link: map[string]string{"rate": "5mbit"},
 		Settings: map[string]string{"target": "10p", "limit": "60p", "ecn": "off"},
 	}
-	series := result.NewSeries("queue", result.QueuePackets, result.Probability)
-	series.Add(0, 40)
-	series.Add(1, 40)
+	series := result.NewSeries("queue", result.QueuePackets, result.QueueBytes)
+	series.Add(0, 40, 40*514)
+	series.Add(1, 40, 40*514)
 	if err := result.Write(t.TempDir(), run, series); err != nil {
 		t.Fatal(err)
 	}

@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"aqmctl/control"
@@ -52,7 +54,7 @@ func Open(r Request) (*Replay, error) {
 	if err != nil {
 		return nil, err
 	}
-	link, err := r.link(run)
+	link, err := r.link(run, samples)
 	if err != nil {
 		return nil, err
 	}
@@ -93,8 +95,7 @@ func (r Request) algorithm(run *result.Run) (*control.Algorithm, map[string]stri
 	return algorithm, given, nil
 }
 
-func (r Request) link(run *result.Run) (link control.Link, err error) {
-	const ethernetHeader, smallest, largest = 14, 64, 1 << 17
+func (r Request) link(run *result.Run, samples []sample) (link control.Link, err error) {
 	rate := cmp.Or(r.Rate, run.Link["rate"])
 	if rate == "" {
 		return link, errors.New("targets and limits depend on the link's rate: give it, such as --rate 20mbit")
@@ -102,14 +103,34 @@ func (r Request) link(run *result.Run) (link control.Link, err error) {
 	if link.Rate, err = units.ParseRate(rate); err != nil {
 		return link, fmt.Errorf("--rate: %w", err)
 	}
-	if link.Frame, err = units.ParseSize(cmp.Or(r.Frame, run.Link["mtu"], "1500")); err != nil {
+	if r.Frame == "" {
+		link.Frame = fullFrame(samples)
+		return link, nil
+	}
+	if link.Frame, err = units.ParseSize(r.Frame); err != nil {
 		return link, fmt.Errorf("--frame: %w", err)
 	}
-	if r.Frame == "" {
-		link.Frame += ethernetHeader
-	}
-	if link.Frame < smallest || link.Frame > largest {
-		return link, fmt.Errorf("--frame %s: give %d to %d bytes", r.Frame, smallest, largest)
+	if link.Frame < minFrame || link.Frame > maxFrame {
+		return link, fmt.Errorf("--frame %s: give %d to %d bytes", r.Frame, minFrame, maxFrame)
 	}
 	return link, nil
+}
+
+const minFrame, ethernetFrame, maxFrame = 64, 1514, 1 << 17
+
+// fullFrame is the size of a full packet, as far as the samples show it. Small
+// packets lower a queue's mean size, and a rare sample is torn, so it takes a
+// high quantile.
+func fullFrame(samples []sample) units.Size {
+	var sizes []float64
+	for _, s := range samples {
+		if size := s[octets] / s[packets]; size >= minFrame && size <= maxFrame {
+			sizes = append(sizes, size)
+		}
+	}
+	if len(sizes) == 0 {
+		return ethernetFrame
+	}
+	slices.Sort(sizes)
+	return units.Size(math.Round(sizes[len(sizes)*9/10]))
 }
