@@ -19,6 +19,9 @@ func (e *env) benchCommand() *cli.Command {
 		Subcommands: []*cli.Command{
 			e.benchListCommand(),
 			e.benchRunCommand(),
+			e.benchReportCommand(),
+			e.benchCompareCommand(),
+			e.benchReplayCommand(),
 			e.benchScorecardCommand(),
 		},
 	}
