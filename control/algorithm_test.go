@@ -127,7 +127,8 @@ func TestResolveBlamesTheParameter(t *testing.T) {
 
 func TestDerivedValues(t *testing.T) {
 	for spec, wants := range map[string]string{
-		"wdse":                      "target=5ms limit=240ms tick=10ms window=8",
+		"wdse":                      "target=5ms limit=240ms tick=10ms window=8 span=416ms",
+		"wdse limit=60p":            "span=60p",
 		"wdse rtt=600ms":            "target=30ms limit=480ms",
 		"taildrop limit=3p":         "target=3p",
 		"nfl":                       "span=30ms outputs=mended period=1s",

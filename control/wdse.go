@@ -13,7 +13,8 @@ var wdseAlgorithm = &Algorithm{
 	Summary: "forecasts the queue from its Haar wavelet energies (Wen, Zhu and Zhang, 2006)",
 	Params: table(
 		targetRow.called("Q_op"),
-		limitRow.called("Q_lim"),
+		depthParam("span", "Q_lim", "the excess over target at which the probability reaches 1").
+			derived("limit if that is given, else 120ms times the root of the rate in mbit, and at least limit", wdseSpan),
 		countParam("window", "M", "the number of queue samples transformed, a power of two", 2, 1<<len(energyNames)).fixed("8"),
 		dropAboveRow,
 	),
@@ -26,16 +27,26 @@ var wdseAlgorithm = &Algorithm{
 	},
 }
 
+// wdseSpan lowers the gain on a fast link. TCP needs far fewer losses there, and
+// at the buffer's gain one overshoot would hit every flow at once.
+func wdseSpan(p Params) value {
+	if p.given("limit") {
+		return value{depth: p.Limit()}
+	}
+	ms := math.Round(120 * math.Sqrt(float64(p.link.Rate)/float64(units.Mbit)))
+	return value{depth: p.deeper(p.Limit(), units.TimeDepth(time.Duration(ms)*time.Millisecond))}
+}
+
 var energyNames = [...]string{
 	"energy_1", "energy_2", "energy_3", "energy_4", "energy_5",
 	"energy_6", "energy_7", "energy_8", "energy_9", "energy_10",
 }
 
 type wdse struct {
-	gauge         gauge
-	target, limit units.Depth
-	tick          time.Duration
-	dropAbove     units.Probability
+	gauge        gauge
+	target, span units.Depth
+	tick         time.Duration
+	dropAbove    units.Probability
 
 	window   []float64 // queue samples, oldest first
 	primed   bool
@@ -61,7 +72,7 @@ func (w *wdse) Step(s *Sample) Decision {
 	for _, energy := range w.energies {
 		w.forecast += math.Sqrt(energy)
 	}
-	p := (w.forecast - w.gauge.level(w.target, s)) / w.gauge.level(w.limit, s)
+	p := (w.forecast - w.gauge.level(w.target, s)) / w.gauge.level(w.span, s)
 	return Decision{Probability: chance(p), DropAbove: w.dropAbove}
 }
 
@@ -73,7 +84,7 @@ func (w *wdse) slide(queue float64, n int) {
 }
 
 func (w *wdse) Tune(p Params) {
-	w.gauge, w.target, w.limit = newGauge(p, p.Target()), p.Target(), p.Limit()
+	w.gauge, w.target, w.span = newGauge(p, p.Target()), p.Target(), p.depth("span")
 	w.tick, w.dropAbove = p.Tick(), p.dropAbove()
 	n := int(p.number("window"))
 	if n == len(w.window) {
