@@ -24,6 +24,10 @@ type Axis struct {
 	Log   bool
 	// Zero makes a linear axis reach 0.
 	Zero bool
+	// Reach is a value that the axis covers, so that panels can share a scale.
+	Reach float64
+	// Tight ends a linear axis with the data, not at the next tick.
+	Tight bool
 	// LeastSpan is the least range of a linear axis. It grows downwards.
 	LeastSpan float64
 	// Ticks, if set, are the only ones drawn.

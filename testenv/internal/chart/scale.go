@@ -28,6 +28,9 @@ func newScale(a Axis, values []float64, count int) scale {
 	if low > high {
 		low, high, a.Log = 0, 1, false
 	}
+	if a.Reach != 0 {
+		high = max(high, min(a.Reach, huge))
+	}
 	switch {
 	case a.Ticks != nil && a.Log:
 		pad := max(math.Pow(high/low, 0.05), 1.05)
@@ -40,7 +43,11 @@ func newScale(a Axis, values []float64, count int) scale {
 	case a.Zero:
 		low, high = min(low, 0), max(high, 0)
 	}
-	return linearScale(min(low, high-a.LeastSpan), high, count)
+	s := linearScale(min(low, high-a.LeastSpan), high, count)
+	if a.Tight && s.high-high > (high-s.low)/50 && high > s.ticks[1].At {
+		s.high, s.ticks = high, s.ticks[:len(s.ticks)-1]
+	}
+	return s
 }
 
 func linearScale(low, high float64, count int) scale {

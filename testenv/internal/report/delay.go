@@ -55,7 +55,7 @@ func tradeOffPlots(variants []*variant) []*plot {
 			if goodput.N == 0 || median.N == 0 {
 				continue
 			}
-			p := estimatePoint(median.Mean, goodput)
+			p := estimatePoint(median.Mean, result.MeasureOf(result.GoodputPercent), goodput)
 			p.Far = max(p.X, v.Measures[kind.tail].Mean)
 			lines = append(lines, chart.Line{Label: v.label, Style: v.style, Shape: chart.Spots, Points: []chart.Point{p}})
 			middles = append(middles, p.X)
@@ -71,10 +71,16 @@ func tradeOffPlots(variants []*variant) []*plot {
 
 func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
 
-// estimatePoint is a mean with its interval, which no measure takes below zero.
-func estimatePoint(x float64, e result.Estimate) chart.Point {
+// estimatePoint is a mean with its interval, cut off where the measure ends.
+func estimatePoint(x float64, m result.Measure, e result.Estimate) chart.Point {
 	p := chart.At(x, e.Mean)
 	p.Low, p.High = max(e.Mean-e.CI95, min(e.Min, 0)), e.Mean+e.CI95
+	switch {
+	case m.Unit == "%":
+		p.High = min(p.High, max(e.Max, 100))
+	case m.Key == result.Jain:
+		p.High = min(p.High, 1)
+	}
 	return p
 }
 

@@ -7,20 +7,20 @@ import (
 	"aqmctl/testenv/internal/result"
 )
 
-var timeAxis = chart.Axis{Label: "time (s)", Zero: true}
+var timeAxis = chart.Axis{Label: "time (s)", Zero: true, Tight: true}
 
-// overTime lists the plots over time. Jagged lines would hide one another, so
-// those that are apart get a panel for each variant.
+// overTime lists the plots over time. Jagged lines hide one another, so with
+// more variants than can be together, each gets a panel of its own.
 var overTime = []struct {
 	name, title, column, axis string
-	apart                     bool
+	together                  int
 }{
-	{"queue", "the queue", result.QueuePackets, "packets", true},
-	{"bulk delay", "the bulk flows' delay", result.BulkDelay, "added round trip (ms)", false},
-	{"probe delay", "the probe's delay", result.ProbeDelay, "added delay (ms)", false},
-	{"goodput", "goodput", result.Goodput, "goodput (Mbit/s)", false},
-	{"reverse goodput", "goodput the other way", result.ReverseGoodput, "goodput (Mbit/s)", false},
-	{"probability", "the probability of a drop or mark", result.Probability, "probability", true},
+	{"queue", "the queue", result.QueuePackets, "queue (packets)", 1},
+	{"bulk delay", "the bulk flows' added round trip", result.BulkDelay, "delay (ms)", 3},
+	{"probe delay", "the probe's added delay", result.ProbeDelay, "delay (ms)", 3},
+	{"goodput", "goodput", result.Goodput, "goodput (Mbit/s)", 5},
+	{"reverse goodput", "goodput the other way", result.ReverseGoodput, "goodput (Mbit/s)", 5},
+	{"probability", "the probability of a drop or mark", result.Probability, "probability", 1},
 }
 
 func timePlots(variants []*variant) []*plot {
@@ -33,24 +33,39 @@ func timePlots(variants []*variant) []*plot {
 		if !slices.ContainsFunc(lines, moves) {
 			continue
 		}
-		figure := chart.Figure{Title: spec.title, X: timeAxis}
 		y := chart.Axis{Label: spec.axis, Zero: true}
-		if spec.apart {
-			for group := range slices.Chunk(lines, (len(lines)+maxPanels-1)/maxPanels) {
-				figure.Panels = append(figure.Panels, chart.Panel{Y: y, Lines: group})
-			}
+		var panels []chart.Panel
+		if len(lines) > spec.together {
+			panels = apart(lines, y)
 		} else {
-			if y.Log = spec.column != result.Goodput && spec.column != result.ReverseGoodput && spread(medians(lines)); y.Log {
+			if y.Log = spread(medians(lines)); y.Log {
 				raiseFloor(lines, slices.Min(medians(lines))/10)
 			}
-			if spec.column == result.Goodput {
-				lines = append(lines, variants[0].lines(result.Capacity, "link rate", chart.Reference)...)
-			}
-			figure.Panels = []chart.Panel{{Y: y, Lines: lines}}
+			panels = []chart.Panel{{Y: y, Lines: lines}}
 		}
-		plots = append(plots, &plot{name: spec.name, figure: figure})
+		for i := 0; i < len(panels) && spec.column == result.Goodput; i++ {
+			panels[i].Lines = slices.Concat(panels[i].Lines, variants[0].lines(result.Capacity, "link rate", chart.Reference))
+		}
+		plots = append(plots, &plot{name: spec.name, figure: chart.Figure{Title: spec.title, X: timeAxis, Panels: panels}})
 	}
 	return plots
+}
+
+// apart gives each line a panel. They share a scale unless that would flatten one.
+func apart(lines []chart.Line, y chart.Axis) (panels []chart.Panel) {
+	peaks := make([]float64, len(lines))
+	for i, line := range lines {
+		for _, p := range line.Points {
+			peaks[i] = max(peaks[i], p.High)
+		}
+	}
+	if slices.Max(peaks) < 4*slices.Min(peaks) {
+		y.Reach = slices.Max(peaks)
+	}
+	for group := range slices.Chunk(lines, (len(lines)+maxPanels-1)/maxPanels) {
+		panels = append(panels, chart.Panel{Y: y, Lines: group})
+	}
+	return panels
 }
 
 func moves(line chart.Line) bool {

@@ -25,9 +25,8 @@ type page struct {
 	Systems   []string
 	Scenarios []*scenario
 
-	plots []*plot
-	names map[string]bool
-	// styles gives a variant the same colour all through the report.
+	plots    []*plot
+	names    map[string]bool
 	styles   styles
 	detailed int
 }
@@ -49,19 +48,9 @@ type load struct {
 	Folded, Omitted bool
 }
 
-type styles map[string]int
-
-func (s styles) of(variant string) int {
-	if _, ok := s[variant]; !ok {
-		s[variant] = len(s)
-	}
-	return s[variant]
-}
-
 func newPage(ctx context.Context, runs []*result.Run) (*page, error) {
-	p := &page{Runs: len(runs), names: map[string]bool{}, styles: styles{}}
+	p := &page{Runs: len(runs), names: map[string]bool{}, styles: newStyles(runs)}
 	for _, r := range runs {
-		p.styles.of(r.Variant)
 		p.Systems = appendNew(p.Systems, describe(r.System))
 	}
 	var order []string
@@ -81,13 +70,14 @@ func newPage(ctx context.Context, runs []*result.Run) (*page, error) {
 }
 
 func (p *page) scenario(ctx context.Context, name string, groups []*result.Group) (*scenario, error) {
+	slices.SortStableFunc(groups, func(a, b *result.Group) int { return compareSweeps(a.Sweep, b.Sweep) })
 	s := &scenario{Name: name, Sweeps: p.add(name, sweepPlots(groups, p.styles))}
 	for _, g := range groups {
 		s.Texts = appendNew(s.Texts, g.Runs[0].Scenario.Text)
 	}
 	cases := result.ByCase(groups)
 	for _, set := range cases {
-		slices.SortStableFunc(set, func(a, b *result.Group) int { return p.styles.of(a.Variant) - p.styles.of(b.Variant) })
+		slices.SortStableFunc(set, func(a, b *result.Group) int { return p.styles[a.Variant] - p.styles[b.Variant] })
 		l := &load{Name: set[0].Case(), Link: pairs(set[0].Link), Groups: set, Rows: rows(set), Folded: len(cases) > 1}
 		s.Cases = append(s.Cases, l)
 		if p.detailed += len(set); p.detailed > maxDetailed {
@@ -97,7 +87,7 @@ func (p *page) scenario(ctx context.Context, name string, groups []*result.Group
 		variants := make([]*variant, len(set))
 		for i, g := range set {
 			var err error
-			if variants[i], err = readVariant(ctx, g, p.styles.of(g.Variant)); err != nil {
+			if variants[i], err = readVariant(ctx, g, p.styles[g.Variant]); err != nil {
 				return nil, err
 			}
 		}
@@ -135,7 +125,7 @@ type image struct {
 
 func (p *page) html() ([]byte, error) {
 	t, err := template.New("page").Funcs(template.FuncMap{
-		"pairs": pairs,
+		"pairs": pairs, "warnings": result.Warnings,
 		"image": func(pl *plot) image {
 			source := template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(pl.svg))
 			return image{source, pl.figure.Title, pl.name, chart.Width, pl.figure.Height()}

@@ -19,21 +19,19 @@ type cell struct {
 
 func rows(groups []*result.Group) []row {
 	var table []row
-	for _, m := range result.Present(groups) {
-		r, beaten := row{Title: m.Title()}, false
+	for _, m := range result.Telling(groups) {
+		r := row{Title: m.Title()}
 		for _, g := range groups {
-			own := g.Measures[m.Key]
-			worse := own.N > 0 && slices.ContainsFunc(groups, func(other *result.Group) bool {
-				return m.Judge(other.Measures[m.Key], own) == result.Worse
-			})
-			beaten = beaten || worse
-			r.Cells = append(r.Cells, cell{g.Cell(m), own.N > 0 && !worse})
-		}
-		// Where all tie, none stands out.
-		for i := range r.Cells {
-			r.Cells[i].Best = r.Cells[i].Best && beaten
+			r.Cells = append(r.Cells, cell{g.Cell(m), beatsAll(m, g, groups)})
 		}
 		table = append(table, r)
 	}
 	return table
+}
+
+// beatsAll reports whether g is better than every rival by more than noise.
+func beatsAll(m result.Measure, g *result.Group, groups []*result.Group) bool {
+	return len(groups) > 1 && !slices.ContainsFunc(groups, func(rival *result.Group) bool {
+		return rival != g && m.Judge(rival.Measures[m.Key], g.Measures[m.Key]) != result.Improved
+	})
 }

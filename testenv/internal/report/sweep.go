@@ -28,7 +28,7 @@ func sweepPlots(groups []*result.Group, variantStyles styles) []*plot {
 			continue
 		}
 		x, places := sweepAxis(key, values[key])
-		for _, m := range result.Present(groups) {
+		for _, m := range result.Telling(groups) {
 			lines, means := sweepLines(groups, m, key, places, variantStyles)
 			if slices.ContainsFunc(lines, moves) {
 				plots = append(plots, &plot{name: string(m.Key) + " by " + key, figure: chart.Figure{
@@ -42,6 +42,8 @@ func sweepPlots(groups []*result.Group, variantStyles styles) []*plot {
 
 func sweepLines(groups []*result.Group, m result.Measure, key string, places map[string]float64, variantStyles styles) (lines []chart.Line, means []float64) {
 	plain := true
+	groups = slices.Clone(groups)
+	slices.SortStableFunc(groups, func(a, b *result.Group) int { return variantStyles[a.Variant] - variantStyles[b.Variant] })
 	for _, g := range groups {
 		at := slices.IndexFunc(g.Sweep, func(p result.Point) bool { return p.Key == key })
 		e := g.Measures[m.Key]
@@ -53,9 +55,9 @@ func sweepLines(groups []*result.Group, m result.Measure, key string, places map
 		plain = plain && label == g.Variant
 		i := slices.IndexFunc(lines, func(l chart.Line) bool { return l.Label == label })
 		if i < 0 {
-			i, lines = len(lines), append(lines, chart.Line{Label: label, Style: variantStyles.of(g.Variant), Shape: chart.Marks})
+			i, lines = len(lines), append(lines, chart.Line{Label: label, Style: variantStyles[g.Variant], Shape: chart.Marks})
 		}
-		lines[i].Points, means = append(lines[i].Points, estimatePoint(places[g.Sweep[at].Value], e)), append(means, e.Mean)
+		lines[i].Points, means = append(lines[i].Points, estimatePoint(places[g.Sweep[at].Value], m, e)), append(means, e.Mean)
 	}
 	for i := range lines {
 		slices.SortFunc(lines[i].Points, func(a, b chart.Point) int { return cmp.Compare(a.X, b.X) })
@@ -89,6 +91,15 @@ func sweepAxis(key string, values []string) (chart.Axis, map[string]float64) {
 	}
 	slices.SortFunc(axis.Ticks, func(a, b chart.Tick) int { return cmp.Compare(a.At, b.At) })
 	return axis, places
+}
+
+// compareSweeps orders places in a sweep by the size of their values.
+func compareSweeps(a, b result.Sweep) int {
+	return slices.CompareFunc(a, b, func(p, q result.Point) int {
+		x, _ := quantity(p.Value)
+		y, _ := quantity(q.Value)
+		return cmp.Or(strings.Compare(p.Key, q.Key), cmp.Compare(x, y), strings.Compare(p.Value, q.Value))
+	})
 }
 
 // quantity reads a swept value, and returns NaN for a word such as "cubic".

@@ -39,6 +39,32 @@ func ByCase(groups []*Group) [][]*Group {
 	return cases
 }
 
+// Telling returns the measures worth a row: those present, less the minor
+// ones that are zero throughout.
+func Telling(groups []*Group) []Measure {
+	return slices.DeleteFunc(Present(groups), func(m Measure) bool {
+		return !m.Headline && !slices.ContainsFunc(groups, func(g *Group) bool { return g.Measures[m.Key].Mean != 0 })
+	})
+}
+
+// Warnings returns each of the groups' warnings once, after the variants that had it.
+func Warnings(groups []*Group) []string {
+	var texts []string
+	variants := map[string][]string{}
+	for _, g := range groups {
+		for _, text := range g.Warnings {
+			if variants[text] == nil {
+				texts = append(texts, text)
+			}
+			variants[text] = append(variants[text], g.Variant)
+		}
+	}
+	for i, text := range texts {
+		texts[i] = strings.Join(variants[text], ", ") + ": " + text
+	}
+	return texts
+}
+
 // WriteTable prints a block for each load, with the variants side by side and
 // a line for each measure, and then the testbed's warnings.
 func WriteTable(w io.Writer, groups []*Group) error {
@@ -56,7 +82,7 @@ func WriteTable(w io.Writer, groups []*Group) error {
 			fmt.Fprintln(table)
 		}
 		row(set[0].Case(), func(g *Group) string { return g.Variant })
-		for _, m := range Present(set) {
+		for _, m := range Telling(set) {
 			row("  "+m.Title(), func(g *Group) string { return g.Cell(m) })
 		}
 		if slices.ContainsFunc(set, func(g *Group) bool { return g.Count > 1 }) {
@@ -65,10 +91,8 @@ func WriteTable(w io.Writer, groups []*Group) error {
 		if err := table.Flush(); err != nil {
 			return err
 		}
-		for _, g := range set {
-			for _, warning := range g.Warnings {
-				fmt.Fprintf(&text, "  warning: %s: %s\n", Printable(g.Variant), Printable(warning))
-			}
+		for _, warning := range Warnings(set) {
+			fmt.Fprintln(&text, "  warning:", Printable(warning))
 		}
 	}
 	_, err := io.WriteString(w, text.String())
