@@ -9,6 +9,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"unicode"
 
 	"aqmctl/internal/textfile"
 )
@@ -109,7 +110,7 @@ func (t *table) each(visit func(cells *[quantities]string) error) error {
 		for len(row) > 0 && strings.TrimSpace(row[len(row)-1]) == "" {
 			row = row[:len(row)-1]
 		}
-		if len(row) == 0 || strings.HasPrefix(row[0], "#") || len(row) <= len(t.names) && slices.Equal(row, t.names[:len(row)]) && row[0] != "" {
+		if t.holdsNoData(row) {
 			continue
 		}
 		var cells [quantities]string
@@ -131,6 +132,18 @@ func (t *table) each(visit func(cells *[quantities]string) error) error {
 			return fmt.Errorf("line %d: %w", t.headerLine+line, err)
 		}
 	}
+}
+
+// holdsNoData reports whether a row is empty, a comment, or the header again.
+func (t *table) holdsNoData(row []string) bool {
+	switch {
+	case len(row) == 0 || row[0] == "#" || row[0] == "```":
+		return true
+	case strings.HasPrefix(row[0], "#"):
+		// A spreadsheet's "#N/A" or "#VALUE!" is a damaged sample, not a comment.
+		return strings.ContainsFunc(row[0], func(r rune) bool { return r == ' ' || unicode.IsLower(r) })
+	}
+	return len(row) <= len(t.names) && slices.Equal(row, t.names[:len(row)])
 }
 
 func (t *table) samples(mark byte) ([]sample, error) {

@@ -55,6 +55,7 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		"time_s,queue_bytes\n2,1\n\n1,1\n":     "line 4: time goes back",
 		"time_s,queue_bytes\n,1\n":             "has no time",
 		"time_s,queue_bytes\n1,-1\n":           "not between 0",
+		"time_s,queue_bytes\n#N/A,1\n":         "not a number",
 		"time_s,queue_bytes\n1,NaN\n":          "not a number",
 		"time_s,queue_bytes\n1,1\nTotal,1\n":   `line 3: time_s: "Total" is not a number`,
 		"time_s,queue_bytes\n25.12.2026,1.5\n": "not a number",

@@ -36,7 +36,9 @@ func timePlots(variants []*variant) []*plot {
 		y := chart.Axis{Label: spec.axis, Zero: true}
 		var panels []chart.Panel
 		if len(lines) > spec.together {
-			panels = apart(lines, y)
+			if panels = apart(lines, y); panels[0].Y.Reach == 0 {
+				spec.title += " (the scales differ)"
+			}
 		} else {
 			if y.Log = spread(medians(lines)); y.Log {
 				raiseFloor(lines, slices.Min(medians(lines))/10)

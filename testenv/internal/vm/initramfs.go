@@ -30,9 +30,12 @@ func writeInitramfs(ctx context.Context, w io.Writer, kernelDir string, job Job)
 	}
 
 	a := newArchive(w)
-	if err := a.copy("/init", "/proc/self/exe"); err != nil {
+	// Read through /proc, which still works once a new build has taken its name.
+	self, err := os.ReadFile("/proc/self/exe")
+	if err != nil {
 		return err
 	}
+	a.file("/init", self)
 	a.link("/bin/sh", "/usr/bin/dash")
 	a.link("/sbin/modprobe", "/usr/bin/busybox")
 	a.link("/var/run", "/run")
