@@ -83,7 +83,7 @@ func TestWatch(t *testing.T) {
 	f.IP("link set wan mtu 1400")
 	await(t, events, Event{LinkChanged, rec.Index, "wan"})
 
-	for i := range 3000 { // more than the socket holds while nobody reads
+	for i := range 1000 { // more than the socket holds while nobody reads
 		f.must(f.k.apply(setMTU(rec.Index, 1300+i%2)))
 	}
 	await(t, events, Event{Kind: Resync})

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/testkit"
 )
 
 var errInjected = errors.New("injected fault")
@@ -29,6 +30,9 @@ func (f *fixture) breakAt(n int, fatal bool) (mend func() bool) {
 // eachStep calls try with n = 1, 2, ... until its fault no longer strikes.
 func eachStep(t *testing.T, least int, try func(n int) bool) {
 	t.Helper()
+	if testkit.InVM() {
+		t.Skip("takes minutes under emulation, and tests our logic rather than the kernel's")
+	}
 	n := 1
 	for try(n) {
 		n++

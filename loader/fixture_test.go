@@ -34,11 +34,8 @@ type fixture struct {
 func newFixture(t *testing.T) *fixture {
 	t.Helper()
 	f := &fixture{t: t, Namespace: testkit.NewNamespace(t), peer: testkit.NewNamespace(t)}
-	f.IP("link add eth0 txqueuelen 0 type veth peer name eth0 netns %s", f.peer.Name)
-	listen := func(ns *testkit.Namespace, ip string) (conn *net.UDPConn) {
-		ns.IP("link set eth0 addrgenmode none")
-		ns.IP("address add %s/24 dev eth0", ip)
-		ns.IP("link set eth0 up")
+	listen := func(ns *testkit.Namespace, first, ip string) (conn *net.UDPConn) {
+		ns.Batch("ip", first+"link set eth0 addrgenmode none\nlink set eth0 up\naddress add "+ip+"/24 dev eth0")
 		ns.Do(func() (err error) {
 			conn, err = net.ListenUDP("udp4", &net.UDPAddr{IP: net.ParseIP(ip), Port: 9})
 			return err
@@ -46,7 +43,8 @@ func newFixture(t *testing.T) *fixture {
 		t.Cleanup(func() { _ = conn.Close() })
 		return conn
 	}
-	f.near, f.far = listen(f.Namespace, "10.0.0.1"), listen(f.peer, "10.0.0.2")
+	f.near = listen(f.Namespace, "link add eth0 txqueuelen 0 type veth peer name eth0 netns "+f.peer.Name+"\n", "10.0.0.1")
+	f.far = listen(f.peer, "", "10.0.0.2")
 	var err error
 	f.k, err = Open(f.Handle)
 	f.must(err)
@@ -147,15 +145,19 @@ func wantText(t *testing.T, text string, parts ...string) {
 	}
 }
 
-// setUp runs a script of tc lines, in which "ip" may start a line for ip.
+// setUp runs a script of tc lines, after those that start with "ip".
 func (f *fixture) setUp(script string) {
 	f.t.Helper()
+	lines := map[bool]string{}
 	for line := range strings.Lines(strings.TrimSpace(script)) {
-		if rest, isIP := strings.CutPrefix(strings.TrimSpace(line), "ip "); isIP {
-			f.IP("%s", rest)
-		} else {
-			f.TC("%s", line)
-		}
+		rest, isIP := strings.CutPrefix(strings.TrimSpace(line), "ip ")
+		lines[isIP] += rest + "\n"
+	}
+	if lines[true] != "" {
+		f.Batch("ip", lines[true])
+	}
+	if lines[false] != "" {
+		f.Batch("tc", lines[false])
 	}
 }
 

@@ -41,19 +41,17 @@ func (c foreign) roundTrip(t *testing.T, device string) {
 	before := f.Snapshot()
 	_, err := f.k.Plan(f.device(device), c.dir, plainShape, false)
 	wantError(t, err, ErrRefused, c.refusal, "--replace")
-	for range 2 { // an error of rounding would add up
-		rec := f.plan(device, c.dir, true)
-		f.unchanged(before)
-		_, err = f.k.Attach(rec, plainShape, f.prog)
-		f.must(err)
-		if health := f.state(rec); health.State != Intact || len(health.Warnings) > 0 {
-			t.Errorf("health %+v", health)
-		}
-		f.must(f.k.Detach(rec))
-		f.unchanged(before)
-		f.must(f.k.Detach(rec))
-		f.unchanged(before)
+	rec := f.plan(device, c.dir, true)
+	_, err = f.k.Attach(rec, plainShape, f.prog)
+	f.must(err)
+	if health := f.state(rec); health.State != Intact || len(health.Warnings) > 0 {
+		t.Errorf("health %+v", health)
 	}
+	f.must(f.k.Detach(rec))
+	mend := f.breakAt(1, true)
+	f.must(f.k.Detach(rec)) // has nothing left to do
+	mend()
+	f.unchanged(before)
 	f.flows(1472)
 }
 

@@ -53,6 +53,15 @@ func (n *Namespace) TC(format string, args ...any) string {
 	return n.must(n.witness("tc", fmt.Sprintf(format, args...)))
 }
 
+// Batch runs many lines in one process of ip or tc. In the VM, starting a
+// process is what a test spends its time on.
+func (n *Namespace) Batch(program, lines string) string {
+	n.tb.Helper()
+	cmd := n.witness(program, "-details -batch -")
+	cmd.Stdin = strings.NewReader(lines + "\n")
+	return n.must(cmd)
+}
+
 // Command prepares any program to run in the namespace.
 func (n *Namespace) Command(name string, args ...string) *exec.Cmd {
 	return exec.Command("ip", append([]string{"netns", "exec", n.Name, name}, args...)...)
@@ -102,11 +111,9 @@ func (n *Namespace) Snapshot() string {
 			script += "class show dev " + f[4] + "\n"
 		}
 	}
-	tc := n.witness("tc", "-details -batch -")
-	tc.Stdin = strings.NewReader(script)
 	// Classes come in the order of a hash table, which depends on its history.
 	var classes, rest []string
-	for line := range strings.Lines(n.must(tc)) {
+	for line := range strings.Lines(n.Batch("tc", script)) {
 		if strings.HasPrefix(line, "class ") {
 			classes = append(classes, line)
 		} else {
