@@ -40,11 +40,11 @@ func demoText(runs []*result.Run) string {
 		if r == fifo {
 			name = "plain FIFO"
 		}
-		ms := func(key result.Key) string { return fmt.Sprintf("%.1f ms", r.Summary[key]) }
+		ms := func(key result.Key) string { return fmt.Sprintf("%.2f ms", r.Summary[key]) }
 		fmt.Fprintf(&b, row, name, ms(result.ProbeDelayP50), ms(result.ProbeDelayP99), ms(result.BulkDelayP50),
 			fmt.Sprintf("%.1f %%", r.Summary[result.GoodputPercent]))
 	}
-	fmt.Fprintf(&b, "\nWith auto, a call or a game beside the downloads waits %.1f ms instead of %.0f ms, at %.1f %% goodput.\n",
+	fmt.Fprintf(&b, "\nWith auto, a call or a game beside the downloads waits %.2f ms instead of %.0f ms, at %.1f %% goodput.\n",
 		auto.Summary[result.ProbeDelayP50], fifo.Summary[result.ProbeDelayP50], auto.Summary[result.GoodputPercent])
 	b.WriteString("It is the default: aqmctl attach IFACE --rate RATE\n")
 	for _, r := range runs {

@@ -50,7 +50,7 @@ func (e *env) benchScorecard(c *cli.Context) error {
 	}
 	err = e.batchError(card.Run(c.Context, options), options.Out)
 	bar.clear()
-	if err != nil && c.Context.Err() == nil {
+	if err != nil && c.Err() == nil {
 		return err
 	}
 	if c.Bool("json") {

@@ -50,7 +50,7 @@ func readCPU() (t cpuTime) {
 }
 
 func (r *run) health(tallies []traffic.Tally) result.Health {
-	late := r.bed.TimerError()
+	late := r.bed.TakeTimerError()
 	h := result.Health{
 		DelayLine:       r.bed.DelayMethod(),
 		TimerErrorP99Ms: milliseconds(late.Quantile(0.99)),

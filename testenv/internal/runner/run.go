@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"sync"
 	"time"
 
 	"aqmctl/control/units"
@@ -61,7 +62,13 @@ type edge struct {
 	cpu      cpuTime
 }
 
+// building lets one run at a time set up. Loading the program takes a core for
+// a while, and testbeds under way must be left another.
+var building sync.Mutex
+
 func (r *run) open(goDelay bool) (err error) {
+	building.Lock()
+	defer building.Unlock()
 	link := r.Scenario.Link
 	if r.bed, err = testbed.New(testbed.Config{MTU: link.MTU, Offload: link.Offload, GoDelay: goDelay}); err != nil {
 		return err
@@ -120,6 +127,8 @@ func (r *run) measure(ctx context.Context) error {
 			return err
 		case !measuring && due >= s.Warmup:
 			r.load.Begin(&r.sample)
+			r.bed.TakeTimerError()
+			r.lag, r.fellBack = histogram.Histogram{}, false
 			r.first, measuring = r.completed(now), true
 		case due == s.Duration:
 			r.load.End(&r.sample)
@@ -127,7 +136,7 @@ func (r *run) measure(ctx context.Context) error {
 			return r.linger(ctx)
 		}
 		// Samples that were missed are skipped, not made up for.
-		due = min((max(due, r.sample.At)/s.Sample+1)*s.Sample, s.Duration)
+		due = min(max(due, r.sample.At).Truncate(s.Sample)+s.Sample, s.Duration)
 	}
 }
 
@@ -162,7 +171,7 @@ func (r *run) observe() (edge, error) {
 	}
 	r.load.Poll(&r.sample)
 	s, in := &r.sample, r.neck.inside()
-	r.fellBack = r.fellBack || in.fallback && len(r.ticks) > 0
+	r.fellBack = r.fellBack || in.fallback
 
 	now := tick{at: s.At, goodput: float64(s.Goodput), delay: math.NaN(), packets: stats.Packets}
 	if n := len(r.ticks); n > 0 {

@@ -185,3 +185,16 @@ func FuzzTrace(f *testing.F) {
 		}
 	})
 }
+
+func TestTheManualsExampleReads(t *testing.T) {
+	manual, err := os.ReadFile("../../../docs/benchmarking.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, example, _ := strings.Cut(string(manual), "```toml\n")
+	example, _, _ = strings.Cut(example, "```")
+	s, err := Parse("example.toml", []byte(example))
+	if err != nil || len(s.Groups) != 2 || s.AlgoSettings["red"]["max"] != "30p" {
+		t.Errorf("%+v: %v", s, err)
+	}
+}

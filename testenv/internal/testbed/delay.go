@@ -117,12 +117,14 @@ func (b *Testbed) DelayMethod() string {
 	}
 }
 
-// TimerError returns how late the Go delay lines have released their packets.
-func (b *Testbed) TimerError() *histogram.Histogram {
+// TakeTimerError returns how late the Go delay lines have released their
+// packets since it was last called.
+func (b *Testbed) TakeTimerError() *histogram.Histogram {
 	var all histogram.Histogram
 	for _, line := range b.lines {
 		line.mu.Lock()
 		all.Merge(&line.late)
+		line.late = histogram.Histogram{}
 		line.mu.Unlock()
 	}
 	return &all

@@ -27,7 +27,8 @@ func hurstOf(frames []int32) float64 {
 		}
 		var squares float64
 		for i := range means[1:] {
-			squares += math.Pow(means[i+1]-means[i], 2)
+			step := means[i+1] - means[i]
+			squares += step * step
 		}
 		logSize, logVariance = append(logSize, math.Log(float64(m))), append(logVariance, math.Log(squares/float64(len(means)-1)))
 	}
