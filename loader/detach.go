@@ -41,7 +41,7 @@ func (k *Kernel) detach(rec Record) error {
 	if err != nil || !same || !rec.ZeroTxQueue {
 		return err
 	}
-	return k.resetTxQueue(rec.Index)
+	return k.resetTxQueue(rec)
 }
 
 // detachEgress is told whether the device looks like the recorded one, and

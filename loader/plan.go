@@ -2,7 +2,9 @@ package loader
 
 import (
 	"fmt"
+	"os"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -62,6 +64,10 @@ func (k *Kernel) planEgress(rec *Record, shape Shape, replace bool) error {
 		return fmt.Errorf("%w (aqmctl detach %s removes it)", ErrAttached, rec.Interface)
 	}
 	rec.Displaces = []string{root.String()}
+	if next := defaultQdisc(); root.Handle == 0 && root.Kind != "noqueue" && root.Kind != "mq" && next != "" && next != root.Kind {
+		rec.Warnings = append(rec.Warnings, fmt.Sprintf("detach will leave %s in place of %s,"+
+			" because net.core.default_qdisc has changed since the device came up", next, root.Kind))
+	}
 	if !replace {
 		objection, err := k.objection(root, shape)
 		if err == nil && objection != "" {
@@ -73,6 +79,12 @@ func (k *Kernel) planEgress(rec *Record, shape Shape, replace bool) error {
 		return nil // the kernel brings its own back
 	}
 	return k.saveRoot(rec)
+}
+
+// defaultQdisc returns "" outside the first namespace, which alone shows the setting.
+func defaultQdisc() string {
+	setting, _ := os.ReadFile("/proc/sys/net/core/default_qdisc")
+	return strings.TrimSpace(string(setting))
 }
 
 // objection says why a root should not be replaced without asking, if it should not.

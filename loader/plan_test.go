@@ -77,6 +77,8 @@ func TestKernelsOwnFQInVM(t *testing.T) {
 		f.must(f.k.Detach(rec))
 		f.unchanged(before)
 	}
+	f.must(os.WriteFile(setting, []byte("sfq"), 0))
+	wantText(t, strings.Join(f.plan("one", Egress, true).Warnings, ""), "sfq in place of fq")
 }
 
 func TestStalePlanDestroysNothing(t *testing.T) {

@@ -2,6 +2,7 @@ package loader
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
@@ -83,7 +84,8 @@ func (k *Kernel) zeroTxQueue(dev Device) bool {
 
 // resetTxQueue waits for both directions to be gone: the change empties the
 // device's queue, and the next lane added would undo it.
-func (k *Kernel) resetTxQueue(index int) error {
+func (k *Kernel) resetTxQueue(rec Record) error {
+	index := rec.Index
 	dev, err := k.link(index)
 	if err != nil || dev.txQueueLen != defaultTxQueue {
 		return err
@@ -91,6 +93,9 @@ func (k *Kernel) resetTxQueue(index int) error {
 	root, err := k.qdisc(index, rootParent)
 	if err != nil || root.isOurRoot() {
 		return err
+	}
+	if rec.Direction == Egress && root.Handle != 0 && !slices.ContainsFunc(rec.Saved.Qdiscs, root.samePlace) {
+		return nil // someone's newer root, which a length of 0 could leave with no room
 	}
 	if _, found, err := k.ifbOf(index); err != nil || found {
 		return err

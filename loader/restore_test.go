@@ -157,13 +157,14 @@ func TestRestoredActionKeepsItsTarget(t *testing.T) {
 func TestDetachLeavesANewerRootAlone(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
-	f.IP("link set eth0 txqueuelen 500")
 	f.setUp(htbScript)
+	f.IP("link set eth0 txqueuelen 0")
 	rec := f.plan("eth0", Egress, true)
 	_, err := f.k.Attach(rec, plainShape, f.prog)
 	f.must(err)
-	f.TC("qdisc replace dev eth0 root handle 5: pfifo")
+	f.TC("qdisc replace dev eth0 root handle 5: pfifo_fast")
 	theirs := f.Snapshot()
 	f.must(f.k.Detach(rec))
 	f.unchanged(theirs)
+	f.flows(1472)
 }

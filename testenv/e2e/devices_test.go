@@ -158,6 +158,7 @@ func TestLargeOffloadPacketsAreSplit(t *testing.T) {
 	l := newLab(t, testbed.Config{Offload: true})
 	l.run("aqmctl attach wan --rate %v", rate)
 	// TCP would size its packets to the rate, so these are UDP: 50 ms each.
+	l.script(l.Sender, "ethtool -K eth0 tx-udp-segmentation on")
 	path, err := l.Path(testbed.PathSpec{})
 	l.must(err)
 	pipe := l.datagramPipe(l.Sender, l.Receiver, path.Sink.Addr.String())
