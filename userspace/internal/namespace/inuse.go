@@ -2,16 +2,19 @@ package namespace
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strconv"
 )
 
-// InUse reports whether a name or another process refers to the namespace.
-// While the last witness holds, it costs one look at /proc. It is not safe for
-// concurrent use.
+// member is a file that each namespace has its own of. Unlike ns/net, it tells
+// where a process is without the right to trace it, which the daemon need not have.
+const member = "net/dev"
+
+// InUse reports whether a name or another process refers to the namespace, which
+// must be the process's own. While the last witness holds, it costs one look at
+// /proc. It is not safe for concurrent use.
 func (n *Namespace) InUse() bool {
 	if n.witness == nil || !n.witness() {
 		n.witness = findWitness(fmt.Sprintf("net:[%d]", n.Inode))
@@ -23,9 +26,10 @@ func findWitness(id string) func() bool {
 	if w := mountedIn("/proc/self", id); w() {
 		return w
 	}
+	own, missing := os.Stat(filepath.Join("/proc/self", member))
 	entries, err := os.ReadDir("/proc")
-	if err != nil {
-		return func() bool { return false } // in doubt, look again next time
+	if missing != nil || err != nil {
+		return func() bool { return false } // in doubt it is in use, until the next look
 	}
 	var others []string
 	for _, e := range entries {
@@ -33,30 +37,38 @@ func findWitness(id string) func() bool {
 			others = append(others, filepath.Join("/proc", e.Name()))
 		}
 	}
-	for _, pattern := range []string{"ns/net", "task/*/ns/net", "fd/*"} {
+	for _, kind := range []struct {
+		pattern string
+		witness func(path string) func() bool
+	}{
+		{".", func(process string) func() bool { return livesIn(process, own) }},
+		{"task/*", func(thread string) func() bool { return livesIn(thread, own) }},
+		{"fd/*", func(fd string) func() bool { return linksTo(fd, id) }},
+		{".", func(process string) func() bool { return mountedIn(process, id) }},
+	} {
 		for _, process := range others {
-			links, _ := filepath.Glob(filepath.Join(process, pattern))
-			for _, link := range links {
-				if w := linksTo(link, id); w() {
+			paths, _ := filepath.Glob(filepath.Join(process, kind.pattern))
+			for _, path := range paths {
+				if w := kind.witness(path); w() {
 					return w
 				}
 			}
 		}
 	}
-	for _, process := range others {
-		if w := mountedIn(process, id); w() {
-			return w
-		}
-	}
 	return nil
 }
 
-// linksTo takes a link that it may not read for a witness, since to guess
-// wrong the other way would end the shaping of a live link.
-func linksTo(link, id string) func() bool {
+func livesIn(task string, own os.FileInfo) func() bool {
 	return func() bool {
-		target, err := os.Readlink(link)
-		return target == id || errors.Is(err, os.ErrPermission)
+		theirs, err := os.Stat(filepath.Join(task, member))
+		return err == nil && os.SameFile(own, theirs)
+	}
+}
+
+func linksTo(fd, id string) func() bool {
+	return func() bool {
+		target, _ := os.Readlink(fd)
+		return target == id
 	}
 }
 
