@@ -15,13 +15,12 @@ import (
 )
 
 const (
-	// helloTimeout is how long a daemon may be silent before it counts as hung.
-	helloTimeout = 1500 * time.Millisecond
-	// requestTimeout bounds a request to a daemon that still says hello. It
-	// allows for thousands of interfaces on a small machine.
-	requestTimeout = 2 * time.Minute
+	// requestTimeout bounds a request to a daemon that still says hello, and
+	// bulkTimeout one that may change thousands of interfaces.
+	requestTimeout = 15 * time.Second
+	bulkTimeout    = time.Minute
 	// startTimeout bounds the wait for a daemon to come or go.
-	startTimeout = 5 * time.Second
+	startTimeout = 10 * time.Second
 	// maxLosses is how many daemons may die under one request.
 	maxLosses = 3
 	poll      = 3 * time.Millisecond
@@ -88,7 +87,7 @@ func (c *Client) change(ctx context.Context, dryRun bool,
 ) (api.Result, error) {
 	giveUp := time.Now().Add(startTimeout)
 	for losses := 0; ; {
-		result, err := ask(ctx, c, send)
+		result, err := ask(ctx, c, requestTimeout, send)
 		switch {
 		case errors.Is(err, api.ErrHung):
 			return result, c.hung()
@@ -113,7 +112,7 @@ func (c *Client) change(ctx context.Context, dryRun bool,
 
 // Status reads attachments from the daemon, or else from the journal and kernel.
 func (c *Client) Status(ctx context.Context, req api.StatusRequest) (api.Status, error) {
-	status, err := ask(ctx, c, func(ctx context.Context) (api.Status, error) { return c.api.Status(ctx, req) })
+	status, err := ask(ctx, c, requestTimeout, func(ctx context.Context) (api.Status, error) { return c.api.Status(ctx, req) })
 	if !unanswered(err) {
 		return status, err
 	}
@@ -122,7 +121,11 @@ func (c *Client) Status(ctx context.Context, req api.StatusRequest) (api.Status,
 
 // Detach puts devices back, whatever state the daemon and the journal are in.
 func (c *Client) Detach(ctx context.Context, req api.DetachRequest) (api.Result, error) {
-	result, err := ask(ctx, c, func(ctx context.Context) (api.Result, error) { return c.api.Detach(ctx, req) })
+	timeout := requestTimeout
+	if req.All {
+		timeout = bulkTimeout
+	}
+	result, err := ask(ctx, c, timeout, func(ctx context.Context) (api.Result, error) { return c.api.Detach(ctx, req) })
 	if !unanswered(err) {
 		return result, err
 	}
@@ -137,7 +140,7 @@ func (c *Client) Detach(ctx context.Context, req api.DetachRequest) (api.Result,
 
 // Reload has the daemon read its config file again.
 func (c *Client) Reload(ctx context.Context) (api.Result, error) {
-	result, err := ask(ctx, c, c.api.Reload)
+	result, err := ask(ctx, c, bulkTimeout, c.api.Reload)
 	switch {
 	case errors.Is(err, api.ErrHung):
 		err = c.hung()
@@ -145,40 +148,6 @@ func (c *Client) Reload(ctx context.Context) (api.Result, error) {
 		err = fmt.Errorf("%w; aqmctl serve starts one that reads the config file", err)
 	}
 	return result, err
-}
-
-// ask sends a request, and says hello before and while it waits. That tells a
-// busy daemon from a hung one, and leaves no request in a hung one's queue.
-func ask[Answer any](ctx context.Context, c *Client, send func(context.Context) (Answer, error)) (Answer, error) {
-	if err := c.hello(ctx); err != nil {
-		return *new(Answer), err
-	}
-	ctx, expire := context.WithTimeout(ctx, requestTimeout)
-	defer expire()
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	go func() {
-		for pause(ctx, helloTimeout/3) {
-			if err := c.hello(ctx); errors.Is(err, api.ErrHung) {
-				cancel(err)
-			}
-		}
-	}()
-	answer, err := send(ctx)
-	if err != nil && errors.Is(context.Cause(ctx), api.ErrHung) {
-		err = api.ErrHung
-	}
-	return answer, err
-}
-
-func (c *Client) hello(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, helloTimeout)
-	defer cancel()
-	_, err := c.api.Hello(ctx)
-	if errors.Is(err, api.ErrLost) {
-		return api.ErrAbsent
-	}
-	return err
 }
 
 // alone runs the daemon's own code in this process, with no controller. why is
@@ -191,44 +160,4 @@ func alone[Answer any](c *Client, why error, f func(*manager) (Answer, error)) (
 	defer m.close()
 	m.absence, m.hung = c.absence(why), errors.Is(why, api.ErrHung)
 	return f(m)
-}
-
-func unanswered(err error) bool {
-	return errors.Is(err, api.ErrAbsent) || errors.Is(err, api.ErrHung) || errors.Is(err, api.ErrLost)
-}
-
-// absence words the reason why no controller ticks.
-func (c *Client) absence(err error) string {
-	if errors.Is(err, api.ErrHung) {
-		return c.hung().Error()
-	}
-	return "no daemon is running; aqmctl attach, set or serve starts one, which takes over"
-}
-
-func (c *Client) hung() error {
-	pid, _ := c.dir.Daemon()
-	if pid == 0 {
-		return fmt.Errorf("%w; resume or kill it", api.ErrHung)
-	}
-	return fmt.Errorf("%w; resume it (kill -CONT %d) or end it (kill -KILL %d) and try again", api.ErrHung, pid, pid)
-}
-
-// awaitExit lets a daemon that is leaving clear its folder, so that nothing is
-// left of it when the command returns.
-func (c *Client) awaitExit() {
-	for giveUp := time.Now().Add(time.Second / 2); time.Now().Before(giveUp); time.Sleep(poll) {
-		if _, running := c.dir.Daemon(); !running {
-			return
-		}
-	}
-}
-
-// pause waits for d, and reports whether ctx is still live.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

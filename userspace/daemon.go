@@ -22,7 +22,7 @@ const (
 	// chorePeriod is the time between looks at the run folder and the namespace.
 	chorePeriod = 2 * time.Second
 	// adoptionGrace is how long a new daemon adopts before it also answers.
-	adoptionGrace = helloTimeout / 2
+	adoptionGrace = time.Second
 )
 
 // daemon is one life of the daemon: from its claim on the namespace to its exit
@@ -177,9 +177,9 @@ func (d *daemon) doChores(ctx context.Context) {
 }
 
 // rescue starts again after someone has deleted the run folder, from a journal
-// written anew out of memory. If another daemon has come since, it is theirs.
+// written anew out of memory.
 func (d *daemon) rescue() {
-	if _, taken := d.dir.Daemon(); !taken && d.dir.Make() == nil {
+	if d.dir.Make() == nil {
 		each(d.known(""), func(index int) error {
 			return d.read(index, (*slot).inspect)
 		})

@@ -1,12 +1,11 @@
 package userspace
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
-	"os/exec"
 	"strings"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
@@ -29,12 +28,12 @@ func (d *daemon) readConfig() (*config.File, error) {
 	if d.opts.Autostarted {
 		return nil, nil
 	}
-	if d.opts.Config != "" {
-		return config.Load(d.opts.Config)
-	}
-	file, err := config.Load(DefaultConfig)
-	if errors.Is(err, fs.ErrNotExist) {
+	file, err := config.Load(cmp.Or(d.opts.Config, DefaultConfig))
+	if errors.Is(err, fs.ErrNotExist) && d.opts.Config == "" {
 		return &config.File{}, nil
+	}
+	if err == nil && file.Metrics != "" {
+		d.opts.Log.Warn("this version serves no metrics", "address", file.Metrics)
 	}
 	return file, err
 }
@@ -134,31 +133,4 @@ func (d *daemon) reloadOnSignal(ctx context.Context) {
 	if err != nil {
 		d.log.Error("reload failed", "error", err)
 	}
-}
-
-// upgrade stops the daemon so that Serve executes the new binary, once that has
-// shown that it runs and accepts the config file.
-func (d *daemon) upgrade(ctx context.Context) {
-	args := []string{"version"}
-	if file := d.file.Load(); d.opts.Config != "" {
-		args = []string{"check-config", "--", d.opts.Config}
-	} else if file != nil && exists(DefaultConfig) {
-		args = []string{"check-config", DefaultConfig}
-	}
-	trial, cancel := context.WithTimeout(ctx, startTimeout)
-	defer cancel()
-	var said strings.Builder
-	cmd := exec.CommandContext(trial, d.program, args...)
-	cmd.Stderr = &said
-	if err := cmd.Run(); err != nil {
-		d.log.Error("not upgrading: the new binary fails", "error", err, "output", strings.TrimSpace(said.String()))
-		return
-	}
-	d.notify(systemd.SdNotifyReloading + "\n" + systemd.SdNotifyMonotonicUsec())
-	d.stop(errUpgrade)
-}
-
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
 }

@@ -1,9 +1,11 @@
 package userspace
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"aqmctl/internal/api"
@@ -16,10 +18,13 @@ import (
 // before that earns a warning. The two are not counted at the same instant.
 const unseenPackets = 20
 
+// started is the time given for what has never been attached.
+var started = now()
+
 // blank has empty lists and maps, so that JSON never holds null.
 func blank(name string, dir settings.Direction) api.Attachment {
 	return api.Attachment{
-		Interface: name, Direction: string(dir), Source: api.FromCommand, Since: now(),
+		Interface: name, Direction: string(dir), Source: api.FromCommand, Since: started,
 		Warnings: []string{}, Given: map[string]string{}, Params: map[string]string{}, Detail: map[string]float64{},
 	}
 }
@@ -65,7 +70,7 @@ func (s *slot) report() ([]api.Attachment, error) {
 		a.Warnings = append(a.Warnings, health.Warnings...)
 		switch {
 		case !s.stray && !s.entry.Manages(dir):
-			a.State, a.Reason = api.Failed, "an attach or a detach was cut short; aqmctl detach clears what is left"
+			a.State, a.Reason = api.Failed, "an attach or a detach has not finished; aqmctl detach clears what is left of it"
 		case !built:
 			a.State, a.Reason = api.Displaced, s.displacedText(s.entry.Displaced[dir])
 		case health.State == loader.Displaced:
@@ -185,6 +190,9 @@ func (s *slot) displacedText(reason string) string {
 
 func (s *slot) failureText() string {
 	text := unprefixed{s.failure, s.name}.Error()
+	if errors.Is(s.failure, loader.ErrRefused) {
+		text = strings.Replace(text, "--replace", "replace = true", 1)
+	}
 	if s.tries >= maxTries {
 		text += "; aqmctl reload tries again"
 	}

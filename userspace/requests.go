@@ -105,7 +105,7 @@ func (m *manager) request(ctx context.Context, name string, replace, dryRun bool
 		if err := s.commit(ctx, c); err != nil {
 			return err
 		}
-		s.held = c.intent.Settings == nil
+		s.held = s.held || c.intent.Settings == nil
 		result.Attachments, err = s.report()
 		return err
 	})

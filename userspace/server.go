@@ -49,7 +49,7 @@ func (d *daemon) server() *http.Server {
 	server := &http.Server{
 		Handler:        mux,
 		ReadTimeout:    readTimeout,
-		WriteTimeout:   requestTimeout,
+		WriteTimeout:   bulkTimeout,
 		MaxHeaderBytes: 4 << 10,
 		ErrorLog:       slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),
 		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {

@@ -98,6 +98,8 @@ func settingsText(a api.Attachment) string {
 	}
 	rate, known := a.Params["rate"]
 	switch {
+	case !known && asked == "":
+		return "settings unknown"
 	case !known:
 		return "rate " + asked
 	case strings.EqualFold(asked, "link"):

@@ -44,7 +44,7 @@ func TestChaos(t *testing.T) {
 		for range 1 + c.rand.IntN(3) {
 			line := c.command()
 			racing.Go(func() {
-				if o := l.try(l.Router, "aqmctl %s", line); o.status != 0 && (o.status != 1 || !chaosExcuses.MatchString(o.stderr)) {
+				if o := l.try(l.Router, meekly+"%s %s", binary(t), line); o.status != 0 && (o.status != 1 || !chaosExcuses.MatchString(o.stderr)) {
 					t.Errorf("round %d: %s: %+v", round, line, o)
 				}
 			})
@@ -107,7 +107,7 @@ func (c *chaos) strike(commandsDone func()) {
 		signal(syscall.SIGKILL)
 	case n < 24:
 		stopped := signal(syscall.SIGSTOP)
-		if time.Sleep(100 * time.Millisecond); n < 15 {
+		if time.Sleep(100 * time.Millisecond); n < 16 {
 			commandsDone() // long enough to count as hung
 		}
 		for _, pid := range stopped {

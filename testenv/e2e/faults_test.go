@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -20,10 +21,14 @@ import (
 	"aqmctl/testenv/internal/traffic"
 )
 
+// meekly starts a command line that would, at the harness's real-time priority,
+// take the processor from the tests that measure beside it.
+const meekly = "chrt --other 0 "
+
 // buildFaulty builds an aqmctl whose kernel steps can be made to fail, or to kill it.
 var buildFaulty = sync.OnceValues(func() (string, error) {
 	path := filepath.Join(buildDir, "faulty", "aqmctl")
-	cmd := exec.Command("go", "build", "-buildvcs=false", "-tags", "faults", "-o", path, "aqmctl/cmd/aqmctl")
+	cmd := exec.Command("chrt", "--other", "0", "go", "build", "-buildvcs=false", "-tags", "faults", "-o", path, "aqmctl/cmd/aqmctl")
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build aqmctl with faults: %w\n%s", err, out)
@@ -58,7 +63,9 @@ func (c faultCase) run(t *testing.T) {
 		t.Fatal(err)
 	}
 	order := filepath.Join(t.TempDir(), "fault")
-	aqmctl := func(line string) outcome { return l.try(l.Router, "env AQMCTL_FAULT=%s %s %s", order, program, line) }
+	aqmctl := func(line string) outcome {
+		return l.try(l.Router, meekly+"env AQMCTL_FAULT=%s %s %s", order, program, line)
+	}
 
 	l.run("tc qdisc add dev wan root handle 7: htb default 1")
 	l.run("tc class add dev wan parent 7: classid 7:1 htb rate 50mbit")
@@ -112,6 +119,42 @@ func (c faultCase) run(t *testing.T) {
 		l.wantNoTrace()
 		ld.wantFlowing(when + " and a detach")
 	}
+}
+
+// A daemon that hangs halfway through a change would finish it on waking, on top
+// of a detach that has been reported done.
+func TestDetachEndsADaemonThatHangsInMidChange(t *testing.T) {
+	t.Parallel()
+	l := newLab(t, testbed.Config{})
+	program, err := buildFaulty()
+	if err != nil {
+		t.Fatal(err)
+	}
+	before, order := l.picture(), filepath.Join(t.TempDir(), "fault")
+	l.run("env AQMCTL_FAULT=%s %s attach wan --rate 20mbit", order, program)
+	daemon := l.daemons()[0]
+
+	// The daemon's next kernel step waits for its order from this pipe.
+	if err := syscall.Mkfifo(order, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	set := make(chan outcome, 1)
+	go func() { set <- l.try(l.Router, "aqmctl set wan ingress.rate=5mbit") }()
+	var pipe *os.File
+	eventually(t, 10*time.Second, "the daemon reaches a step", func() bool {
+		pipe, err = os.OpenFile(order, os.O_WRONLY|syscall.O_NONBLOCK, 0)
+		return err == nil
+	})
+	defer pipe.Close()
+	if err := syscall.Kill(daemon, syscall.SIGSTOP); err != nil {
+		t.Fatal(err)
+	}
+	if o := <-set; o.status != 1 || !strings.Contains(o.stderr, "does not answer") {
+		t.Errorf("set: %+v", o)
+	}
+	l.run("aqmctl detach wan")
+	l.wantPicture(before, "after detach")
+	l.wantNoTrace()
 }
 
 // rates returns those that tc shows on our trees, and those that status does.

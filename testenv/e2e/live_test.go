@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -15,7 +16,6 @@ import (
 	"aqmctl/internal/api"
 	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
-	"aqmctl/testenv/internal/traffic"
 )
 
 const liveRTT = 40 * time.Millisecond
@@ -74,35 +74,51 @@ func steadyStream() []scenario.Group {
 	return []scenario.Group{out, back}
 }
 
-// withoutLoss fails if a datagram is lost while changes are made.
-func (l *load) withoutLoss(changes func()) {
+// withoutLoss fails if a packet of a steady stream is lost while changes are made.
+// The hosts' kernels count, so no packet falls between two windows.
+func (l *lab) withoutLoss(changes func()) {
 	l.t.Helper()
-	var s traffic.Sample
-	l.Poll(&s)
-	l.Begin(&s)
+	ld := l.start(10*units.Mbit, steadyStream()...)
+	time.Sleep(200 * time.Millisecond)
 	changes()
 	time.Sleep(200 * time.Millisecond)
-	l.Poll(&s)
-	l.End(&s)
-	for end := s.At; l.Pending() && s.At < end+2*time.Second; l.Poll(&s) {
-		time.Sleep(20 * time.Millisecond)
-	}
-	for _, tally := range l.Tallies() {
-		if tally.Sent < 50 || tally.Received != tally.Sent {
-			l.t.Errorf("%d of %d datagrams arrived", tally.Received, tally.Sent)
+	ld.Close()
+	var sent, received int
+	for range 50 {
+		sent, received = l.ipCount("OutRequests"), l.ipCount("InReceives")
+		if sent == received {
+			break
 		}
+		time.Sleep(50 * time.Millisecond)
 	}
+	if l.t.Logf("%d of %d packets arrived", received, sent); sent < 200 || received != sent {
+		l.t.Fail()
+	}
+}
+
+// ipCount adds up one of the IPv4 counters of the sender and the receiver.
+func (l *lab) ipCount(name string) (sum int) {
+	l.t.Helper()
+	for _, host := range []*testbed.Host{l.Sender, l.Receiver} {
+		lines := strings.Split(l.try(host, "cat /proc/self/net/snmp").ok(l.t), "\n")
+		n, err := strconv.Atoi(strings.Fields(lines[1])[slices.Index(strings.Fields(lines[0]), name)])
+		if err != nil {
+			l.t.Fatal(err)
+		}
+		sum += n
+	}
+	return sum
 }
 
 // calm is a target that the bursts of a sender on a busy machine stay under, so
 // that any loss is the fault of a change.
-const calm = "--target 200ms --limit 2s"
+const calm = "--target 200ms --limit 700ms"
 
 func TestChangesLoseNothingOnALinkWithRoom(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, testbed.Config{})
 	l.run("aqmctl attach wan --rate 10mbit --ingress-rate 10mbit %s", calm)
-	l.start(10*units.Mbit, steadyStream()...).withoutLoss(func() {
+	l.withoutLoss(func() {
 		for _, change := range []string{"rate=50mbit ingress.rate=8mbit", "target=300ms", "algo=wdse", "algo=nfl rate=9mbit",
 			"algo=dewma link=docsis", "fair=host", "algo=auto fair=flow", "rate=20gbit", "rate=10mbit"} {
 			l.run("aqmctl set wan %s", change)
@@ -119,7 +135,7 @@ func TestAdoptionLosesNothing(t *testing.T) {
 	l.run("%s", attach)
 	var seen bpfObjects
 	l.noteBPF(&seen)
-	l.start(10*units.Mbit, steadyStream()...).withoutLoss(func() {
+	l.withoutLoss(func() {
 		l.signalDaemon(syscall.SIGUSR2)
 		eventually(t, 15*time.Second, "the upgraded daemon has swapped both programs", func() bool {
 			l.noteBPF(&seen)
