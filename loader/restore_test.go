@@ -35,8 +35,9 @@ type foreign struct {
 }
 
 // roundTrip checks that a set-up is refused by name, and comes back exactly.
-func (c foreign) roundTrip(t *testing.T, device string) {
-	f := newFixture(t)
+func (c foreign) roundTrip(f *fixture, device string) {
+	t := f.t
+	t.Log(c.name)
 	f.setUp(c.script)
 	before := f.Snapshot()
 	_, err := f.k.Plan(f.device(device), c.dir, plainShape, false)
@@ -53,6 +54,9 @@ func (c foreign) roundTrip(t *testing.T, device string) {
 	mend()
 	f.unchanged(before)
 	f.flows(1472)
+	if c.dir == Egress { // clear the way for the next
+		f.must(f.k.apply(deleteQdisc("remove it", object{Parent: rootParent}, rec.Index)))
+	}
 }
 
 func rootCase(options string) foreign {
@@ -62,6 +66,7 @@ func rootCase(options string) foreign {
 
 func TestReplace(t *testing.T) {
 	t.Parallel()
+	f := newFixture(t)
 	for _, c := range []foreign{
 		{"htb", htbScript, Egress, "htb 1:"},
 		rootCase("pfifo limit 5"),
@@ -70,23 +75,22 @@ func TestReplace(t *testing.T) {
 		rootCase("tbf rate 7777kbit burst 3000 limit 1m overhead 20"),
 		rootCase("tbf rate 40gbit burst 1m limit 9m"),
 		{"sqm", sqmScript, Ingress, "u32 filter at pref 10 to ifb4eth0"},
-		{"two redirects", sqmScript + `
+		{"a second redirect", `
 			filter add dev eth0 parent ffff: protocol ipv6 prio 3 u32 match u32 0 0 action mirred egress redirect dev ifb4eth0`,
 			Ingress, "ifb4eth0"},
 	} {
-		t.Run(c.name, func(t *testing.T) { c.roundTrip(t, "eth0") })
+		c.roundTrip(f, "eth0")
 	}
-	t.Run("mq", func(t *testing.T) {
-		foreign{"", `
+	foreign{"mq", `
 			ip link add many numtxqueues 4 up type ifb
 			qdisc add dev many root handle 1234: mq
 			qdisc add dev many parent 1234:1 handle 10: pfifo limit 11
-			qdisc add dev many parent 1234:3 handle 30: tbf rate 5mbit burst 4k limit 20k`, Egress, "mq 1234:"}.roundTrip(t, "many")
-	})
+			qdisc add dev many parent 1234:3 handle 30: tbf rate 5mbit burst 4k limit 20k`, Egress, "mq 1234:"}.roundTrip(f, "many")
 }
 
 func TestReplaceInVM(t *testing.T) {
-	testkit.NeedQdisc(t, "cake", "fq_codel", "codel", "pie", "fq_pie", "red", "netem", "prio", "fq", "sfq", "hfsc", "drr")
+	testkit.NeedQdisc(t, "cake", "fq_codel", "codel", "pie", "fq_pie", "red", "netem", "prio", "fq", "sfq", "hfsc", "drr", "qfq")
+	f := newFixture(t)
 	for _, c := range []foreign{
 		rootCase("cake bandwidth 18mbit docsis nat dual-srchost ack-filter rtt 50ms"),
 		rootCase("cake"),
@@ -103,8 +107,15 @@ func TestReplaceInVM(t *testing.T) {
 			qdisc add dev eth0 root handle 1: prio bands 4
 			qdisc add dev eth0 parent 1:2 handle 20: sfq
 			filter add dev eth0 parent 1: prio 1 protocol ip handle 6 fw classid 1:1
-			filter add dev eth0 parent 1: prio 2 basic match meta(priority eq 6) classid 1:2
+			filter add dev eth0 parent 1: prio 2 protocol ipv6 basic classid 1:2
 			filter add dev eth0 parent 1: prio 3 matchall classid 1:3 action skbedit mark 4 pipe action ok`, Egress, "prio 1:"},
+		{"drr and qfq", `
+			qdisc add dev eth0 root handle 1: drr
+			class add dev eth0 parent 1: classid 1:1 drr quantum 3000
+			qdisc add dev eth0 parent 1:1 handle 2: qfq
+			class add dev eth0 parent 2: classid 2:1 qfq weight 3
+			filter add dev eth0 parent 1: matchall classid 1:1
+			filter add dev eth0 parent 2: matchall classid 2:1`, Egress, "drr 1:"},
 		{"hfsc", `
 			qdisc add dev eth0 root handle 1: hfsc default 1
 			class add dev eth0 parent 1: classid 1:1 hfsc sc rate 8mbit ul rate 8mbit
@@ -114,7 +125,7 @@ func TestReplaceInVM(t *testing.T) {
 			qdisc add dev eth0 clsact
 			filter add dev eth0 ingress matchall action connmark action mirred egress redirect dev ifb7`, Ingress, "matchall"},
 	} {
-		t.Run(c.name, func(t *testing.T) { c.roundTrip(t, "eth0") })
+		c.roundTrip(f, "eth0")
 	}
 }
 

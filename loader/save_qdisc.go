@@ -31,7 +31,7 @@ func saveQdisc(q object) (object, error) {
 	kept := object{Kind: q.Kind, Handle: q.Handle, Parent: q.Parent, Options: slices.Clone(q.Options), Stab: sizeTable(q.Stab)}
 	list := parseAttrs(kept.Options) // edits to the values reach kept
 	switch q.Kind {
-	case "pfifo", "bfifo", "pfifo_head_drop", "pfifo_fast", "noqueue", "mq", "prio", "sfq", "fq", "hfsc", "drr", "qfq":
+	case "pfifo", "bfifo", "pfifo_head_drop", "pfifo_fast", "noqueue", "mq", "prio", "fq", "hfsc", "drr", "qfq":
 	case "htb":
 		global := list.get(nl.TCA_HTB_INIT)
 		if list.get(tcaHTBOffload) != nil || len(global) < nl.SizeofTcHtbGlob {
@@ -51,6 +51,12 @@ func saveQdisc(q object) (object, error) {
 		raise(list, min(list.u32(tcaPIETarget)%8, 1), tcaPIETarget)
 	case "fq_pie":
 		raise(list, min(list.u32(tcaFQPIETarget)%8, 1), tcaFQPIETarget)
+	case "sfq":
+		// Giving a limit, even the default, caps the number of flows at it.
+		const limitAt, flowsAt = 8, 16 // in struct tc_sfq_qopt
+		if u32At(kept.Options, flowsAt) > u32At(kept.Options, limitAt) {
+			native.PutUint32(kept.Options[limitAt:], 0)
+		}
 	case "cake":
 		if list.u32(tcaCakeNAT) == 0 { // even "off" is refused by a kernel with no conntrack
 			kept.Options = list.without(tcaCakeNAT).encode()
