@@ -77,10 +77,10 @@ func (s *slot) inspect() error {
 	}
 	dirty := s.journaled && !s.m.journal.Has(s.index)
 	for dir, health := range healths {
-		switch {
-		case health.State == loader.Intact:
+		switch health.State {
+		case loader.Intact:
 			continue
-		case health.State == loader.Gone:
+		case loader.Gone:
 			s.follower = follower{}
 			return s.detach()
 		}
