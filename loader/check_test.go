@@ -124,6 +124,7 @@ func TestOtherFiltersKeepWorking(t *testing.T) {
 }
 
 func TestOurHookStaysOnceItIsShared(t *testing.T) {
+	oneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
 	rec, _ := f.attach("eth0", Ingress, plainShape)

@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"aqmctl/control/units"
-	"aqmctl/internal/testkit"
 )
 
 var errInjected = errors.New("injected fault")
@@ -30,9 +29,6 @@ func (f *fixture) breakAt(n int, fatal bool) (mend func() bool) {
 // eachStep calls try with n = 1, 2, ... until its fault no longer strikes.
 func eachStep(t *testing.T, least int, try func(n int) bool) {
 	t.Helper()
-	if testkit.InVM() {
-		t.Skip("takes minutes under emulation, and tests our logic rather than the kernel's")
-	}
 	n := 1
 	for try(n) {
 		n++
@@ -43,6 +39,7 @@ func eachStep(t *testing.T, least int, try func(n int) bool) {
 }
 
 func TestFaultAtEachStep(t *testing.T) {
+	oneKernelIsEnough(t)
 	t.Parallel()
 	for _, c := range []foreign{
 		{name: "egress", dir: Egress, script: "qdisc show"},
@@ -91,6 +88,7 @@ func TestFaultAtEachStep(t *testing.T) {
 }
 
 func TestAdoptFinishesAHalfBuiltTree(t *testing.T) {
+	oneKernelIsEnough(t)
 	t.Parallel()
 	for _, dir := range directions {
 		f := newFixture(t)
@@ -115,6 +113,7 @@ func TestAdoptFinishesAHalfBuiltTree(t *testing.T) {
 }
 
 func TestFailedReshapeChangesNothing(t *testing.T) {
+	oneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
 	_, tree := f.attach("eth0", Ingress, plainShape)
