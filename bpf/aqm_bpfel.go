@@ -166,6 +166,7 @@ const (
 	aqmProgAqmProbeNat  = "aqm_probe_nat"
 	aqmVarExportedEnums = "exported_enums"
 	aqmVarFlows         = "flows"
+	aqmVarLinkCredit    = "link_credit"
 	aqmVarModel         = "model"
 	aqmVarQdiscs        = "qdiscs"
 	aqmVarShared        = "shared"
@@ -234,6 +235,7 @@ type aqmMapSpecs struct {
 type aqmVariableSpecs struct {
 	ExportedEnums *ebpf.VariableSpec `ebpf:"exported_enums"`
 	Flows         *ebpf.VariableSpec `ebpf:"flows"`
+	LinkCredit    *ebpf.VariableSpec `ebpf:"link_credit"`
 	Model         *ebpf.VariableSpec `ebpf:"model"`
 	Qdiscs        *ebpf.VariableSpec `ebpf:"qdiscs"`
 	Shared        *ebpf.VariableSpec `ebpf:"shared"`
@@ -275,6 +277,7 @@ func (m *aqmMaps) Close() error {
 type aqmVariables struct {
 	ExportedEnums *ebpf.Variable `ebpf:"exported_enums"`
 	Flows         *ebpf.Variable `ebpf:"flows"`
+	LinkCredit    *ebpf.Variable `ebpf:"link_credit"`
 	Model         *ebpf.Variable `ebpf:"model"`
 	Qdiscs        *ebpf.Variable `ebpf:"qdiscs"`
 	Shared        *ebpf.Variable `ebpf:"shared"`

@@ -39,6 +39,9 @@ type Sample struct {
 	Arrivals []Arrival
 	// Signals counts those of them that were dropped or marked.
 	Signals int
+	// Admitted is the bytes of those that were let in, where the link has
+	// several queues; with one it is all that the link let in.
+	Admitted units.Size
 	// Flows is the number of flows counted in the last whole period, for an
 	// algorithm that asks for one. NewPeriod is set on the step it changes.
 	Flows     int

@@ -75,11 +75,17 @@ func (m *Memory) ReadSamples(samples []Sample, now Instant) (_ []Sample, lost in
 	return samples, lost
 }
 
-// Lane returns two wrapping counts: the owners that a lane has had, and its
-// drops and marks.
-func (m *Memory) Lane(lane int) (tenant, signals uint32) {
+// LaneCounts is what a lane has had. The counts wrap.
+type LaneCounts struct {
+	Tenants uint32
+	Signals uint32 // drops and marks
+	Bytes   uint32 // let in; counted only with a fast lane or with sharing
+}
+
+// Lane returns a lane's counts.
+func (m *Memory) Lane(lane int) LaneCounts {
 	l := &m.shared.Lanes[lane]
-	return load(&l.Tenant), load(&l.Signals)
+	return LaneCounts{Tenants: load(&l.Tenant), Signals: load(&l.Signals), Bytes: load(&l.Admitted)}
 }
 
 // Expired reports whether the orders' deadline has passed.

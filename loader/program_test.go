@@ -357,8 +357,7 @@ func TestAnOrderEndsWithItsTenant(t *testing.T) {
 		t.Errorf("a new flow got the last one's drops: %+v", c)
 	}
 	lane := r.lane(craft{})
-	tenant, _ := r.Lane(lane)
-	r.SetOrder(lane, Order{Probability: 1, Tenant: tenant})
+	r.SetOrder(lane, Order{Probability: 1, Tenant: r.Lane(lane).Tenants})
 	if r.send(craft{}.bytes(t)) != nil {
 		t.Error("the flow's own order was not followed")
 	}

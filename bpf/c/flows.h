@@ -50,10 +50,9 @@ static __always_inline bool is_queued(enum source source, const struct arrival *
 static __always_inline void note_queued(enum source source, const struct arrival *a,
                                         struct flow *flow)
 {
-	if (source != MODEL) {
-		flow->end = shared.lanes[a->lane].admitted += a->len;
+	flow->end = shared.lanes[a->lane].admitted += a->len;
+	if (source != MODEL)
 		return;
-	}
 	// At worst each competitor sends as much meanwhile, and the fast lane takes half the link.
 	__u32 frame = shared.settings.frame;
 	__u64 ahead = a->features & FAIR ? (__u64)flows.competing * (a->lane_bytes + frame) : 0;

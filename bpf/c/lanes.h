@@ -16,14 +16,15 @@ enum {
 	FAST_BURST = 1000000,
 };
 
-// Charges the packet to its flow at 4/5 of what one more competitor would get. The flow is light
-// if it had paid for its earlier packets, give or take a small one for jitter.
+// Charges the packet to its flow at a part of what one more competitor would get: 4/5 for small
+// packets, and 1/3 for large ones, or a crowd of TCP flows would pass for sparse. The flow is
+// light if it had paid for its earlier packets, give or take a small one for jitter.
 static __always_inline bool is_light(struct flow *flow, const struct arrival *a)
 {
 	__u32 shares = flows.competing + 1;
-	if (a->len <= SMALL_PACKET)
-		shares = min(shares, SMALL_PACKET_SHARES);
-	__u64 price = (__u64)shared.pulse.byte_time * shares * 5 / 4;
+	__u32 quarters =
+	    a->len <= SMALL_PACKET ? 5 * min(shares, SMALL_PACKET_SHARES) : 12 * shares;
+	__u64 price = (__u64)shared.pulse.byte_time * quarters / 4;
 	__u64 cost = a->len * price >> (BYTE_TIME_SHIFT + STAMP_SHIFT);
 	__u64 slack = SMALL_PACKET * price >> (BYTE_TIME_SHIFT + STAMP_SHIFT);
 	// Stamps wrap, so what seems further ahead than any debt is long past.

@@ -27,7 +27,18 @@ static __always_inline bool overflows(const struct arrival *a)
 	return a->features & FAIR && a->lane_bytes / LANE_GREED > limit - bytes;
 }
 
+// The chances that have added up towards the next spaced drop, on the whole link.
+__u32 link_credit;
+
+enum {
+	CREDIT_SHIFT = 4, // from a probability to a credit
+	ONE_DROP = 1 << (32 - CREDIT_SHIFT),
+};
+
 // A GSO packet has the chances of all its segments.
+//
+// A spaced drop is due when the lane's chances add up to one. It then waits until the link's have
+// nearly done so too, so that flows back off in turn and a short queue covers for each.
 static __always_inline bool is_picked(const struct arrival *a, __u32 probability)
 {
 	__u64 chance = (__u64)probability * a->segs;
@@ -35,9 +46,16 @@ static __always_inline bool is_picked(const struct arrival *a, __u32 probability
 		return chance >= ~0U || bpf_get_prandom_u32() < chance;
 
 	struct lane *lane = &shared.lanes[a->lane];
-	chance += lane->credit;
-	lane->credit = chance;
-	return chance >= ~0U;
+	__u32 credit = min((chance + 15) >> CREDIT_SHIFT, ONE_DROP);
+	lane->credit = min(lane->credit + credit, 2 * ONE_DROP);
+	link_credit = min(link_credit + credit + credit / 4, 2 * ONE_DROP);
+	return lane->credit >= ONE_DROP && link_credit >= ONE_DROP;
+}
+
+static __always_inline void spend_credit(struct lane *lane)
+{
+	lane->credit -= min(lane->credit, ONE_DROP);
+	link_credit = 0;
 }
 
 // Applies the lane's order, or the fallback. Returns whether the packet is dropped.
@@ -58,14 +76,15 @@ static __always_inline bool signal_congestion(struct __sk_buff *skb, const struc
 	    !is_picked(a, order.probability))
 		return false;
 
-	bool thin = !a->lane_bytes && (a->light || !(order.terms & EVEN_EMPTY));
+	// A flow that keeps to its share, or has nothing waiting, is not the cause of the queue.
+	bool thin = a->light ? a->lane_bytes < shared.settings.frame
+	                     : !a->lane_bytes && !(order.terms & EVEN_EMPTY);
 	if (thin || a->queue_bytes <= shared.settings.floor) {
 		count->spared += a->segs;
-		// A spaced drop is put off to the next packet, not lost.
-		lane->credit = ~0U;
 		return false;
 	}
 
+	spend_credit(lane);
 	lane->signals++;
 	enum mark mark = NOT_CAPABLE;
 	if (a->features & USE_ECN)

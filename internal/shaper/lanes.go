@@ -22,14 +22,15 @@ type lanes struct {
 	all    []*lane // by number; nil until first used
 	active []*lane
 	delays Histogram
+	// fastShare is the part of the link that the fast lane has been taking.
+	fastShare float64
 }
 
 type lane struct {
 	number     int
 	controller control.Controller
 	active     bool
-	// tenant and signals are the program's counts at the last step.
-	tenant, signals uint32
+	counts     loader.LaneCounts // at the last step
 
 	// The lane as its last arrival left it.
 	arrivedAt loader.Instant
@@ -48,6 +49,7 @@ type linkState struct {
 	drain     units.Rate
 	packets   int
 	bytes     units.Size
+	admitted  units.Size // since the last tick
 	flows     int
 	newPeriod bool
 }
@@ -56,6 +58,7 @@ type linkState struct {
 type outcome struct {
 	highest   units.Probability
 	deepest   units.Size // the longest queue that an arrival found
+	admitted  units.Size // to the bulk lanes
 	signalled bool
 }
 
@@ -107,29 +110,33 @@ func (l *lanes) use(number int) *lane {
 func (l *lanes) step(memory *loader.Memory, link *linkState, work *scratch) outcome {
 	out := outcome{deepest: l.sort(work)}
 	busy, backlogged := l.count(link, work)
-	share := link.drain / units.Rate(busy)
+	bulk := units.Rate(float64(link.drain) * (1 - l.fastShare))
+	share := max(bulk/units.Rate(busy), 1)
 	// A lane with a backlog also gets what the others leave.
-	service := link.drain / units.Rate(backlogged)
+	service := max(bulk/units.Rate(backlogged), 1)
 
 	for _, ln := range l.active {
 		s := &work.sample
 		*s = control.Sample{
 			Elapsed: link.elapsed, Share: share, Drain: link.drain,
 			Packets: link.packets, Bytes: link.bytes, Lanes: busy, LinkBytes: link.bytes,
-			Flows: link.flows, NewPeriod: link.newPeriod,
+			Admitted: link.admitted, Flows: link.flows, NewPeriod: link.newPeriod,
 			Arrivals: l.arrivals(ln, link, service, work),
 		}
-		tenant, signals := memory.Lane(ln.number)
+		counts := memory.Lane(ln.number)
 		if l.fair {
 			_, left := drained(0, ln.leftBytes, service, link.now.Sub(ln.arrivedAt))
 			s.Bytes = min(left, link.bytes)
 			s.Packets = link.packetsIn(s.Bytes)
-			if tenant != ln.tenant {
+			s.Admitted = units.Size(counts.Bytes - ln.counts.Bytes)
+			if counts.Tenants != ln.counts.Tenants {
 				ln.controller.Reset(0)
 			}
 		}
-		s.Signals = int(signals - ln.signals)
-		ln.tenant, ln.signals, ln.bytes = tenant, signals, s.Bytes
+		s.Signals = int(counts.Signals - ln.counts.Signals)
+		out.signalled = out.signalled || s.Signals > 0
+		out.admitted += s.Admitted
+		ln.counts, ln.bytes = counts, s.Bytes
 
 		decision := ln.controller.Step(s)
 		if l.fair && link.now.Sub(ln.arrivedAt) > loader.LaneLease {
@@ -141,13 +148,20 @@ func (l *lanes) step(memory *loader.Memory, link *linkState, work *scratch) outc
 			Probability: decision.Probability,
 			DropECN:     decision.Probability > decision.DropAbove,
 			EvenEmpty:   decision.EvenEmpty,
-			Tenant:      tenant,
+			Tenant:      counts.Tenants,
 		})
 		out.highest = max(out.highest, decision.Probability)
-		out.signalled = out.signalled || s.Signals > 0
 	}
 	l.active = slices.DeleteFunc(l.active, func(ln *lane) bool { return !ln.active })
+	l.measureFastLane(link, link.admitted-out.admitted)
 	return out
+}
+
+func (l *lanes) measureFastLane(link *linkState, admitted units.Size) {
+	const memory = 500 * time.Millisecond
+	span := max(link.elapsed, memory)
+	l.fastShare += float64(link.drain.Time(admitted))/float64(span) - l.fastShare*float64(link.elapsed)/float64(span)
+	l.fastShare = min(max(l.fastShare, 0), 0.5) // the program gives it no more
 }
 
 // sort threads the tick's samples by lane, and returns the longest queue found.

@@ -81,11 +81,12 @@ func (r *regulator) hold() time.Duration { return max(ordersHold, 4*r.period) }
 // tick takes samples up to the controllers and their decisions back down. It
 // returns the time until the next tick.
 func (r *regulator) tick(now loader.Instant, work *scratch) time.Duration {
+	before := r.drain.last.Admitted
 	latest := r.drain.update(r.memory.Latest(now), now)
 	r.memory.SetDrain(r.drain.rate)
 	r.readSamples(now, work)
 
-	link := linkState{now: now, elapsed: now.Sub(r.tickedAt), drain: r.drain.rate}
+	link := linkState{now: now, elapsed: now.Sub(r.tickedAt), drain: r.drain.rate, admitted: units.Size(latest.Admitted - before)}
 	link.packets, link.bytes = drained(latest.Packets, latest.Bytes, link.drain, now.Sub(latest.At))
 	if c := &r.census; c.period > 0 && now >= c.due {
 		c.flows, link.newPeriod = r.memory.TurnFlowCount(), true
