@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"sync"
 	"syscall"
 	"time"
@@ -108,6 +109,14 @@ func runCommand(o order, port *os.File, host *sender) int {
 	if err := cmd.Start(); err != nil {
 		fmt.Fprintln(cmd.Stderr, "vm:", err)
 		return 127
+	}
+	// Output and Ctrl-C must get past a command that raises its own priority and
+	// spins.
+	threads, _ := os.ReadDir("/proc/self/task")
+	for _, thread := range threads {
+		if id, err := strconv.Atoi(thread.Name()); err == nil {
+			_ = syscall.Setpriority(syscall.PRIO_PROCESS, id, -20)
+		}
 	}
 	go func() {
 		// A port reads as empty until the host's side is known to be open.
