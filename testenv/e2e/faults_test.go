@@ -176,7 +176,7 @@ func (l *load) wantFlowing(when string) {
 	l.t.Helper()
 	var s traffic.Sample
 	l.Poll(&s)
-	l.Begin(&s)
+	l.Begin()
 	eventually(l.t, 5*time.Second, when+", traffic flows each way", func() bool {
 		l.Poll(&s)
 		return !slices.ContainsFunc(l.Tallies(), func(t traffic.Tally) bool { return t.Received == 0 })

@@ -60,12 +60,12 @@ func (l *load) measure(d time.Duration) reading {
 		l.Poll(&s)
 	}
 	l.Poll(&s)
-	l.Begin(&s)
+	l.Begin()
 	from := s.At
 	for s.At < from+d {
 		poll()
 	}
-	l.End(&s)
+	l.End()
 	r := reading{length: s.At - from}
 	for end := s.At; l.Pending() && s.At < end+2*time.Second; {
 		poll()

@@ -126,12 +126,12 @@ func (r *run) measure(ctx context.Context) error {
 		case err != nil:
 			return err
 		case !measuring && due >= s.Warmup:
-			r.load.Begin(&r.sample)
+			r.load.Begin()
 			r.bed.TakeTimerError()
 			r.lag, r.fellBack = histogram.Histogram{}, false
 			r.first, measuring = r.completed(now), true
 		case due == s.Duration:
-			r.load.End(&r.sample)
+			r.load.End()
 			r.last = r.completed(now)
 			return r.linger(ctx)
 		}

@@ -22,7 +22,7 @@ func (s *Scenario) checkTimes() (key string, err error) {
 }
 
 func (s *Scenario) checkGroup(g *Group) (key string, err error) {
-	const minIPv6MTU, leastSegment, timestamp, fastestVideo = 1280, 88, 8, units.Gbit
+	const minIPv6MTU, leastSegment, timestamp, fastestVideo = 1280, 88, 16, units.Gbit
 	flows, video := 0, time.Duration(0)
 	for _, other := range s.Groups {
 		flows += other.Count

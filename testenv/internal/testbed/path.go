@@ -79,6 +79,9 @@ func (b *Testbed) Path(spec PathSpec) (Path, error) {
 	if err := errors.Join(p.Source.route(p.Sink.Addr, forth, spec.ECN), p.Sink.route(p.Source.Addr, back, spec.ECN)); err != nil {
 		return Path{}, fmt.Errorf("route between %s and %s: %w", p.Source.Addr, p.Sink.Addr, err)
 	}
+	if err := errors.Join(p.Source.await(forth), p.Sink.await(back)); err != nil {
+		return Path{}, err
+	}
 	b.paths[spec] = p
 	return p, nil
 }
@@ -97,6 +100,22 @@ func (e Endpoint) route(peer netip.Addr, link netlink.Link, ecn bool) error {
 		route.Features = unix.RTAX_FEATURE_ECN
 	}
 	return e.Host.link.RouteAdd(route)
+}
+
+// await waits for what the kernel leaves to its workers, and without which the
+// first packets are lost: a link's carrier, and an IPv6 address's local route.
+func (e Endpoint) await(link netlink.Link) error {
+	for deadline := time.Now().Add(30 * time.Second); time.Now().Before(deadline); time.Sleep(2 * time.Millisecond) {
+		now, err := e.Host.link.LinkByIndex(link.Attrs().Index)
+		if err != nil {
+			return err
+		}
+		routes, _ := e.Host.link.RouteGet(e.Addr.AsSlice())
+		if now.Attrs().RawFlags&unix.IFF_RUNNING != 0 && len(routes) > 0 && routes[0].Type == unix.RTN_LOCAL {
+			return nil
+		}
+	}
+	return fmt.Errorf("%s on %s did not come up", e.Addr, link.Attrs().Name)
 }
 
 func (h *Host) addAddress(link netlink.Link, a netip.Addr) error {

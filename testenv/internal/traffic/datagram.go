@@ -30,7 +30,8 @@ type datagrams struct {
 
 const (
 	icmpHeader = 8
-	stampSize  = 8
+	// A datagram starts with its time by the load's clock and by the wall clock.
+	stampSize = 16
 	// floodBatch is how long a flood saves packets up for one system call.
 	floodBatch = 2 * time.Millisecond
 )
@@ -110,18 +111,21 @@ func (d *datagrams) send(start time.Duration) error {
 		if due >= d.stop() || !l.sleepUntil(due) {
 			return nil
 		}
-		now := l.Now()
-		// The kernel stamps arrivals by the wall clock.
-		binary.BigEndian.PutUint64(packet[d.offset:], uint64(time.Now().UnixNano()))
-		_, err := unix.Write(d.senders[n%int64(len(d.senders))], packet)
-		if err != nil && !errors.Is(err, unix.EAGAIN) && !errors.Is(err, unix.ENOBUFS) {
-			return fmt.Errorf("send: %w", err)
-		}
+		// The receiver is told the very time that decided whether the datagram is
+		// in the window, or one at its edge could pass for lost.
 		l.mu.Lock()
+		now := l.Now()
 		if l.inWindow(now) {
 			d.tally.Sent += int64(batch)
 			d.tally.Lag.Add(now - due)
 		}
 		l.mu.Unlock()
+		binary.BigEndian.PutUint64(packet[d.offset:], uint64(now))
+		// The kernel stamps arrivals by the wall clock.
+		binary.BigEndian.PutUint64(packet[d.offset+8:], uint64(time.Now().UnixNano()))
+		_, err := unix.Write(d.senders[n%int64(len(d.senders))], packet)
+		if err != nil && !errors.Is(err, unix.EAGAIN) && !errors.Is(err, unix.ENOBUFS) {
+			return fmt.Errorf("send: %w", err)
+		}
 	}
 }

@@ -62,8 +62,8 @@ func (d *datagrams) receive(flow int, s *Sample) bool {
 	}
 	stamp := d.control[unix.CmsgLen(0):]
 	arrived := time.Unix(int64(binary.NativeEndian.Uint64(stamp)), int64(binary.NativeEndian.Uint64(stamp[8:])))
-	left := time.Unix(0, int64(binary.BigEndian.Uint64(d.buffer[d.offset:])))
-	sent, delay := left.Sub(d.load.started), arrived.Sub(left)
+	left := time.Unix(0, int64(binary.BigEndian.Uint64(d.buffer[d.offset+8:])))
+	sent, delay := time.Duration(binary.BigEndian.Uint64(d.buffer[d.offset:])), arrived.Sub(left)
 	switch d.spec.Kind {
 	case scenario.Ping:
 		delay -= d.spec.RTT

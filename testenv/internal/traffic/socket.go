@@ -122,8 +122,8 @@ func (s *stream) set(level, option, value int) {
 	_ = s.raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), level, option, value) })
 }
 
-// zeros is what every flow sends.
-var zeros = make([]byte, 4<<20)
+// zeros is what every flow sends. As an array it costs no memory until used.
+var zeros [4 << 20]byte
 
 // discard waits for data and throws it away without copying it.
 func (s *stream) discard() (int, error) {

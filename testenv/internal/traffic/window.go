@@ -72,23 +72,22 @@ func (l *Load) Poll(s *Sample) {
 	}
 }
 
-// Begin opens a measuring window at the sample just polled, and forgets any
-// window before it.
-func (l *Load) Begin(s *Sample) {
+// Begin opens a measuring window and forgets any before it. Poll just before.
+func (l *Load) Begin() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.from, l.to = s.At, never
+	l.from, l.to = l.Now(), never
 	for _, g := range l.groups {
 		g.before, g.tally = slices.Clone(g.flows), Tally{Spec: g.spec}
 	}
 }
 
-// End closes the window at the sample just polled. Datagrams and fetches begun
+// End closes the window just after a Poll. Datagrams and fetches begun
 // in it still count when they arrive: poll on while Pending.
-func (l *Load) End(s *Sample) {
+func (l *Load) End() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.to = s.At
+	l.to = l.Now()
 	for _, g := range l.groups {
 		for i, now := range g.flows {
 			was := g.before[i]
