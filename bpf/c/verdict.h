@@ -77,8 +77,9 @@ static __always_inline bool signal_congestion(struct __sk_buff *skb, const struc
 		return false;
 
 	// A flow that keeps to its share, or has nothing waiting, is not the cause of the queue.
-	bool thin = a->light ? a->lane_bytes < shared.settings.frame
-	                     : !a->lane_bytes && !(order.terms & EVEN_EMPTY);
+	bool thin = a->light || a->len <= SMALL_PACKET
+	                ? a->lane_bytes < shared.settings.frame
+	                : !a->lane_bytes && !(order.terms & EVEN_EMPTY);
 	if (thin || a->queue_bytes <= shared.settings.floor) {
 		count->spared += a->segs;
 		return false;
