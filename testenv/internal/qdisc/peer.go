@@ -138,9 +138,10 @@ func (p Peer) fqPie() *nl.RtAttr {
 	return numbers(map[int]int64{target: p.target(15 * time.Millisecond).Microseconds(), limit: int64(p.Limit), ecn: p.ecn()})
 }
 
-// red is adaptive RED by Floyd's guidelines: the lower threshold at the target
-// and five packets or more, the upper at three times that, and an average over
-// about a second.
+// red is adaptive RED with the lower threshold at the target and five packets or
+// more, and the upper at three times that. It averages over about as many
+// packets as the lower threshold holds. The kernel drops everything above the
+// upper one, so Floyd's average over a second left a third of the link idle.
 func (p Peer) red() *nl.RtAttr {
 	const parms, stab, maxP = 1, 2, 3
 	const flagECN, flagAdaptive = 1, 4
@@ -148,7 +149,7 @@ func (p Peer) red() *nl.RtAttr {
 	limit := cmp.Or(units.Size(p.Limit)*p.Frame, max(12*low, p.Rate.Size(100*time.Millisecond)))
 	frameTime := p.Rate.Time(p.Frame)
 	// The kernel shifts the thresholds left by the weight's logarithm, in 32 bits.
-	weightLog := max(1, min(math.Round(-math.Log2(frameTime.Seconds())), 30-math.Ceil(math.Log2(float64(3*low)))))
+	weightLog := max(1, min(math.Round(math.Log2(float64(low/p.Frame))), 30-math.Ceil(math.Log2(float64(3*low)))))
 	// The table gives, for an idle time in cells of 2^cellLog µs, how many
 	// times the average is halved.
 	halvingsPerMicro := -math.Log2(1-math.Exp2(-weightLog)) / (frameTime.Seconds() * 1e6)
