@@ -9,38 +9,147 @@ import (
 
 var autoAlgorithm = &Algorithm{
 	Name:     "auto",
-	Summary:  "PI² on each flow's queueing delay; needs only the rate",
+	Summary:  "PI² on each flow's delay, with the least queue that keeps its share full; needs only the rate",
 	FastLane: true,
 	Fair:     true,
 	Spaced:   true,
-	Params:   table(tickRow.fixed("16ms")),
-	build:    func() Controller { return new(auto) },
+	Params: table(
+		limitRow.derived("rtt, and at least 100ms and 20 targets", autoLimit),
+		choiceParam("variant", "for research: the law with one part taken out or put in", autoVariants...).fixed(standard),
+	),
+	build: func() Controller { return new(auto) },
 }
 
-type auto struct {
-	gauge gauge
-	tick  time.Duration
+func autoLimit(p Params) value {
+	return limitOfAtLeast(p, p.deeper(units.TimeDepth(max(p.RTT(), 100*time.Millisecond)), p.Target().Scale(20)))
+}
 
-	root  float64 // the square root of the probability
-	delay float64 // seconds
+// The gains act on the square root of the probability, since a TCP window goes
+// with its inverse, and on the error as a multiple of the aim.
+const (
+	// Each rtt the integral moves by autoAlpha·error·(integral + autoSeed). It grows
+	// by a factor, so it is gentle on one large window and quick on a flood.
+	autoAlpha = 0.12
+	autoSeed  = 0.033
+	autoBeta  = 0.12
+	// The errors that the integral and the proportional term see stop here. Slow
+	// start overshoots by far more, and needs only one signal a round trip.
+	autoMostIntegralError     = 4
+	autoMostProportionalError = 2
+	// After a signal the proportional term waits this many rtt for the answer.
+	autoPause = 0.7
+	// Past this integral (p = 1/4), marks are not slowing the sender.
+	autoOverload = 0.5
+	// The link is congested when its queue is this many targets long.
+	autoCongested = 2
+)
+
+// auto is PI² on the delay of one flow's queue. Times are in seconds.
+type auto struct {
+	gauge   gauge
+	tick    time.Duration
+	rtt     float64
+	variant string
+
+	aim      autoAim
+	trial    autoTrial
+	integral float64
+	delay    float64
+	lanes    float64 // a recent average
 }
 
 func (a *auto) Step(s *Sample) Decision {
-	a.root *= math.Pow(idleDecay, sleptTicks(s, a.tick))
-	delay, target := a.gauge.delays(s)
-	a.root = clamp(a.root+0.16*(delay-target)+3*(delay-a.delay), 0, 1)
-	if s.Packets == 0 {
-		a.root *= idleDecay
+	a.integral *= math.Pow(idleDecay, sleptTicks(s, a.tick))
+	v := a.view(s)
+
+	a.delay = v.blendedDelay()
+	a.aim.update(&v, s, a.variant)
+	haste := a.trial.apply(a.variant, &a.delay, &v)
+	excess := a.delay/a.aim.seconds - 1
+
+	a.feedForward(&v)
+	a.integral += haste * autoAlpha * v.dt / a.rtt * min(excess, autoMostIntegralError) * (a.integral + autoSeed)
+	a.integral = clamp(a.integral, 0, 1)
+
+	push := autoBeta * min(excess, autoMostProportionalError)
+	if a.aim.sinceSignal < autoPause*a.rtt && a.variant != noPause {
+		push = min(push, 0)
 	}
-	a.delay = delay
-	return Decision{Probability: chance(a.root * a.root), DropAbove: 0.25}
+	root := clamp(a.integral+push, 0, 1)
+
+	d := Decision{Probability: chance(root * root), DropAbove: 1, EvenEmpty: v.congested()}
+	if a.integral > autoOverload {
+		d.DropAbove = 0
+	}
+	return d
 }
 
-func (a *auto) Tune(p Params) { a.gauge, a.tick = newGauge(p, p.Target()), p.Tick() }
+// feedForward is NFL's idea. TCP holds a window w at p = 1.5/w², so when flows
+// join a congested link, the integral starts from what their share calls for.
+func (a *auto) feedForward(v *laneView) {
+	const growth, memory = 1.2, 0.3
+	if v.lanes > growth*a.lanes && v.congested() && a.variant != noFeedForward {
+		window := a.rtt / v.frame
+		a.integral = max(a.integral, min(math.Sqrt(1.5)/window, autoOverload))
+	}
+	a.lanes += (v.lanes - a.lanes) * min(v.dt/memory, 1)
+}
 
-func (a *auto) Reset(p units.Probability) { a.root, a.delay = math.Sqrt(clamp(float64(p), 0, 1)), 0 }
+// laneView is a sample as times.
+type laneView struct {
+	dt     float64
+	lanes  float64
+	own    float64 // the lane's backlog at its share
+	link   float64 // the whole backlog at the whole rate
+	frame  float64 // one frame at the lane's share
+	target float64
+}
+
+func (a *auto) view(s *Sample) laneView {
+	perByte := 8 / float64(a.gauge.rate(s))
+	v := laneView{
+		dt:    clamp(s.Elapsed.Seconds(), 0, 4*a.tick.Seconds()),
+		lanes: float64(max(s.Lanes, 1)),
+		own:   float64(max(s.Bytes, 0)) * perByte,
+		frame: float64(a.gauge.link.Frame) * perByte,
+	}
+	v.link = float64(max(s.LinkBytes, s.Bytes, 0)) * perByte / v.lanes
+
+	link, target := a.gauge.link, a.gauge.reference
+	v.target = max(target.Time(link.Rate, link.Frame).Seconds(), 1e-6)
+	if target.InPackets() && s.Packets > 0 && s.Bytes > 0 {
+		// Then a packet counts as a frame, whatever its size.
+		size := float64(s.Bytes) / float64(s.Packets) / float64(link.Frame)
+		v.target, v.frame = v.target*size, v.frame*size
+	}
+	return v
+}
+
+// blendedDelay is mostly the lane's own delay while flows are few. In a crowd one
+// frame is many targets long, so that tells little, and the link's takes over.
+func (v *laneView) blendedDelay() float64 {
+	const least, halfway = 0.3, 6 // the link's weight; targets to a frame
+	coarse := v.frame * v.frame
+	weight := least + (1-least)*coarse/(coarse+halfway*halfway*v.target*v.target)
+	return (1-weight)*v.own + weight*v.link
+}
+
+func (v *laneView) congested() bool { return v.link > autoCongested*v.target }
+
+func (a *auto) Tune(p Params) {
+	a.gauge, a.tick = newGauge(p, p.Target()), p.Tick()
+	a.rtt, a.variant = p.RTT().Seconds(), p.value("variant").choice
+}
+
+func (a *auto) Reset(p units.Probability) {
+	a.integral, a.delay, a.lanes = math.Sqrt(clamp(float64(p), 0, 1)), 0, 0
+	a.aim, a.trial = newAutoAim(), newAutoTrial()
+}
 
 func (a *auto) State(report func(string, float64)) {
 	report("delay_seconds", a.delay)
-	report("root_probability", a.root)
+	report("aim_seconds", a.aim.seconds)
+	report("calm_seconds", a.aim.calm)
+	report("shortfall", a.aim.shortfall)
+	report("integral", a.integral)
 }

@@ -26,3 +26,14 @@ func haarEnergies(x, energies []float64) (mean float64) {
 	}
 	return mean
 }
+
+// haarForecast is WDSE's forecast of x: its mean, and the root of each level's
+// energy on top.
+func haarForecast(x, energies []float64) (forecast, mean float64) {
+	mean = haarEnergies(x, energies)
+	forecast = mean
+	for _, energy := range energies {
+		forecast += math.Sqrt(energy)
+	}
+	return forecast, mean
+}

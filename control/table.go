@@ -60,8 +60,12 @@ func targetOfAtLeast(p Params, least time.Duration) value {
 }
 
 func defaultLimit(p Params) value {
-	limit := p.deeper(units.TimeDepth(240*time.Millisecond), p.Target().Scale(16))
-	limit = p.deeper(limit, units.PacketDepth(4))
+	return limitOfAtLeast(p, p.deeper(units.TimeDepth(240*time.Millisecond), p.Target().Scale(16)))
+}
+
+// limitOfAtLeast keeps a default limit between a few packets and what memory allows.
+func limitOfAtLeast(p Params, least units.Depth) value {
+	limit := p.deeper(least, units.PacketDepth(4))
 	if most := p.deeper(units.ByteDepth(largestDefaultLimit), p.Target().Scale(2)); p.frames(limit) > p.frames(most) {
 		limit = most
 	}

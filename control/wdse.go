@@ -67,11 +67,7 @@ func (w *wdse) Step(s *Sample) Decision {
 	w.slide(queue, 1)
 
 	copy(w.scratch, w.window)
-	w.mean = haarEnergies(w.scratch, w.energies)
-	w.forecast = w.mean
-	for _, energy := range w.energies {
-		w.forecast += math.Sqrt(energy)
-	}
+	w.forecast, w.mean = haarForecast(w.scratch, w.energies)
 	p := (w.forecast - w.gauge.level(w.target, s)) / w.gauge.level(w.span, s)
 	return Decision{Probability: chance(p), DropAbove: w.dropAbove}
 }

@@ -1,0 +1,62 @@
+package control
+
+import "math"
+
+// autoAim is the delay that auto holds in one lane: the least that keeps the
+// flow at its share. No one figure does that. Eight small windows cover for each
+// other with 2 ms of queue, and one large window leaves the link idle with 10.
+type autoAim struct {
+	seconds     float64
+	sinceSignal float64
+	// calm is the recent mean of sinceSignal, which is half of the time that the
+	// flow takes to win back what a signal costs it.
+	calm float64
+	// shortfall is the part of its share that the flow has lately gone without.
+	shortfall float64
+}
+
+// The aim in targets is patience × balance, within bounds.
+const (
+	patiencePerSecond = 1.8 // of calm
+	leastPatience     = 0.35
+	calmMemory        = 1.5 // seconds
+	longestCalm       = 4
+	// A new flow is given the benefit of the doubt, which lets a short one finish.
+	firstCalm = 1.5
+
+	balanceGain     = 22 // 3 % short of its share doubles a flow's aim
+	leastBalance    = 0.7
+	shortfallMemory = 1 // seconds
+
+	mostAim = 3.2
+	// However fast the link, a shorter queue than this many frames runs dry, and
+	// a crowd needs this much of a frame each.
+	leastFrames, framesEach = 2.5, 0.14
+)
+
+func newAutoAim() autoAim { return autoAim{calm: firstCalm} }
+
+func (a *autoAim) update(v *laneView, s *Sample, variant string) {
+	a.sinceSignal = min(a.sinceSignal+v.dt, 60)
+	if s.Signals > 0 {
+		a.sinceSignal = 0
+	}
+	a.calm += (min(a.sinceSignal, longestCalm) - a.calm) * min(v.dt/calmMemory, 1)
+	if share := float64(s.Share) * s.Elapsed.Seconds(); share > 0 {
+		used := clamp(8*float64(s.Admitted)/share, 0, 100)
+		a.shortfall += (1 - used - a.shortfall) * min(v.dt/shortfallMemory, 1)
+	}
+
+	patience := max(patiencePerSecond*a.calm, leastPatience)
+	balance := max(math.Exp(balanceGain*a.shortfall), leastBalance)
+	switch variant {
+	case noPatience:
+		patience = 1
+	case noBalance:
+		balance = 1
+	}
+	a.seconds = max(
+		v.target*min(max(patience*balance, framesEach*v.frame/v.target), mostAim),
+		leastFrames*v.frame/v.lanes,
+	)
+}
