@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"aqmctl/internal/api"
 	"aqmctl/internal/shaper"
 	"aqmctl/loader"
+	"aqmctl/userspace/internal/metrics"
 	"aqmctl/userspace/internal/namespace"
 	"aqmctl/userspace/internal/rundir"
 )
@@ -35,7 +37,9 @@ type daemon struct {
 	stop    context.CancelCauseFunc
 	gate    gate
 
-	reloading sync.Mutex
+	metrics      *metrics.Server
+	reloading    sync.Mutex
+	reloadFailed atomic.Bool
 
 	queueMu sync.Mutex
 	queued  map[int]bool  // devices that wait to be tended
@@ -48,6 +52,13 @@ func (d *daemon) run(ctx context.Context, dir *rundir.Dir, signals <-chan os.Sig
 	defer d.stop(nil)
 	file, err := d.readConfig()
 	if err != nil {
+		return err
+	}
+	// Before the claim, so that a wrong address costs no other daemon its place.
+	opened := make(chan struct{})
+	d.metrics = d.newMetrics(ctx, opened)
+	defer d.metrics.Close()
+	if _, err := d.followMetrics(file); err != nil {
 		return err
 	}
 	release, err := claim(ctx, dir, d.opts.Autostarted)
@@ -82,6 +93,7 @@ func (d *daemon) run(ctx context.Context, dir *rundir.Dir, signals <-chan os.Sig
 
 	d.log.Info("started", "pid", os.Getpid())
 	d.adoptAll(ctx)
+	close(opened)
 	server := d.server()
 	go func() {
 		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {

@@ -32,21 +32,19 @@ func (d *daemon) readConfig() (*config.File, error) {
 	if errors.Is(err, fs.ErrNotExist) && d.opts.Config == "" {
 		return &config.File{}, nil
 	}
-	if err == nil && file.Metrics != "" {
-		d.opts.Log.Warn("this version serves no metrics", "address", file.Metrics)
-	}
 	return file, err
 }
 
 // reload applies the config file anew. A mistake in it, or a refusal that can be
 // foreseen, changes nothing.
-func (d *daemon) reload(ctx context.Context) (api.Result, error) {
-	result := api.Result{Status: emptyStatus()}
+func (d *daemon) reload(ctx context.Context) (result api.Result, err error) {
+	result.Status = emptyStatus()
 	if d.opts.Autostarted {
 		return result, errors.New("this daemon was started by a command and reads no config file; aqmctl serve takes over from it, and does")
 	}
 	d.reloading.Lock()
 	defer d.reloading.Unlock()
+	defer func() { d.reloadFailed.Store(err != nil || len(result.Failures) > 0) }()
 	d.notify(systemd.SdNotifyReloading + "\n" + systemd.SdNotifyMonotonicUsec())
 	defer d.notify(systemd.SdNotifyReady)
 
@@ -67,6 +65,11 @@ func (d *daemon) reload(ctx context.Context) (api.Result, error) {
 	if err := errors.Join(refusals, awaited(ctx)); err != nil {
 		return result, err
 	}
+	moved, err := d.followMetrics(file)
+	if err != nil {
+		return result, err
+	}
+	result.Changed = result.Changed || moved
 
 	d.file.Store(file)
 	// From here it goes on whether or not the client waits.

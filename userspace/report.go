@@ -143,7 +143,8 @@ func (d *side) unseen(dev loader.Device, r shaper.Report) uint64 {
 
 func showFigures(a *api.Attachment, r shaper.Report) {
 	n := r.Counters
-	a.Queue = api.Queue{Packets: r.Packets, Bytes: int64(r.Bytes), DelayUS: r.Delay.Microseconds(), Lanes: r.Lanes, Source: r.QueueSource}
+	a.Queue = api.Queue{Packets: r.Packets, Bytes: int64(r.Bytes), DelayUS: r.Delay.Microseconds(), Lanes: r.Lanes, Flows: r.Flows, Source: r.QueueSource}
+	a.Delays = api.Delays{Bounds: shaper.DelayBounds[:], Counts: r.Delays.Counts[:], SumSeconds: r.Delays.SumSeconds}
 	a.Probability = float64(r.Probability)
 	a.Counters = api.Counters{
 		Offered: n.Offered, SentPackets: n.SentPackets, SentBytes: n.SentBytes,

@@ -20,6 +20,8 @@ type Options struct {
 	Netns string
 	// Config is the config file, or "" for DefaultConfig if that exists.
 	Config string
+	// Metrics is the address to serve metrics on, "off", or "" for the config file's.
+	Metrics string
 	// Autostarted makes the daemon that a command starts. It reads no config
 	// file, logs to the run folder, and exits with its last attachment.
 	Autostarted bool

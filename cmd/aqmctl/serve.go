@@ -16,6 +16,7 @@ func (e *env) serveCommand() *cli.Command {
 			"SIGTERM leaves the interfaces shaped, for the next daemon to adopt.",
 		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "config", Usage: "the config `FILE`", DefaultText: userspace.DefaultConfig + ", if it exists", TakesFile: true},
+			&cli.StringFlag{Name: "metrics", Usage: "serve Prometheus metrics on `ADDR`, such as 127.0.0.1:9754", DefaultText: "the config file's, or off"},
 			netnsFlag(),
 			&cli.BoolFlag{Name: "autostarted", Hidden: true},
 		},
@@ -33,6 +34,7 @@ func (e *env) serveCommand() *cli.Command {
 			return userspace.Serve(c.Context, userspace.Options{
 				Netns:       netns,
 				Config:      c.String("config"),
+				Metrics:     c.String("metrics"),
 				Autostarted: c.Bool("autostarted"),
 				Log:         slog.New(slog.NewTextHandler(e.stderr, nil)),
 			})

@@ -61,6 +61,7 @@ type Attachment struct {
 	Queue       Queue    `json:"queue"`
 	Probability float64  `json:"probability"`
 	Counters    Counters `json:"counters"`
+	Delays      Delays   `json:"-"`
 	// Detail is the algorithm's own state. Its names may change.
 	Detail map[string]float64 `json:"detail"`
 }
@@ -71,6 +72,8 @@ type Queue struct {
 	Bytes   int64 `json:"bytes"`
 	DelayUS int64 `json:"estimated_delay_us"`
 	Lanes   int   `json:"lanes,omitempty"`
+	// Flows is the algorithm's own count if it keeps one, else the lanes in use.
+	Flows int `json:"flows,omitempty"`
 	// Source is how the program reads the queue on this kernel.
 	Source string `json:"source,omitempty"`
 }

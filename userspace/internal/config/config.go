@@ -4,6 +4,7 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"net"
 	"strconv"
@@ -107,18 +108,26 @@ func readDaemon(n *tomlfile.Node) (metrics string, err error) {
 	if n = fields["metrics"]; err != nil || n == nil {
 		return "", err
 	}
-	if metrics, err = n.Scalar(); err != nil || metrics == "" {
+	if metrics, err = n.Scalar(); err != nil {
 		return "", err
 	}
-	if on, err := settings.ParseSwitch(metrics); err == nil && !on {
+	if metrics, err = ParseMetrics(metrics); err != nil {
+		return "", n.Errorf("metrics: %v", err)
+	}
+	return metrics, nil
+}
+
+// ParseMetrics checks an address to serve metrics on, and returns "" for none.
+func ParseMetrics(address string) (string, error) {
+	if on, err := settings.ParseSwitch(address); address == "" || err == nil && !on {
 		return "", nil
 	}
-	_, port, err := net.SplitHostPort(metrics)
+	_, port, err := net.SplitHostPort(address)
 	if err == nil {
 		_, err = strconv.ParseUint(port, 10, 16)
 	}
 	if err != nil {
-		return "", n.Errorf(`metrics: %q is not an address and port, such as "127.0.0.1:9754"`, metrics)
+		return "", fmt.Errorf(`%q is not an address and port, such as "127.0.0.1:9754"`, address)
 	}
-	return metrics, nil
+	return address, nil
 }

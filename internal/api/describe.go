@@ -1,0 +1,19 @@
+package api
+
+// Pod returns the namespace and name of the pod that the attachment limits.
+func (a Attachment) Pod() (namespace, name string, ok bool) {
+	namespace, name = a.Labels["namespace"], a.Labels["pod"]
+	return namespace, name, name != ""
+}
+
+// Name is what a person knows the attachment by: its pod, or else its interface.
+func (a Attachment) Name() string {
+	if namespace, name, ok := a.Pod(); ok {
+		return namespace + "/" + name
+	}
+	return a.Interface
+}
+
+// Shaping reports whether packets pass through the attachment, and so whether its
+// queue and counters mean anything.
+func (a Attachment) Shaping() bool { return a.State == Running || a.State == Fallback }
