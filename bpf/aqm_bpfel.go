@@ -164,8 +164,10 @@ const (
 	aqmProgAqmModel     = "aqm_model"
 	aqmProgAqmProbe     = "aqm_probe"
 	aqmProgAqmProbeNat  = "aqm_probe_nat"
+	aqmVarArrival       = "arrival"
 	aqmVarExportedEnums = "exported_enums"
 	aqmVarFlows         = "flows"
+	aqmVarHeaders       = "headers"
 	aqmVarLinkCredit    = "link_credit"
 	aqmVarModel         = "model"
 	aqmVarQdiscs        = "qdiscs"
@@ -233,8 +235,10 @@ type aqmMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type aqmVariableSpecs struct {
+	Arrival       *ebpf.VariableSpec `ebpf:"arrival"`
 	ExportedEnums *ebpf.VariableSpec `ebpf:"exported_enums"`
 	Flows         *ebpf.VariableSpec `ebpf:"flows"`
+	Headers       *ebpf.VariableSpec `ebpf:"headers"`
 	LinkCredit    *ebpf.VariableSpec `ebpf:"link_credit"`
 	Model         *ebpf.VariableSpec `ebpf:"model"`
 	Qdiscs        *ebpf.VariableSpec `ebpf:"qdiscs"`
@@ -275,8 +279,10 @@ func (m *aqmMaps) Close() error {
 //
 // It can be passed to loadAqmObjects or ebpf.CollectionSpec.LoadAndAssign.
 type aqmVariables struct {
+	Arrival       *ebpf.Variable `ebpf:"arrival"`
 	ExportedEnums *ebpf.Variable `ebpf:"exported_enums"`
 	Flows         *ebpf.Variable `ebpf:"flows"`
+	Headers       *ebpf.Variable `ebpf:"headers"`
 	LinkCredit    *ebpf.Variable `ebpf:"link_credit"`
 	Model         *ebpf.Variable `ebpf:"model"`
 	Qdiscs        *ebpf.Variable `ebpf:"qdiscs"`

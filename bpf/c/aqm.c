@@ -17,50 +17,58 @@ const volatile struct {
 
 static __always_inline int classify(struct __sk_buff *skb, enum source source, bool nat)
 {
-	struct arrival a = {
-	    .now = bpf_ktime_get_ns(),
-	    .features = shared.settings.features,
-	    .len = skb->wire_len,
-	    .segs = 1,
-	    .lane = FIRST_BULK_LANE,
-	};
-	a.stamp = a.now >> STAMP_SHIFT;
-	if (a.len > shared.settings.frame) {
+	struct arrival *a = &arrival;
+	a->now = bpf_ktime_get_ns();
+	a->stamp = a->now >> STAMP_SHIFT;
+	a->features = shared.settings.features;
+	a->len = skb->wire_len;
+	a->segs = 1;
+	a->lane = FIRST_BULK_LANE;
+	a->light = false;
+	if (a->len > shared.settings.frame) {
 		__u32 segs = skb->gso_segs;
-		a.segs = max(segs, 1);
+		a->segs = max(segs, 1);
 	}
-	read_queue(skb, source, &a);
-	a.lane_bytes = a.queue_bytes;
-	bool controlled = is_controlled(&a);
+	end_stage();
+	read_queue(skb, source, a);
+	a->lane_bytes = a->queue_bytes;
+	a->controlled = is_controlled(a);
+	end_stage();
 
 	struct flow *flow = NULL;
-	if (a.features & (COUNT_FLOWS | USE_FAST_LANE | FAIR)) {
-		struct headers h;
-		parse(skb, a.features, &h);
-		__u64 hash = flow_hash(skb, &h);
-		if (a.features & COUNT_FLOWS)
+	if (a->features & (COUNT_FLOWS | USE_FAST_LANE | FAIR)) {
+		parse(skb, a->features, &headers);
+		end_stage();
+		__u64 hash = flow_hash(skb, &headers);
+		if (a->features & COUNT_FLOWS)
 			count_flow(hash);
-		if (a.features & (USE_FAST_LANE | FAIR)) {
-			flow = find_flow(source, &a, hash);
-			choose_lane(skb, source, nat, &a, &h, flow);
+		if (a->features & (USE_FAST_LANE | FAIR)) {
+			flow = find_flow(source, a, hash);
+			choose_lane(skb, source, nat, a, &headers, flow);
 		}
 	}
+	end_stage();
 
-	if (is_dropped(skb, &a, controlled)) {
-		record(&a, 0);
+	bool dropped = is_dropped(skb, a);
+	end_stage();
+	if (dropped) {
+		record(a, 0);
 		return TC_ACT_SHOT;
 	}
 
-	shared.counters.admitted += a.segs;
-	shared.counters.admitted_bytes += a.len;
-	if (a.lane == FAST_LANE)
-		shared.counters.fast += a.segs;
+	shared.counters.admitted += a->segs;
+	shared.counters.admitted_bytes += a->len;
+	if (a->lane == FAST_LANE)
+		shared.counters.fast += a->segs;
 	else if (flow)
-		note_queued(source, &a, flow);
-	if (source == MODEL)
-		add_to_model(&a, controlled);
-	record(&a, a.len);
-	skb->tc_classid = LANE_MINOR + a.lane;
+		note_queued(source, a, flow);
+	if (source == MODEL) {
+		end_stage();
+		add_to_model(a);
+	}
+	end_stage();
+	record(a, a->len);
+	skb->tc_classid = LANE_MINOR + a->lane;
 	return TC_ACT_OK;
 }
 

@@ -5,6 +5,13 @@
 
 #include "shared.h"
 
+static __noinline void add_flow(struct bloom *bloom, __u32 index, __u32 stride)
+{
+	bloom->flows++;
+	for (int i = 0; i < BLOOM_HASHES; i++, index += stride)
+		bloom->words[index / 32 % (BLOOM_BITS / 32)] |= 1U << index % 32;
+}
+
 static __always_inline void count_flow(__u64 hash)
 {
 	struct bloom *bloom = &shared.blooms[shared.settings.bloom & 1];
@@ -15,13 +22,6 @@ static __always_inline void count_flow(__u64 hash)
 #pragma unroll
 	for (int i = 0; i < BLOOM_HASHES; i++, index += stride)
 		seen &= bloom->words[index / 32 % (BLOOM_BITS / 32)] >> index % 32;
-	if (seen)
-		return;
-
-	bloom->flows++;
-#pragma unroll
-	for (int i = 0; i < BLOOM_HASHES; i++) {
-		index -= stride;
-		bloom->words[index / 32 % (BLOOM_BITS / 32)] |= 1U << index % 32;
-	}
+	if (rarely(!seen))
+		add_flow(bloom, hash, stride);
 }

@@ -27,7 +27,7 @@ struct flow {
 };
 
 struct flows {
-	struct flow sets[FLOW_SETS][FLOW_WAYS];
+	struct flow table[FLOW_SETS * FLOW_WAYS];
 	__u64 fast_due; // ns; when the fast lane has paid for what it sent
 	__u32 epoch;
 	__u32 counted;   // flows that used a bulk lane in this epoch
@@ -60,42 +60,58 @@ static __always_inline void note_queued(enum source source, const struct arrival
 	flow->end = a->stamp + min(2 * time_to_send(ahead) >> STAMP_SHIFT, MOST_DEBT - 1);
 }
 
+// Returns the entry that the arrival names, and ends a stage.
+static __always_inline struct flow *entry_of(const struct arrival *a)
+{
+	end_stage();
+	return &flows.table[a->entry % (FLOW_SETS * FLOW_WAYS)];
+}
+
+static __always_inline bool has_queue(enum source source, const struct arrival *a,
+                                      const struct flow *flow)
+{
+	return is_queued(source, a, flow, lane_backlog(source, a, flow->lane));
+}
+
 // Gives a new flow the entry that has been quiet for longest. If that one still has packets
 // queued the newcomer lodges with another flow: forgetting them could reorder.
-static __always_inline struct flow *enter_flow(enum source source, const struct arrival *a,
-                                               struct flow *set, __u32 tag)
+static __always_inline void enter_flow(enum source source, struct arrival *a, __u32 first,
+                                       __u32 tag)
 {
-	struct flow *quietest = set;
+	struct flow *set = &flows.table[first];
 	__u32 longest = 0;
 #pragma unroll
 	for (int way = 0; way < FLOW_WAYS; way++) {
 		__u32 quiet = set[way].tag ? a->stamp + MOST_DEBT - set[way].due : ~0U;
 		if (quiet >= longest) {
 			longest = quiet;
-			quietest = &set[way];
+			a->entry = first + way;
 		}
 	}
+	struct flow *quietest = entry_of(a);
 
-	if (set->lodger && is_queued(source, a, set, lane_backlog(source, a, set->lane)))
-		return set;
-	set->lodger = is_queued(source, a, quietest, lane_backlog(source, a, quietest->lane));
+	if (!set->lodger || !has_queue(source, a, set))
+		set->lodger = has_queue(source, a, quietest);
 	if (set->lodger)
-		return set;
-	*quietest = (struct flow){.tag = tag, .due = a->stamp, .epoch = flows.epoch - 1};
-	return quietest;
+		a->entry = first;
+	else
+		*quietest = (struct flow){.tag = tag, .due = a->stamp, .epoch = flows.epoch - 1};
 }
 
-static __always_inline struct flow *find_flow(enum source source, const struct arrival *a,
-                                              __u64 hash)
+static __always_inline struct flow *find_flow(enum source source, struct arrival *a, __u64 hash)
 {
-	struct flow *set = flows.sets[hash % FLOW_SETS];
-	__u32 tag = hash >> 32 | 1;
+	__u32 first = hash % FLOW_SETS * FLOW_WAYS, tag = hash >> 32 | 1;
+	struct flow *set = &flows.table[first];
 	// From the last way down, the order in which they fill.
 #pragma unroll
-	for (int way = FLOW_WAYS - 1; way >= 0; way--)
-		if (set[way].tag == tag)
-			return &set[way];
-	return enter_flow(source, a, set, tag);
+	for (int way = FLOW_WAYS - 1; way >= 0; way--) {
+		if (set[way].tag == tag) {
+			a->entry = first + way;
+			return entry_of(a);
+		}
+	}
+	enter_flow(source, a, first, tag);
+	return entry_of(a);
 }
 
 static __always_inline void turn_epoch(__u32 stamp)

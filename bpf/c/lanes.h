@@ -76,7 +76,7 @@ static __always_inline __u8 lease_lane(struct flow *owner, __u32 stamp)
 }
 
 static __always_inline __u8 host_lane(struct __sk_buff *skb, enum source source, bool nat,
-                                      const struct arrival *a, const struct headers *h)
+                                      struct arrival *a, const struct headers *h)
 {
 	bool leaving = a->features & FAIR_SOURCE;
 	__u64 address = leaving ? h->source : h->destination;
@@ -96,27 +96,31 @@ static __always_inline void choose_lane(struct __sk_buff *skb, enum source sourc
 {
 	turn_epoch(a->stamp);
 	a->light = is_light(flow, a);
+	end_stage();
 	a->lane = flow->lane;
-	a->lane_bytes = lane_backlog(source, a, a->lane);
-	bool queued = is_queued(source, a, flow, a->lane_bytes);
+	a->lane_bytes = a->lane == FAST_LANE ? 0 : lane_backlog(source, a, a->lane);
+	a->queued = is_queued(source, a, flow, a->lane_bytes);
+	end_stage();
 
-	if (a->light && !queued && a->features & USE_FAST_LANE && !is_background(h) &&
+	if (a->light && !a->queued && a->features & USE_FAST_LANE && !is_background(h) &&
 	    fast_lane_takes(a)) {
 		a->lane = FAST_LANE;
 		a->lane_bytes = 0;
 		return;
 	}
 	count_competitor(flow);
+	end_stage();
 
-	__u8 lane = a->lane;
+	__u8 last = a->lane;
 	if (!(a->features & FAIR))
-		lane = FIRST_BULK_LANE;
-	else if (!queued && a->features & FAIR_FLOW)
-		lane = lease_lane(flow, a->stamp);
-	else if (!queued)
-		lane = host_lane(skb, source, nat, a, h);
-	if (rarely(lane != a->lane)) {
-		a->lane = flow->lane = lane;
+		a->lane = FIRST_BULK_LANE;
+	else if (!a->queued && a->features & FAIR_FLOW)
+		a->lane = lease_lane(flow, a->stamp);
+	else if (!a->queued)
+		a->lane = host_lane(skb, source, nat, a, h);
+	end_stage();
+	if (rarely(a->lane != last)) {
+		__u8 lane = flow->lane = a->lane;
 		a->lane_bytes = lane_backlog(source, a, lane);
 		// Nothing of the flow's is there yet.
 		flow->end =

@@ -64,14 +64,15 @@ static __always_inline void read_model(struct arrival *a)
 	__u32 mean = model.mean_len / 16;
 	a->queue_packets = (__u32)max(model.unsent, 0) / mean;
 	a->queue_bytes = a->queue_packets * mean;
+	end_stage();
 	serve_lanes(a->queue_bytes);
 }
 
 // With no controller nothing corrects the model. It then drains 3 % slow, so that the real queue
 // cannot creep up unseen.
-static __always_inline void add_to_model(const struct arrival *a, bool controlled)
+static __always_inline void add_to_model(const struct arrival *a)
 {
-	model.unsent += controlled ? a->len : a->len + a->len / 32;
+	model.unsent += a->controlled ? a->len : a->len + a->len / 32;
 	if (a->lane == FAST_LANE)
 		return;
 

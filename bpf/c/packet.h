@@ -56,7 +56,7 @@ struct headers {
 	__u8 version; // 4, 6, or 0 for anything else
 	__u8 tos;
 	bool fragment;
-};
+} headers;
 
 static __always_inline __u64 mix(__u64 hash, __u64 word)
 {
@@ -183,9 +183,7 @@ static __always_inline void parse(struct __sk_buff *skb, __u32 features, struct 
 	if (rarely(!(features & HAS_ETHERNET) ||
 	           (void *)(ports + 1) > (void *)(long)skb->data_end ||
 	           ethernet->h_proto != bpf_htons(ETH_P_IP) || ip->version_and_len != IPV4_PLAIN)) {
-		struct headers any;
-		parse_any(skb, &any);
-		*h = any;
+		parse_any(skb, h);
 		return;
 	}
 	note_ipv4(h, ip);

@@ -17,6 +17,7 @@ static __always_inline void read_queue(struct __sk_buff *skb, enum source source
 		first = !qdiscs.htb;
 		find_next_qdisc(skb);
 		if (!qdiscs.htb) {
+			a->queue_bytes = a->queue_packets = 0;
 			shared.counters.blind++;
 			return;
 		}

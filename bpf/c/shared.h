@@ -152,7 +152,7 @@ struct memory {
 	struct bloom blooms[2];
 };
 
-struct memory shared;
+struct memory shared __attribute__((aligned(64)));
 
 // Where the queue's length comes from. Each program is compiled for one.
 enum source {
@@ -161,7 +161,8 @@ enum source {
 	MODEL,  // no BTF: bytes let in, less the rate times the time
 };
 
-// What is known of the packet in hand.
+// What is known of the packet in hand. One will do, under the qdisc lock. It is kept off the
+// stack because the verifier does not follow what a map holds: see end_stage.
 struct arrival {
 	__u64 now; // ns
 	__u32 stamp;
@@ -171,9 +172,16 @@ struct arrival {
 	__u32 queue_bytes;
 	__u32 queue_packets;
 	__u32 lane_bytes;
+	__u32 entry; // in the table of flows
 	__u8 lane;
-	bool light; // its flow sends less than a fair share
-};
+	bool light;      // its flow sends less than a fair share
+	bool queued;     // its flow has a packet in a bulk lane
+	bool controlled; // the orders hold
+} arrival __attribute__((aligned(64)));
+
+// Makes the compiler hand what follows its facts through memory. The verifier then finds that
+// all paths up to here are alike and checks the rest once, where it would else check it for each.
+#define end_stage() asm volatile("" ::: "memory")
 
 #define min(a, b) ((a) < (b) ? (a) : (b))
 #define max(a, b) ((a) > (b) ? (a) : (b))

@@ -59,13 +59,12 @@ static __always_inline void spend_credit(struct lane *lane)
 }
 
 // Applies the lane's order, or the fallback. Returns whether the packet is dropped.
-static __always_inline bool signal_congestion(struct __sk_buff *skb, const struct arrival *a,
-                                              bool controlled)
+static __always_inline bool signal_congestion(struct __sk_buff *skb, const struct arrival *a)
 {
 	struct counters *count = &shared.counters;
 	struct lane *lane = &shared.lanes[a->lane];
 	struct order order = shared.orders[a->lane];
-	if (rarely(!controlled)) {
+	if (rarely(!a->controlled)) {
 		count->fallback += a->segs;
 		order.probability = fallback_probability(a);
 		order.terms =
@@ -76,6 +75,7 @@ static __always_inline bool signal_congestion(struct __sk_buff *skb, const struc
 	    !is_picked(a, order.probability))
 		return false;
 
+	end_stage();
 	// A flow that keeps to its share, or has nothing waiting, is not the cause of the queue.
 	bool thin = a->light || a->len <= SMALL_PACKET
 	                ? a->lane_bytes < shared.settings.frame
@@ -93,7 +93,7 @@ static __always_inline bool signal_congestion(struct __sk_buff *skb, const struc
 
 	if (mark == MARKED)
 		count->marked += a->segs;
-	else if (!controlled)
+	else if (!a->controlled)
 		count->dropped_fallback += a->segs;
 	else if (mark == CAPABLE)
 		count->dropped_overload += a->segs;
@@ -104,13 +104,13 @@ static __always_inline bool signal_congestion(struct __sk_buff *skb, const struc
 	return mark != MARKED;
 }
 
-static __always_inline bool is_dropped(struct __sk_buff *skb, const struct arrival *a,
-                                       bool controlled)
+static __always_inline bool is_dropped(struct __sk_buff *skb, const struct arrival *a)
 {
 	if (rarely(overflows(a))) {
 		shared.counters.dropped_overflow += a->segs;
 		shared.lanes[a->lane].signals++;
 		return true;
 	}
-	return a->lane != FAST_LANE && signal_congestion(skb, a, controlled);
+	end_stage();
+	return a->lane != FAST_LANE && signal_congestion(skb, a);
 }
