@@ -34,7 +34,7 @@ const (
 	autoBeta  = 0.12
 	// The errors that the integral and the proportional term see stop here. Slow
 	// start overshoots by far more, and needs only one signal a round trip.
-	autoMostIntegralError     = 4
+	autoMostIntegralError     = 3
 	autoMostProportionalError = 2
 	// After a signal the proportional term waits this many rtt for the answer.
 	autoPause = 0.7
@@ -63,7 +63,7 @@ func (a *auto) Step(s *Sample) Decision {
 	v := a.view(s)
 
 	a.delay = v.blendedDelay()
-	a.aim.update(&v, s, a.variant)
+	a.aim.update(&v, s, a.integral, a.variant)
 	haste := a.trial.apply(a.variant, &a.delay, &v)
 	excess := a.delay/a.aim.seconds - 1
 
@@ -125,13 +125,19 @@ func (a *auto) view(s *Sample) laneView {
 	return v
 }
 
-// blendedDelay is mostly the lane's own delay while flows are few. In a crowd one
-// frame is many targets long, so that tells little, and the link's takes over.
-func (v *laneView) blendedDelay() float64 {
-	const least, halfway = 0.3, 6 // the link's weight; targets to a frame
+// crowding goes from 0 to 1 as one frame at the lane's share comes to outlast the
+// target many times. The lane's own delay then tells little.
+func (v *laneView) crowding() float64 {
+	const halfway = 6 // targets to a frame
 	coarse := v.frame * v.frame
-	weight := least + (1-least)*coarse/(coarse+halfway*halfway*v.target*v.target)
-	return (1-weight)*v.own + weight*v.link
+	return coarse / (coarse + halfway*halfway*v.target*v.target)
+}
+
+// blendedDelay is mostly the lane's own delay, and in a crowd the link's.
+func (v *laneView) blendedDelay() float64 {
+	const mostOwn = 0.7
+	own := mostOwn * (1 - v.crowding())
+	return own*v.own + (1-own)*v.link
 }
 
 func (v *laneView) congested() bool { return v.link > autoCongested*v.target }

@@ -36,7 +36,7 @@ const (
 
 func newAutoAim() autoAim { return autoAim{calm: firstCalm} }
 
-func (a *autoAim) update(v *laneView, s *Sample, variant string) {
+func (a *autoAim) update(v *laneView, s *Sample, integral float64, variant string) {
 	a.sinceSignal = min(a.sinceSignal+v.dt, 60)
 	if s.Signals > 0 {
 		a.sinceSignal = 0
@@ -55,8 +55,14 @@ func (a *autoAim) update(v *laneView, s *Sample, variant string) {
 	case noBalance:
 		balance = 1
 	}
-	a.seconds = max(
-		v.target*min(max(patience*balance, framesEach*v.frame/v.target), mostAim),
-		leastFrames*v.frame/v.lanes,
-	)
+	targets := min(max(patience*balance, framesEach*v.frame/v.target), mostAim)
+	a.seconds = max(targets*v.target, leastFrames*v.frame/v.lanes, leniency(v, integral))
+}
+
+// leniency is the delay granted to a flow that takes heavy loss and hardly slows,
+// as BBR does: squeezing out its last frame would cost many more retransmissions.
+func leniency(v *laneView, integral float64) float64 {
+	const frames, heavy = 1.2, 0.3 // the integral at p = 9 %
+	part := min(integral/heavy, 1) * (1 - v.crowding())
+	return frames * max(v.frame, v.target) * part * part
 }
