@@ -39,6 +39,7 @@ func (e *env) commands() []*cli.Command {
 		e.checkConfigCommand(),
 		e.benchCommand(),
 		e.versionCommand(),
+		e.completeCommand(),
 	}
 }
 
