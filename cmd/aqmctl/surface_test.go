@@ -1,0 +1,173 @@
+package main
+
+import (
+	"flag"
+	"go/ast"
+	"go/constant"
+	"go/types"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"aqmctl/control"
+	"aqmctl/internal/settings"
+)
+
+var breakPromises = flag.Bool("break", false, "with -update, let public names go")
+
+const surfaceFile = "testdata/surface.txt"
+
+// formats gives each JSON format its package, and there its type or the
+// function that declares it.
+var formats = map[string][2]string{
+	"status":                   {"internal/api", "Status"},
+	"attach,set,detach,reload": {"internal/api", "Result"},
+	"algos":                    {"cmd/aqmctl", "algosCommand"},
+	"doctor":                   {"internal/doctor", "Report"},
+	"check-config":             {"userspace/internal/config", "File"},
+	"bench-list":               {"cmd/aqmctl", "benchList"},
+	"bench-run":                {"testenv/internal/result", "WriteJSON"},
+	"bench-compare":            {"testenv/internal/compare", "Comparison"},
+	"bench-replay":             {"testenv/internal/replay", "Summary"},
+	"bench-scorecard":          {"testenv/internal/scorecard", "Score"},
+	"run.json":                 {"testenv/internal/result", "Run"},
+	"journal":                  {"userspace/internal/journal", "Entry"},
+}
+
+// TestSurface holds the product to the names that others may rely on.
+func TestSurface(t *testing.T) {
+	now := surface(t)
+	listed := strings.FieldsFunc(readFile(t, surfaceFile), func(r rune) bool { return r == '\n' })
+	gone, added := without(listed, now), without(now, listed)
+	if *breakPromises {
+		t.Logf("taken off the list:\n%s", strings.Join(gone, "\n"))
+		gone = nil
+	}
+	if len(gone) > 0 {
+		t.Errorf("these are promised, and have gone or changed. Put them back, or break the promise with scripts/reference --break:\n%s", strings.Join(gone, "\n"))
+	}
+	if *update {
+		writeFile(t, surfaceFile, strings.Join(slices.Sorted(slices.Values(append(now, gone...))), "\n")+"\n")
+	} else if len(added) > 0 {
+		t.Errorf("these are newly public. Hide them, or promise them with scripts/reference:\n%s", strings.Join(added, "\n"))
+	}
+}
+
+func without(all, some []string) []string {
+	return slices.DeleteFunc(slices.Clone(all), func(s string) bool { return slices.Contains(some, s) })
+}
+
+func surface(t *testing.T) []string {
+	set := map[string]bool{}
+	// A source that yields nothing has moved, and would else be dropped unseen by --break.
+	add := func(kind string, names []string) {
+		if len(names) == 0 {
+			t.Errorf("nothing was found for %q: mend surface_test.go", kind)
+		}
+		for _, name := range names {
+			set[kind+" "+name] = true
+		}
+	}
+	m := loadModule(t)
+	add("command", commandNamesAndFlags(t))
+	add("key", keyNames())
+	add("go", m.exportedAPI(t))
+	for name, at := range formats {
+		add("json "+name, m.jsonFields(t, at[0], at[1]))
+	}
+	add("config", m.tomlKeys(t, "userspace/internal/config"))
+	add("scenario-key", m.tomlKeys(t, "testenv/internal/scenario"))
+	add("state", m.stringConstants(t, "internal/api", "State"))
+	add("source", m.stringConstants(t, "internal/api", "Source"))
+	add("measure", m.stringConstants(t, "testenv/internal/result", "Key"))
+	add("stored-name", m.stringConstants(t, "testenv/internal/result", "untyped string"))
+	add("metric", m.metricNames(t))
+	var names []string
+	for _, s := range scenarios() {
+		names = append(names, s.word)
+	}
+	add("scenario", names)
+	return slices.Sorted(maps.Keys(set))
+}
+
+func commandNamesAndFlags(t *testing.T) (names []string) {
+	printing := strings.Split(strings.Join(slices.Collect(maps.Keys(formats)), ","), ",")
+	for _, c := range documentedCommands() {
+		names = append(names, c.Name)
+		for _, f := range visibleFlags(c.Command) {
+			names = append(names, c.Name+" --"+f.Name)
+			if f.Name == "json" && !slices.Contains(printing, strings.ReplaceAll(c.Name, " ", "-")) {
+				t.Errorf("add what %s --json prints to formats in surface_test.go", c.Name)
+			}
+		}
+	}
+	return names
+}
+
+func keyNames() (names []string) {
+	add := func(key string, choices []string) {
+		names = append(names, key)
+		for _, choice := range choices {
+			names = append(names, key+"="+choice)
+		}
+	}
+	for _, k := range settings.Keys() {
+		add(k.Name, k.Choices)
+	}
+	for _, a := range control.Algorithms() {
+		for _, p := range a.Params {
+			add(a.Name+":"+p.Name, p.Choices)
+		}
+	}
+	return names
+}
+
+// tomlKeys finds the keys that a package asks its tables for.
+func (m module) tomlKeys(t *testing.T, path string) (keys []string) {
+	p := m.check(t, path)
+	p.inspect(func(node ast.Node) {
+		var given []ast.Expr
+		switch n := node.(type) {
+		case *ast.CallExpr:
+			if name := types.ExprString(n.Fun); name == "open" || name == "read" || strings.HasSuffix(name, ".Fields") {
+				given = n.Args
+			}
+		case *ast.ValueSpec:
+			if strings.HasSuffix(n.Names[0].Name, "Key") {
+				given = n.Values
+			}
+		}
+		for _, e := range given {
+			if v := p.info.Types[e].Value; v != nil && v.Kind() == constant.String {
+				keys = append(keys, constant.StringVal(v))
+			}
+		}
+	})
+	return keys
+}
+
+func (m module) stringConstants(t *testing.T, path, typeName string) (values []string) {
+	scope := m.check(t, path).Scope()
+	for _, name := range scope.Names() {
+		if c, ok := scope.Lookup(name).(*types.Const); ok && c.Exported() && strings.HasSuffix(c.Type().String(), typeName) {
+			values = append(values, constant.StringVal(c.Val()))
+		}
+	}
+	return values
+}
+
+var metricMaker = regexp.MustCompile(`\.(desc|gauge|counter|histogram)$`)
+
+func (m module) metricNames(t *testing.T) (names []string) {
+	p := m.check(t, "userspace/internal/metrics")
+	p.inspect(func(node ast.Node) {
+		if call, ok := node.(*ast.CallExpr); ok && metricMaker.MatchString(types.ExprString(call.Fun)) {
+			if v := p.info.Types[call.Args[0]].Value; v != nil {
+				names = append(names, "aqmctl_"+constant.StringVal(v))
+			}
+		}
+	})
+	return names
+}
