@@ -1,0 +1,90 @@
+# shellcheck shell=bash
+# Read by the shell that runs a page of the manual. These functions stand before
+# the commands that cannot run in full; CONTRIBUTING.md has the same list.
+
+sudo() (
+	while [[ $1 == -E || $1 == *=* ]]; do
+		[[ $1 == -E ]] || export "${1?}"
+		shift
+	done
+	"$@"
+)
+
+systemctl() { :; }
+
+# The suite, and what it does by itself.
+scripts/test() { [[ -x ${FUNCNAME[0]} && $* =~ ^(native|vm|)$ ]]; }
+.ci/run() { [[ -x ${FUNCNAME[0]} && $* =~ ^(checks|)$ ]]; }
+scripts/setup() { [[ -x ${FUNCNAME[0]} ]]; }
+scripts/generate() { [[ -x ${FUNCNAME[0]} ]]; }
+scripts/reference() { [[ -x ${FUNCNAME[0]} ]]; }
+
+go() {
+	if [[ $1 == test ]]; then
+		command go test -n "${@:2}" 2>/run/go.log || { tail -n 5 /run/go.log >&2 && false; }
+	else
+		command go "$@"
+	fi
+}
+
+# TestFromAClone runs this very line.
+scripts/demo() { [[ -x ${FUNCNAME[0]} ]] && (($# == 0)); }
+
+scripts/package() {
+	command scripts/package "$@" --help >/dev/null
+	mkdir -p dist
+	cp "$PACKAGES"/* dist
+}
+
+aqmctl() { shortened aqmctl "$@"; }
+./aqmctl() { shortened ./aqmctl "$@"; }
+bin/aqmctl() { shortened bin/aqmctl "$@"; }
+./bin/aqmctl() { shortened bin/aqmctl "$@"; }
+
+# Of a flag that is given twice, the last counts.
+shortened() {
+	case "${*:2}" in
+	demo) command "$@" --help >/dev/null ;; # TestFromTheDeb runs it.
+	'bench run '*) command "$@" --duration 1s --runs 1 --parallel 16 ;;
+	'bench scorecard'*) scorecard "$@" ;;
+	'bench compare '*) command "$@" || (($? == 1)) ;; # Such short runs differ by chance.
+	top* | serve*) stays_up "$@" ;;
+	*) command "$@" ;;
+	esac
+}
+
+scorecard() {
+	[[ -d /run/stored ]] || command "$1" bench run bulk --algo auto --duration 1s --out /run/stored
+	command "$@" --stored --out /run/stored
+}
+
+# stays_up leaves a command running in a terminal of its own, until its like is started.
+stays_up() {
+	local pid
+	if pid=$(tmux list-panes -t "=$2" -F '#{pane_pid}' 2>/dev/null); then
+		kill "$pid"
+		while tmux has-session -t "=$2" 2>/dev/null; do sleep 0.1; done
+	fi
+	tmux new-session -d -s "$2" -c "$PWD" "exec ${*@Q} 2>/run/$2.log"
+	sleep 1
+	tmux has-session -t "=$2" || { cat "/run/$2.log" >&2 && false; }
+}
+
+scripts/vm() {
+	local options=()
+	while [[ $1 == -* ]]; do
+		options+=("$1")
+		[[ $1 == *=* || $1 == --no-btf ]] || { shift && options+=("$1"); }
+		shift
+	done
+	# The runner stops at the first option that it does not take, or else at -help.
+	if ((${#options[@]})); then
+		command go run ./testenv/internal/vm/runvm "${options[@]}" -help 2>/run/vm.log || { head -n 1 /run/vm.log >&2 && return 1; }
+	fi
+	"$@" 2>/run/vm.log && return
+	grep -q 'to run it on a kernel that has' /run/vm.log || { cat /run/vm.log >&2 && return 1; }
+
+	local words
+	mapfile -t words < <(printf '%s\n' "$@" | sed -E 's/,kernel-[^,]*//g; s/^kernel-[^,]*,//; s/^kernel-.*/auto/')
+	"${words[@]}"
+}

@@ -1,0 +1,181 @@
+package packaging
+
+import (
+	"net"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"aqmctl/internal/testkit"
+)
+
+// startLoad keeps a fixed number of datagrams circling through both directions
+// of eth0, so that the link is full and a queue stands. The function that it
+// returns collects them, and fails the test if one is missing.
+func startLoad(m *machine) (stop func()) {
+	const circling, size = 32, 1200
+	var near, far *net.UDPConn
+	m.outside.Do(func() (err error) {
+		far, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(192, 0, 2, 1)})
+		return err
+	})
+	m.Do(func() (err error) {
+		near, err = net.DialUDP("udp", nil, far.LocalAddr().(*net.UDPAddr))
+		return err
+	})
+	m.t.Cleanup(func() { _, _ = near.Close(), far.Close() })
+	go func() {
+		for packet := make([]byte, size); ; {
+			_, from, err := far.ReadFromUDP(packet)
+			if err != nil {
+				return
+			}
+			_, _ = far.WriteToUDP(packet, from) // a failure shows as a loss
+		}
+	}()
+
+	var stopping atomic.Bool
+	var rounds, collected int
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		packet := make([]byte, size)
+		for range circling {
+			_, _ = near.Write(packet)
+		}
+		for collected < circling {
+			if _, err := near.Read(packet); err != nil {
+				return
+			}
+			if rounds++; stopping.Load() {
+				collected++
+			} else {
+				_, _ = near.Write(packet)
+			}
+		}
+	}()
+	return func() {
+		m.t.Helper()
+		stopping.Store(true)
+		_ = near.SetReadDeadline(time.Now().Add(10 * time.Second))
+		<-done
+		if collected < circling {
+			m.t.Errorf("%d of %d datagrams were lost", circling-collected, rounds+circling-collected)
+		}
+		m.t.Logf("%d round trips", rounds)
+	}
+}
+
+// upgradeUnderLoad wants the daemons to run the new file, with no packet lost
+// and no qdisc made anew.
+func upgradeUnderLoad(m *machine) {
+	m.t.Helper()
+	const egress = `aqmctl status eth0 --json | jq -e '.attachments[0] | .state == "running" and `
+	stop := startLoad(m)
+	m.await(egress + `.queue.packets > 10'`)
+	daemons := m.run("pgrep -fx '.*aqmctl serve.*'")
+	const trees = "ip -o link show type ifb | cut -d : -f 1,2; tc filter show dev eth0 ingress | grep -o 'index [0-9]*'"
+	before := m.run(trees)
+
+	m.run(`dpkg -i "$SHARED/newer.deb"`)
+	for pid := range strings.FieldsSeq(daemons) {
+		m.await("test /proc/" + pid + "/exe -ef /usr/bin/aqmctl")
+	}
+	// The counters start again with the new program.
+	m.await(egress + `.queue.packets > 10 and .counters.sent_packets > 500'`)
+	stop()
+	if now := m.run(trees); now != before {
+		m.t.Errorf("ingress was attached anew: %s, then %s", before, now)
+	}
+	if now := m.run("cat " + configPath); now != config {
+		m.t.Errorf("the upgrade changed the config file:\n%s", now)
+	}
+}
+
+func TestWithoutSystemd(t *testing.T) {
+	t.Parallel()
+	testkit.NeedProgram(t, "jq", "pgrep")
+	m := newMachine(t, "")
+	before := m.Snapshot()
+	m.run(installDeb)
+	m.write(configPath, config)
+	m.run("aqmctl serve &")
+	m.awaitRunning(fromConfig...)
+	// Two more namespaces: one with a daemon that attach started, and one whose daemon has died.
+	m.run(`for name in dead alive; do
+			ip netns add $name
+			ip -n $name link add wan up type veth
+			aqmctl attach wan --rate 5mbit --netns $name
+		done
+		kill -KILL $(ip netns pids dead)`)
+
+	upgradeUnderLoad(m)
+
+	m.run("dpkg --remove aqmctl")
+	m.wantDevices(before)
+	if left := m.run("tc -n dead qdisc; tc -n alive qdisc"); strings.Contains(left, "htb") {
+		t.Errorf("left in other namespaces:\n%s", left)
+	}
+	m.await("! pgrep -x aqmctl")
+	m.run("test -f " + configPath + "; dpkg --purge aqmctl; test ! -e /etc/aqmctl")
+}
+
+func TestUnderSystemd(t *testing.T) {
+	t.Parallel()
+	testkit.NeedProgram(t, "systemctl", "jq", "pgrep")
+	m := newMachine(t, newCgroup(t))
+	t.Cleanup(func() {
+		if t.Failed() {
+			log, _ := m.try("cat /run/services.log; systemctl status aqmctl")
+			t.Log(log)
+		}
+	})
+	const mainPID = "$(systemctl show --property MainPID --value aqmctl)"
+	before := m.Snapshot()
+	m.await("systemctl is-active multi-user.target")
+
+	m.run(installDeb + "; systemctl is-enabled aqmctl; systemctl is-active aqmctl")
+	m.wantDevices(before)
+	// CAP_NET_ADMIN, CAP_PERFMON and CAP_BPF, under a filter of system calls.
+	if got := m.run("grep -E '^(CapEff|Seccomp):' /proc/" + mainPID + "/status"); got != "CapEff:\t000000c000001000\nSeccomp:\t2" {
+		t.Errorf("the daemon runs with %q", got)
+	}
+
+	m.write(configPath, config+"\nrtt = 5")
+	if out, err := m.try("systemctl reload aqmctl"); err == nil {
+		t.Errorf("a reload of a wrong file succeeded: %s", out)
+	}
+	m.write(configPath, "[daemon]\nmetrics = \"127.0.0.1:9754\"\n"+config)
+	m.run("systemctl reload aqmctl; systemctl restart aqmctl")
+	m.await(`exec 3<>/dev/tcp/127.0.0.1/9754; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&3; grep 'aqmctl_state.*eth0' <&3`)
+	m.write(configPath, config)
+	m.run("systemctl reload aqmctl; aqmctl attach eth1 --rate 5mbit")
+	all := []string{fromConfig[0], fromConfig[1], "eth1 egress command"}
+	m.awaitRunning(all...)
+
+	// Only the journal knows of eth1.
+	for _, signal := range []string{"KILL", "TERM"} {
+		pid := m.run("echo " + mainPID)
+		m.run("kill -" + signal + " " + pid)
+		m.await("systemctl is-active aqmctl; test " + mainPID + " != " + pid)
+		m.awaitRunning(all...)
+	}
+
+	upgradeUnderLoad(m)
+	m.await("systemctl is-active aqmctl")
+	m.awaitRunning(all...)
+
+	m.run("systemctl reset-failed aqmctl; systemctl restart aqmctl")
+	m.awaitRunning(fromConfig...)
+	m.run("systemctl stop aqmctl")
+	m.wantDevices(before)
+
+	m.run("systemctl start aqmctl")
+	m.awaitRunning(fromConfig...)
+	m.run("dpkg --purge aqmctl")
+	m.wantDevices(before)
+	if left := m.run("pgrep -ax aqmctl || true; find /etc/systemd -name 'aqmctl*'"); left != "" {
+		t.Errorf("left behind: %s", left)
+	}
+}
