@@ -82,6 +82,9 @@ static __always_inline bool signal_congestion(struct __sk_buff *skb, const struc
 	                : !a->lane_bytes && !(order.terms & EVEN_EMPTY);
 	if (thin || a->queue_bytes <= shared.settings.floor) {
 		count->spared += a->segs;
+		// A spaced drop is put off, but not past the end of the queue that earned it.
+		if (!a->queue_bytes)
+			lane->credit = 0;
 		return false;
 	}
 
