@@ -126,6 +126,11 @@ func (b *bulk) poll(s *Sample) {
 		if conn == nil {
 			continue
 		}
+		// At real-time priority nothing else would make a long poll give way
+		// to a delay line.
+		if i%32 == 31 {
+			_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
+		}
 		if rtt, ok := b.read(i); ok {
 			delay := max(0, rtt-b.spec.RTT)
 			s.Delays = append(s.Delays, delay)

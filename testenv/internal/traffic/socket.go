@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"syscall"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -42,12 +43,17 @@ func sockaddr(at testbed.Endpoint, port int) unix.Sockaddr {
 type stream struct {
 	*os.File
 	raw syscall.RawConn
+	// What info works with, kept so that it does not allocate: a collection
+	// scans every flow's stack, and the delay line waits meanwhile.
+	tcp     unix.TCPInfo
+	hasTCP  bool
+	readTCP func(fd uintptr)
 }
 
 func newStream(fd int) *stream {
 	f := os.NewFile(uintptr(fd), "tcp")
 	raw, _ := f.SyscallConn() // fails only for a nil file
-	return &stream{f, raw}
+	return &stream{File: f, raw: raw}
 }
 
 func tcpSocket(at testbed.Endpoint, g *scenario.Group) (int, error) {
@@ -153,12 +159,19 @@ func (s *stream) send(n int) error {
 	return nil
 }
 
-// info returns nil once the stream is closed.
-func (s *stream) info() (info *unix.TCPInfo) {
-	_ = s.raw.Control(func(fd uintptr) {
-		if got, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
-			info = got
+// info returns nil once the stream is closed. Each call overwrites the last
+// one's result.
+func (s *stream) info() *unix.TCPInfo {
+	if s.readTCP == nil {
+		s.readTCP = func(fd uintptr) {
+			size := uint32(unsafe.Sizeof(s.tcp))
+			_, _, errno := unix.RawSyscall6(unix.SYS_GETSOCKOPT, fd, unix.IPPROTO_TCP, unix.TCP_INFO,
+				uintptr(unsafe.Pointer(&s.tcp)), uintptr(unsafe.Pointer(&size)), 0)
+			s.hasTCP = errno == 0
 		}
-	})
-	return info
+	}
+	if s.raw.Control(s.readTCP) != nil || !s.hasTCP {
+		return nil
+	}
+	return &s.tcp
 }
