@@ -31,6 +31,7 @@ func (e *env) commands() []*cli.Command {
 		e.attachCommand(),
 		e.setCommand(),
 		e.statusCommand(),
+		e.topCommand(),
 		e.detachCommand(),
 		e.algosCommand(),
 		e.doctorCommand(),

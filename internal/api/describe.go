@@ -2,7 +2,7 @@ package api
 
 // Pod returns the namespace and name of the pod that the attachment limits.
 func (a Attachment) Pod() (namespace, name string, ok bool) {
-	namespace, name = a.Labels["namespace"], a.Labels["pod"]
+	namespace, name = a.Labels[LabelNamespace], a.Labels[LabelPod]
 	return namespace, name, name != ""
 }
 
@@ -12,6 +12,18 @@ func (a Attachment) Name() string {
 		return namespace + "/" + name
 	}
 	return a.Interface
+}
+
+// Way is the direction as a person thinks of it. A pod's attachment is on the
+// host's end of its veth, where egress is what the pod receives.
+func (a Attachment) Way() string {
+	switch {
+	case a.Source != FromCNI:
+		return a.Direction
+	case a.Direction == "egress":
+		return "to pod"
+	}
+	return "from pod"
 }
 
 // Shaping reports whether packets pass through the attachment, and so whether its

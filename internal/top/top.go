@@ -1,0 +1,71 @@
+// Package top is the live view: a list of the managed directions, charts for the
+// chosen one, and prompts that change its settings. It knows the daemon only by
+// its status and set requests.
+package top
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync"
+
+	tea "charm.land/bubbletea/v2"
+	"github.com/charmbracelet/colorprofile"
+
+	"aqmctl/internal/api"
+)
+
+// Client is what top needs of the daemon. It gets one call at a time.
+type Client interface {
+	Status(context.Context, api.StatusRequest) (api.Status, error)
+	Set(context.Context, api.SetRequest) (api.Result, error)
+}
+
+// Options say where top draws, and what.
+type Options struct {
+	In  io.Reader
+	Out io.Writer
+	// Interface, if set, is the only one shown.
+	Interface string
+	NoColor   bool
+}
+
+// Run shows the view until the user quits or ctx ends.
+func Run(ctx context.Context, client Client, opts Options) error {
+	ctx, cancel := context.WithCancel(ctx)
+	d := &daemon{ctx: ctx, client: client, only: opts.Interface}
+	// The caller may close the client, so no request may outlast this call.
+	defer d.turn.Lock()
+	defer cancel()
+
+	options := []tea.ProgramOption{
+		tea.WithContext(ctx), tea.WithInput(opts.In), tea.WithOutput(opts.Out), tea.WithoutSignalHandler(), tea.WithFPS(20),
+	}
+	if opts.NoColor {
+		options = append(options, tea.WithColorProfile(colorprofile.ASCII))
+	}
+	if _, err := tea.NewProgram(newModel(d), options...).Run(); ctx.Err() == nil || errors.Is(err, tea.ErrProgramPanic) {
+		return err
+	}
+	return nil
+}
+
+// daemon makes the requests of commands, which run side by side, take turns.
+type daemon struct {
+	ctx    context.Context
+	client Client
+	only   string
+	turn   sync.Mutex
+}
+
+func (d *daemon) status() (api.Status, error) {
+	d.turn.Lock()
+	defer d.turn.Unlock()
+	return d.client.Status(d.ctx, api.StatusRequest{Interface: d.only})
+}
+
+func (d *daemon) set(req api.SetRequest) (api.Result, error) {
+	d.turn.Lock()
+	defer d.turn.Unlock()
+	return d.client.Set(d.ctx, req)
+}
