@@ -1,0 +1,199 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"charm.land/lipgloss/v2"
+
+	"aqmctl/internal/api"
+	"aqmctl/internal/human"
+)
+
+// maxInFull is how many directions are described in full; more get a line each.
+const maxInFull = 8
+
+// statusText writes attachments for a person.
+type statusText struct {
+	w     io.Writer
+	width int // to wrap at, if positive
+	color bool
+	now   time.Time
+}
+
+var (
+	goodStyle    = lipgloss.NewStyle().Foreground(lipgloss.Green)
+	warningStyle = lipgloss.NewStyle().Foreground(lipgloss.Yellow).Bold(true)
+	badStyle     = lipgloss.NewStyle().Foreground(lipgloss.Red).Bold(true)
+	nameStyle    = lipgloss.NewStyle().Bold(true)
+	labelStyle   = lipgloss.NewStyle().Faint(true)
+)
+
+func (s statusText) print(attachments []api.Attachment) {
+	if len(attachments) > maxInFull {
+		s.table(attachments)
+		return
+	}
+	for i, a := range attachments {
+		if i > 0 {
+			fmt.Fprintln(s.w)
+		}
+		s.verdict(a)
+		s.figures(a)
+	}
+}
+
+func (s statusText) paint(style lipgloss.Style, text string) string {
+	if text = printable(text); s.color {
+		return style.Render(text)
+	}
+	return text
+}
+
+func (s statusText) row(style lipgloss.Style, label, text string) {
+	const indent = 11
+	if text = printable(text); s.width > 3*indent {
+		text = strings.ReplaceAll(lipgloss.Wrap(text, s.width-indent, ""), "\n", "\n"+strings.Repeat(" ", indent))
+	}
+	fmt.Fprintf(s.w, "  %s%*s%s\n", s.paint(style, label), indent-2-len(label), "", text)
+}
+
+func stateText(a api.Attachment) string {
+	if a.State == api.Running {
+		return string(a.State)
+	}
+	return strings.ToUpper(string(a.State))
+}
+
+// verdict puts all that calls for action before any figure.
+func (s statusText) verdict(a api.Attachment) {
+	style := goodStyle
+	if a.State != api.Running {
+		style = badStyle
+	}
+	fmt.Fprintf(s.w, "%s: %s, %s\n", s.paint(nameStyle, a.Interface+" "+a.Direction), s.paint(style, stateText(a)), printable(settingsText(a)))
+	if a.Source == api.FromCNI {
+		s.row(labelStyle, a.Way(), podText(a))
+	}
+	if a.Reason != "" {
+		s.row(badStyle, "reason", a.Reason)
+	}
+	for _, w := range a.Warnings {
+		s.row(warningStyle, "WARNING", w)
+	}
+	if !a.Until.IsZero() {
+		s.row(warningStyle, "undone", "in "+human.Span(a.Until.Sub(s.now)))
+	}
+}
+
+// queueSources explains each way of reading the queue.
+var queueSources = map[string]string{
+	"direct": "the kernel's own count of the queue",
+	"probe":  "the kernel's own count of the queue, through a slower call",
+	"model":  "the queue is worked out from arrivals, as on a kernel with no BTF",
+}
+
+func (s statusText) figures(a api.Attachment) {
+	row := func(label string, parts ...string) {
+		s.row(labelStyle, label, strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ", "))
+	}
+	when := func(holds bool, text string) string {
+		if holds {
+			return text
+		}
+		return ""
+	}
+	if n, q := a.Counters, a.Queue; a.Shaping() {
+		row("queue", delayText(a), human.Plural(q.Packets, "packet"), when(q.Flows > 0, human.Plural(q.Flows, "flow")),
+			when(a.State == api.Running, "drop probability "+human.Percent(a.Probability)))
+		row("sent", human.Amount(float64(n.SentBytes), "B")+" in "+human.Count(n.SentPackets)+" packets",
+			when(n.Fast > 0, shareText(n.Fast, n.Offered)+" by the fast lane"))
+		row("dropped", shareText(n.DroppedAQM, n.Offered)+" to hold the target", shareText(n.DroppedOverflow, n.Offered)+" by a full buffer")
+		if n.Marked > 0 {
+			row("marked", shareText(n.Marked, n.Offered)+" with ECN, in place of a drop")
+		}
+		if q.Source != "" {
+			row("reading", q.Source+": "+queueSources[q.Source])
+		}
+	}
+	if len(a.Params) > 0 {
+		row("settings", strings.Join(otherSettings(a), " "))
+	}
+	origin := map[api.Source]string{api.FromCommand: "a command", api.FromConfig: "the config file", api.FromCNI: "the CNI plugin"}[a.Source]
+	row("from", cmp.Or(origin, string(a.Source)), when(a.Shaping(), human.Span(s.now.Sub(a.Since))+" ago"))
+}
+
+// otherSettings spells, as set takes them, the switches and whatever else the
+// user gave that the heading leaves out.
+func otherSettings(a api.Attachment) (pairs []string) {
+	for _, key := range slices.Sorted(maps.Keys(a.Params)) {
+		given := a.Given[key] != "" || a.Given[a.Direction+"."+key] != ""
+		if slices.Contains([]string{"ecn", "fair", "fast-lane"}, key) || given && !slices.Contains([]string{"algo", "rate", "target", "limit"}, key) {
+			pairs = append(pairs, key+"="+a.Params[key])
+		}
+	}
+	return pairs
+}
+
+// table gives each direction a line, and ends with those in trouble, where they
+// cannot scroll away.
+func (s statusText) table(attachments []api.Attachment) {
+	hasPods := slices.ContainsFunc(attachments, func(a api.Attachment) bool { return a.Source == api.FromCNI })
+	table := tabwriter.NewWriter(s.w, 0, 0, 2, ' ', 0)
+	line := func(pod string, cells ...string) {
+		if hasPods {
+			cells = append(cells, pod)
+		}
+		for i, cell := range cells {
+			cells[i] = cmp.Or(printable(cell), "-")
+		}
+		fmt.Fprintln(table, strings.Join(cells, "\t"))
+	}
+	line("POD", "INTERFACE", "DIRECTION", "STATE", "ALGO", "RATE", "QUEUE", "SENT", "DROPPED")
+	var troubled []api.Attachment
+	for _, a := range attachments {
+		var pod, queue, sent, dropped string
+		if a.Source == api.FromCNI {
+			pod = podText(a)
+		}
+		if n := a.Counters; a.Shaping() {
+			queue, sent = delayText(a), human.Amount(float64(n.SentBytes), "B")
+			dropped = human.Percent(float64(n.DroppedAQM+n.DroppedOverflow) / float64(max(n.Offered, 1)))
+		}
+		line(pod, a.Interface, a.Way(), stateText(a), a.Algo, a.Params["rate"], queue, sent, dropped)
+		if a.State != api.Running || len(a.Warnings) > 0 || !a.Until.IsZero() {
+			troubled = append(troubled, a)
+		}
+	}
+	_ = table.Flush()
+	for _, a := range troubled {
+		fmt.Fprintln(s.w)
+		s.verdict(a)
+	}
+	fmt.Fprintf(s.w, "\n%d directions, %d to look at; aqmctl status INTERFACE tells more\n", len(attachments), len(troubled))
+}
+
+// podText falls back on the container's id, which is all there is outside Kubernetes.
+func podText(a api.Attachment) string {
+	if _, _, ok := a.Pod(); ok {
+		return a.Name()
+	}
+	return fmt.Sprintf("%.12s", a.Labels[api.LabelContainer])
+}
+
+func delayText(a api.Attachment) string {
+	return human.Delay(time.Duration(a.Queue.DelayUS) * time.Microsecond)
+}
+
+func shareText(part, whole uint64) string {
+	if part == 0 || whole == 0 {
+		return human.Count(part)
+	}
+	return fmt.Sprintf("%s (%s)", human.Count(part), human.Percent(float64(part)/float64(whole)))
+}

@@ -1,0 +1,70 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"aqmctl/internal/api"
+)
+
+func sampleAttachment() api.Attachment {
+	return api.Attachment{
+		Interface: "eth0", Direction: "egress", Source: api.FromConfig, State: api.Running, Algo: "auto",
+		Given: map[string]string{"rate": "20mbit", "egress.link": "docsis"},
+		Params: map[string]string{
+			"rate": "20mbit", "target": "5ms", "limit": "200p", "ecn": "on", "fair": "flow", "fast-lane": "on", "link": "docsis", "rtt": "100ms",
+		},
+		Queue: api.Queue{Packets: 7, DelayUS: 4239, Flows: 8, Source: "direct"}, Probability: 0.012,
+		Counters: api.Counters{Offered: 49519, SentPackets: 49211, SentBytes: 74505454, DroppedAQM: 301, Fast: 990},
+	}
+}
+
+func printed(width int, attachments ...api.Attachment) string {
+	var out strings.Builder
+	statusText{w: &out, width: width, now: time.Time{}.Add(50 * time.Hour)}.print(attachments)
+	return out.String()
+}
+
+func TestStatusPutsTroubleFirst(t *testing.T) {
+	warned, absent := sampleAttachment(), sampleAttachment()
+	warned.Warnings = []string{"the link has been busy, but no queue has ever formed here: the rate is probably above the line's"}
+	absent.Interface, absent.State, absent.Reason = "ppp\x1b", api.Waiting, "the device is absent"
+	const want = `eth0 egress: running, auto at 20mbit, target 5ms, limit 200p
+  WARNING  the link has been busy, but no queue has ever formed here: the rate
+           is probably above the line's
+  queue    4.2 ms, 7 packets, 8 flows, drop probability 1.20%
+  sent     74.5 MB in 49,211 packets, 990 (2.00%) by the fast lane
+  dropped  301 (0.61%) to hold the target, 0 by a full buffer
+  reading  direct: the kernel's own count of the queue
+  settings ecn=on fair=flow fast-lane=on link=docsis
+  from     the config file, 2d 2h ago
+
+ppp\x1b egress: WAITING, auto at 20mbit, target 5ms, limit 200p
+  reason   the device is absent
+  settings ecn=on fair=flow fast-lane=on link=docsis
+  from     the config file
+`
+	if got := printed(80, warned, absent); got != want {
+		t.Errorf("got:\n%s\nwant:\n%s", got, want)
+	}
+}
+
+func TestStatusOfManyIsALineEach(t *testing.T) {
+	var list []api.Attachment
+	for i := range 250 {
+		a := sampleAttachment()
+		a.Interface, a.Labels = fmt.Sprint("veth", i), map[string]string{"namespace": "shop", "pod": fmt.Sprint("cart\t", i)}
+		a.Source = api.FromCNI
+		list = append(list, a)
+	}
+	list[3].State, list[3].Reason = api.Displaced, "its root is gone"
+	lines := strings.Split(printed(0, list...), "\n")
+	if got, want := strings.Join(strings.Fields(lines[1]), " "), `veth0 to pod running auto 20mbit 4.2 ms 74.5 MB 0.61% shop/cart\t0`; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+	if end := strings.Join(lines[251:], "\n"); len(lines) > 260 || !strings.Contains(end, "its root is gone") || !strings.Contains(end, "1 to look at") {
+		t.Errorf("it ends with:\n%s", end)
+	}
+}
