@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+
+	"aqmctl/testenv/internal/result"
 )
 
 var quoted = regexp.MustCompile(`"[^"\n]+"|'[^'\n]+'`)
@@ -12,7 +14,8 @@ var quoted = regexp.MustCompile(`"[^"\n]+"|'[^'\n]+'`)
 // FollowArguments adds to the job the files that its command line speaks of,
 // so that a command reads the same in the guest as on the host. It copies the
 // files named, those that a scenario among them names, and a test's testdata,
-// and it fetches the folder after --out.
+// and it fetches the folder after --out. The summaries of the runs already in
+// that folder go along, for the scorecard to reuse.
 func (j *Job) FollowArguments() {
 	if _, err := os.Stat("testdata"); err == nil && strings.HasSuffix(j.Command[0], ".test") {
 		j.Copy = append(j.Copy, "testdata")
@@ -25,6 +28,8 @@ func (j *Job) FollowArguments() {
 		switch {
 		case flag == "--out" || flag == "-out":
 			j.Fetch = append(j.Fetch, arg)
+			stored, _ := filepath.Glob(filepath.Join(arg, "*", result.FileName)) // A bad pattern names none.
+			j.Copy = append(j.Copy, stored...)
 		case copyable(arg):
 			j.Copy = append(append(j.Copy, arg), namedIn(arg)...)
 		}

@@ -73,3 +73,22 @@ func TestFetchedRunsOverwriteNone(t *testing.T) {
 		t.Errorf("left %v", entries)
 	}
 }
+
+func TestStoredRunsGoAlongAndComeBackOnce(t *testing.T) {
+	t.Chdir(t.TempDir())
+	write(t, map[string]string{"score/bulk-1/run.json": "old", "score/bulk-1/queue.csv": ""})
+	job := Job{Command: []string{"aqmctl", "--out", "score"}}
+	job.FollowArguments()
+	if !slices.Equal(job.Copy, []string{"score/bulk-1/run.json"}) {
+		t.Errorf("copies %q", job.Copy)
+	}
+	box, err := newInbox(job.Fetch)
+	if err != nil {
+		t.Fatal(err)
+	}
+	err = errors.Join(box.add(0, "bulk-1/run.json", []byte("old")), box.deliver())
+	box.discard()
+	if entries, _ := os.ReadDir("score"); err != nil || len(entries) != 1 {
+		t.Errorf("%v: %v", entries, err)
+	}
+}

@@ -1,6 +1,7 @@
 package vm
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -75,7 +76,10 @@ func merge(source, target string) error {
 	if info, err := os.Stat(source); err != nil || !info.IsDir() {
 		return os.Rename(source, target)
 	}
-	if _, err := os.Stat(filepath.Join(source, result.FileName)); err == nil {
+	if run, err := os.ReadFile(filepath.Join(source, result.FileName)); err == nil {
+		if there, err := os.ReadFile(filepath.Join(target, result.FileName)); err == nil && bytes.Equal(run, there) {
+			return nil // It was copied in.
+		}
 		_, err := result.Publish(source, strings.TrimSuffix(strings.TrimRight(target, "0123456789"), "-"))
 		return err
 	}
