@@ -50,6 +50,7 @@ export GIT_CONFIG_GLOBAL=/dev/null
 git init -q --bare "$1/origin.git"
 git --git-dir="$1/origin.git" --work-tree=. add -A
 git --git-dir="$1/origin.git" --work-tree=. -c user.name=test -c user.email= commit -qm snapshot
+git --git-dir="$1/origin.git" repack -adq --window=0
 
 go env GOROOT GOCACHE GOMODCACHE GOFLAGS
 `

@@ -101,7 +101,7 @@ func TestDocs(t *testing.T) {
 		t.Run(filepath.Base(name), func(t *testing.T) {
 			t.Parallel()
 			m := newMachine(t, "")
-			m.run(installDeb)
+			m.run(installQuickly)
 			if line, output := p.run(m); line > 0 {
 				t.Errorf("%s:%d: %s\n%s\n\n%s", name, line, p.script[line-1], output, advice)
 			}
@@ -116,7 +116,7 @@ func TestDocsFindAWrongLine(t *testing.T) {
 		t.Errorf("stray commands on lines %v, want 3", stray)
 	}
 	m := newMachine(t, "")
-	m.run(installDeb)
+	m.run(installQuickly)
 	for _, wrong := range []string{
 		"sudo aqmctl attach eth9 --rate 5mbit && true",
 		"aqmctl status --jsno | cat",

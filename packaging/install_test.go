@@ -11,12 +11,14 @@ import (
 
 const (
 	installDeb = `dpkg -i "$PACKAGES"/*.deb`
-	configPath = "/etc/aqmctl/aqmctl.toml"
+	// installQuickly takes the package that is not compressed.
+	installQuickly = `dpkg -i "$SHARED/newer.deb"`
+	configPath     = "/etc/aqmctl/aqmctl.toml"
 	// config gives no cause to drop a packet of the load in upgrade_test.go.
 	config = `[interface.eth0]
-rate = "10mbit"
-ingress.rate = "12mbit"
-target = "500ms"`
+rate = "2mbit"
+ingress.rate = "3mbit"
+target = "1s"`
 )
 
 var fromConfig = []string{"eth0 egress config", "eth0 ingress config"}
@@ -43,7 +45,7 @@ func wantConfigManaged(m *machine) {
 	m.write(configPath, config)
 	m.run("aqmctl serve &")
 	m.awaitRunning(fromConfig...)
-	if classes := m.TC("class show dev eth0"); !strings.Contains(classes, "rate 10Mbit") {
+	if classes := m.TC("class show dev eth0"); !strings.Contains(classes, "rate 2Mbit") {
 		m.t.Errorf("tc does not show the rate:\n%s", classes)
 	}
 	m.run("aqmctl detach --all")
@@ -98,10 +100,10 @@ func TestWhatIsInstalled(t *testing.T) {
 func TestInstallingInAnImageLeavesThisSystemAlone(t *testing.T) {
 	t.Parallel()
 	m := newMachine(t, "")
-	m.run(installDeb + `
+	m.run(installQuickly + `
 		aqmctl attach eth0 --rate 10mbit
 		mkdir -p /run/image/var/lib/dpkg
-		dpkg --root=/run/image --force-script-chrootless -i "$PACKAGES"/*.deb
+		dpkg --root=/run/image --force-script-chrootless -i "$SHARED/newer.deb"
 		test -x /run/image/usr/bin/aqmctl
 		dpkg --root=/run/image --force-script-chrootless --purge aqmctl`)
 	m.awaitRunning("eth0 egress command")

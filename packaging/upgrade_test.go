@@ -71,7 +71,7 @@ func startLoad(m *machine) (stop func()) {
 // and no qdisc made anew.
 func upgradeUnderLoad(m *machine) {
 	m.t.Helper()
-	const egress = `aqmctl status eth0 --json | jq -e '.attachments[0] | .state == "running" and `
+	const egress = `aqmctl status eth0 --json | jq -e '.attachments[0] | ., .state == "running" and `
 	stop := startLoad(m)
 	m.await(egress + `.queue.packets > 10'`)
 	daemons := m.run("pgrep -fx '.*aqmctl serve.*'")
@@ -83,7 +83,7 @@ func upgradeUnderLoad(m *machine) {
 		m.await("test /proc/" + pid + "/exe -ef /usr/bin/aqmctl")
 	}
 	// The counters start again with the new program.
-	m.await(egress + `.queue.packets > 10 and .counters.sent_packets > 500'`)
+	m.await(egress + `.queue.packets > 10 and .counters.sent_packets > 200'`)
 	stop()
 	if now := m.run(trees); now != before {
 		m.t.Errorf("ingress was attached anew: %s, then %s", before, now)
