@@ -87,6 +87,8 @@ var sysctls = []string{
 	"ipv4/ping_group_range=0 0",
 	"ipv4/tcp_ecn=2", // a path asks for ECN through its route
 	"ipv4/tcp_no_metrics_save=1",
+	// Over an hour of tries, so that a starved flow is measured and does not end the run.
+	"ipv4/tcp_syn_retries=40", "ipv4/tcp_synack_retries=40", "ipv4/tcp_retries2=40",
 	"ipv4/tcp_sack=1", "ipv4/tcp_timestamps=1", "ipv4/tcp_window_scaling=1",
 	"ipv4/tcp_rmem=4096 8388608 134217728", "ipv4/tcp_wmem=4096 262144 134217728",
 	"-core/somaxconn=8192",
