@@ -122,7 +122,7 @@ func (c *Client) Status(ctx context.Context, req api.StatusRequest) (api.Status,
 // Detach puts devices back, whatever state the daemon and the journal are in.
 func (c *Client) Detach(ctx context.Context, req api.DetachRequest) (api.Result, error) {
 	timeout := requestTimeout
-	if req.All {
+	if req.Interface == "" {
 		timeout = bulkTimeout
 	}
 	result, err := ask(ctx, c, timeout, func(ctx context.Context) (api.Result, error) { return c.api.Detach(ctx, req) })
@@ -136,6 +136,19 @@ func (c *Client) Detach(ctx context.Context, req api.DetachRequest) (api.Result,
 		defer c.dir.Remove()
 	}
 	return alone(c, err, func(m *manager) (api.Result, error) { return m.detach(ctx, req) })
+}
+
+// Ready says why Attach would get no answer. The lack of a daemon is no such
+// reason, since Attach starts one.
+func (c *Client) Ready(ctx context.Context) error {
+	switch err := c.hello(ctx); {
+	case errors.Is(err, api.ErrHung):
+		return c.hung()
+	case errors.Is(err, api.ErrAbsent):
+		return nil
+	default:
+		return err
+	}
 }
 
 // Reload has the daemon read its config file again.

@@ -18,7 +18,10 @@ type detached struct {
 
 func (m *manager) detach(ctx context.Context, req api.DetachRequest) (api.Result, error) {
 	result := api.Result{Status: emptyStatus(), DryRun: req.DryRun}
-	if req.All == (req.Interface != "") {
+	if len(req.Labels) > 0 && !req.All && req.Interface == "" {
+		return m.detachLabelled(ctx, req), nil
+	}
+	if len(req.Labels) > 0 || req.All == (req.Interface != "") {
 		return result, invalidf("name one interface, or ask for all")
 	}
 	dev, missing := loader.Device{}, error(nil)

@@ -25,6 +25,8 @@ type slot struct {
 	users    int
 	counted  bool
 	lastName string
+	// lastLabels outlast a detach that fails, so that it can be asked for again.
+	lastLabels map[string]string
 
 	mu        sync.Mutex
 	entry     journal.Entry

@@ -10,6 +10,8 @@ import (
 	"syscall"
 
 	"github.com/urfave/cli/v2"
+
+	"aqmctl/internal/cni"
 )
 
 // env is what a command may use of the process around it.
@@ -20,6 +22,9 @@ type env struct {
 }
 
 func main() {
+	if cni.Invoked() {
+		os.Exit(runPlugin())
+	}
 	e := &env{args: os.Args, stdout: os.Stdout, stderr: os.Stderr}
 	os.Exit(e.run())
 }
@@ -38,6 +43,7 @@ func (e *env) commands() []*cli.Command {
 		e.serveCommand(),
 		e.reloadCommand(),
 		e.checkConfigCommand(),
+		e.installCNICommand(),
 		e.benchCommand(),
 		e.versionCommand(),
 		e.completeCommand(),

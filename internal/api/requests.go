@@ -48,11 +48,14 @@ type SetRequest struct {
 	DryRun    bool              `json:"dry_run,omitempty"`
 }
 
-// DetachRequest puts back one interface, or all.
+// DetachRequest puts back one interface, those with certain labels, or all.
 type DetachRequest struct {
-	Interface string `json:"interface,omitempty"`
-	All       bool   `json:"all,omitempty"`
-	DryRun    bool   `json:"dry_run,omitempty"`
+	Interface string            `json:"interface,omitempty"`
+	Labels    map[string]string `json:"labels,omitempty"`
+	// OnlyGone narrows Labels to what is left of devices that have been deleted.
+	OnlyGone bool `json:"only_gone,omitempty"`
+	All      bool `json:"all,omitempty"`
+	DryRun   bool `json:"dry_run,omitempty"`
 }
 
 // Result is the status of what a request touched, as it left it.

@@ -19,7 +19,8 @@ type Host struct {
 	link *netlink.Handle
 }
 
-func newHost() (*Host, error) {
+// NewHost makes an empty host, to be closed by the caller.
+func NewHost() (*Host, error) {
 	h := &Host{ns: netns.None()}
 	err := visit(func() error { return unix.Unshare(unix.CLONE_NEWNET) }, func() (err error) {
 		if h.ns, err = netns.Get(); err != nil {
@@ -29,7 +30,7 @@ func newHost() (*Host, error) {
 		return err
 	})
 	if err != nil {
-		h.close()
+		h.Close()
 		return nil, fmt.Errorf("make a network namespace: %w", err)
 	}
 	return h, nil
@@ -93,7 +94,8 @@ func (h *Host) sysctl(settings ...string) error {
 	})
 }
 
-func (h *Host) close() {
+// Close lets go of a host that NewHost returned. It may be repeated.
+func (h *Host) Close() {
 	if h.link != nil {
 		h.link.Close()
 	}

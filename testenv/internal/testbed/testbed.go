@@ -98,12 +98,12 @@ var sysctls = []string{
 
 func (b *Testbed) build() error {
 	for _, host := range []**Host{&b.Sender, &b.Router, &b.Receiver} {
-		h, err := newHost()
+		h, err := NewHost()
 		if err != nil {
 			return err
 		}
 		*host = h
-		b.undo = append(b.undo, h.close)
+		b.undo = append(b.undo, h.Close)
 		if err := h.sysctl(sysctls...); err != nil {
 			return err
 		}

@@ -1,0 +1,41 @@
+package main
+
+import (
+	"github.com/urfave/cli/v2"
+
+	"aqmctl/internal/cni"
+	"aqmctl/userspace"
+)
+
+// runPlugin answers a container runtime, and returns the exit status.
+func runPlugin() int {
+	return cni.Main(func() (cni.Daemon, error) {
+		if err := needRoot(); err != nil {
+			return nil, err
+		}
+		return userspace.Open("")
+	})
+}
+
+func (e *env) installCNICommand() *cli.Command {
+	return &cli.Command{
+		Name:      "install-cni",
+		Usage:     "copy this program to a folder of CNI plugins",
+		ArgsUsage: "FOLDER",
+		Description: "Then \"type\": \"aqmctl\" takes the place of \"type\": \"bandwidth\" in a network's config.\n" +
+			"Example: aqmctl install-cni /opt/cni/bin",
+		Action: func(c *cli.Context) error {
+			if err := wantArgs(c, 1, 1); err != nil {
+				return err
+			}
+			if c.Args().First() == "" {
+				return usagef("the folder's name is empty")
+			}
+			path, err := cni.Install(c.Args().First())
+			if err == nil {
+				e.println("installed " + path)
+			}
+			return err
+		},
+	}
+}

@@ -1,0 +1,110 @@
+package cni
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/containernetworking/cni/pkg/types"
+	current "github.com/containernetworking/cni/pkg/types/100"
+
+	"aqmctl/internal/api"
+	"aqmctl/internal/settings"
+)
+
+// request works out what ADD asks of the daemon. It is nil for a pod with no limit.
+func (c call) request() (*api.AttachRequest, *current.Result, error) {
+	conf, err := parseConfig(c.StdinData)
+	if err != nil {
+		return nil, nil, err
+	}
+	previous, err := c.previous()
+	if err != nil || !slices.ContainsFunc(settings.Directions(), conf.given.Manages) {
+		return nil, previous, err
+	}
+	device, err := c.hostEnd(previous)
+	if err != nil {
+		return nil, nil, err
+	}
+	return &api.AttachRequest{
+		Interface: device, Given: mirror(conf.given), Replace: conf.replace,
+		Source: api.FromCNI, Labels: c.labels(),
+	}, previous, nil
+}
+
+func (p *plugin) add(ctx context.Context, c call) error {
+	req, previous, err := c.request()
+	if err == nil && req != nil {
+		err = p.withDaemon(func(d Daemon) error { return attach(ctx, d, *req) })
+	}
+	if err != nil {
+		return err
+	}
+	return types.PrintResult(previous, c.network.Version)
+}
+
+func attach(ctx context.Context, d Daemon, req api.AttachRequest) error {
+	result, err := d.Attach(ctx, req)
+	if err != nil {
+		failure := coded(fmt.Errorf("shape %s: %w", req.Interface, err))
+		failure.Msg = strings.Replace(failure.Msg, "--replace", `"replace": true`, 1)
+		return failure
+	}
+	for _, a := range result.Attachments {
+		for _, warning := range a.Warnings {
+			warn("%s %s: %s", a.Interface, a.Direction, warning)
+		}
+	}
+	return nil
+}
+
+// check passes a limit that no controller attends: the rate still holds, and a
+// runtime may take a failure to be for good.
+func (p *plugin) check(ctx context.Context, c call) error {
+	req, _, err := c.request()
+	if err != nil || req == nil {
+		return err
+	}
+	return p.withDaemon(func(d Daemon) error {
+		status, err := d.Status(ctx, api.StatusRequest{Interface: req.Interface})
+		if err != nil {
+			return err
+		}
+		for _, dir := range settings.Directions() {
+			if !settings.Given(req.Given).Manages(dir) {
+				continue
+			}
+			if err := inForce(status, dir, req.Given, c.identity()); err != nil {
+				return failf(codeNotAsSet, "the pod's %s limit, on %s: %v", opposite(dir), req.Interface, err)
+			}
+		}
+		return nil
+	})
+}
+
+func inForce(status api.Status, dir settings.Direction, given settings.Given, identity map[string]string) error {
+	i := slices.IndexFunc(status.Attachments, func(a api.Attachment) bool { return a.Direction == string(dir) })
+	if i < 0 {
+		return errors.New("it is missing")
+	}
+	switch a := status.Attachments[i]; {
+	case a.State != api.Running && a.State != api.Fallback:
+		return fmt.Errorf("%s: %s", a.State, a.Reason)
+	case !api.HasLabels(a.Labels, identity):
+		return errors.New("what is attached there is not recorded as this container's")
+	case !maps.Equal(mirror(a.Given), mirror(given)): // which also spells each rate one way
+		return fmt.Errorf("the settings are %s, and the config has %s", spell(mirror(a.Given)), spell(mirror(given)))
+	}
+	return nil
+}
+
+func spell(given settings.Given) string {
+	var pairs []string
+	for _, key := range slices.Sorted(maps.Keys(given)) {
+		pairs = append(pairs, key+"="+given[key])
+	}
+	return strings.Join(pairs, " ")
+}

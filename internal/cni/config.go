@@ -1,0 +1,136 @@
+package cni
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/containernetworking/cni/pkg/types"
+
+	"aqmctl/control"
+	"aqmctl/internal/settings"
+	"aqmctl/internal/spelling"
+)
+
+// config is what a network's config and the runtime ask for one pod.
+type config struct {
+	// given has the pod's directions.
+	given   settings.Given
+	replace bool
+}
+
+// protocolKeys belong to the specification and its conventions.
+var protocolKeys = []string{
+	"cniVersion", "cniVersions", "name", "type", "capabilities", "runtimeConfig", "prevResult", "args", "ipam", "ipMasq", "dns", "mtu",
+}
+
+func parseConfig(data []byte) (config, error) {
+	var fields map[string]json.RawMessage
+	var known struct {
+		bandwidth
+		RuntimeConfig struct{ Bandwidth bandwidth }
+	}
+	err := json.Unmarshal(data, &fields)
+	if err == nil {
+		err = json.Unmarshal(data, &known)
+	}
+	if err != nil {
+		return config{}, failf(types.ErrDecodingFailure, "cannot read the config: %v", err)
+	}
+	c := config{given: settings.Given{}}
+	for _, key := range slices.Sorted(maps.Keys(fields)) {
+		if err := c.read(key, fields[key]); err != nil {
+			return config{}, err
+		}
+	}
+	if known.stated() || c.hasRate() {
+		err = known.addTo(c.given, "")
+	} else {
+		err = known.RuntimeConfig.Bandwidth.addTo(c.given, "runtimeConfig.bandwidth.")
+	}
+	if err != nil {
+		return config{}, err
+	}
+	// The daemon would do this too, but name the directions as the host sees them.
+	if c.given, err = (settings.Given{}).Patch(c.given); err != nil {
+		return config{}, failf(types.ErrInvalidNetworkConfig, "%v", err)
+	}
+	return c, nil
+}
+
+// read takes in a key if it is one of aqmctl's. Others are passed over, as
+// runtimes and other tools add their own, unless they look like a slip.
+func (c *config) read(key string, raw json.RawMessage) error {
+	theirs := slices.Concat(protocolKeys, bandwidthKeys)
+	if slices.ContainsFunc(theirs, func(k string) bool { return strings.EqualFold(k, key) }) {
+		return nil
+	}
+	canonical, ours := settings.CanonicalKey(key), ownKeys()
+	if _, _, directed := cutDirection(canonical); !directed && !slices.Contains(ours, canonical) {
+		if meant := slipOf(canonical, slices.Concat(bandwidthKeys, ours, []string{"capabilities"})); meant != "" {
+			return failf(types.ErrUnsupportedField, "unknown key %q: %.40s; did you mean %q?", key, raw, meant)
+		}
+		if canonical == string(settings.Ingress) || canonical == string(settings.Egress) {
+			return failf(types.ErrUnsupportedField, "unknown key %q: %.40s; write keys such as \"%s.target\"", key, raw, canonical)
+		}
+		return nil
+	}
+	value, err := scalar(key, raw)
+	if err != nil {
+		return err
+	}
+	if canonical == "replace" {
+		if c.replace, err = settings.ParseSwitch(value); err != nil {
+			return failf(types.ErrInvalidNetworkConfig, "replace: %v", err)
+		}
+	} else if err := c.given.Add(key, value); err != nil {
+		return failf(types.ErrInvalidNetworkConfig, "%v", err)
+	}
+	return nil
+}
+
+func (c *config) hasRate() bool {
+	return slices.ContainsFunc([]string{"rate", "egress.rate", "ingress.rate"}, func(key string) bool {
+		_, ok := c.given[key]
+		return ok
+	})
+}
+
+func ownKeys() []string {
+	keys := []string{"replace"}
+	for _, key := range settings.Keys() {
+		keys = append(keys, key.Name)
+	}
+	for _, algorithm := range control.Algorithms() {
+		for _, param := range algorithm.Params {
+			keys = append(keys, param.Name)
+		}
+	}
+	return keys
+}
+
+// slipOf returns the key that was probably meant, or "".
+func slipOf(key string, keys []string) string {
+	var lower []string
+	for _, k := range keys {
+		lower = append(lower, strings.ToLower(k))
+	}
+	if nearest, near := spelling.Nearest(key, lower); near {
+		return keys[slices.Index(lower, nearest)]
+	}
+	return ""
+}
+
+// scalar spells a JSON value as the command line would.
+func scalar(key string, raw json.RawMessage) (string, error) {
+	var text string
+	switch raw[0] {
+	case '{', '[', 'n':
+		return "", failf(types.ErrDecodingFailure, "%q: %.40s is not a string, a number, true or false", key, raw)
+	case '"':
+		err := json.Unmarshal(raw, &text)
+		return text, err
+	}
+	return string(raw), nil
+}
