@@ -21,7 +21,9 @@ const podRate = 20 * units.Mbit
 // result as if it had come next. fields are added to its entry.
 func (n *node) after(p *pod, entry, fields string) *libcni.NetworkConfigList {
 	n.t.Helper()
-	previous, err := json.Marshal(p.result)
+	result, err := p.result.GetAsVersion("1.0.0")
+	n.must(err)
+	previous, err := json.Marshal(result)
 	n.must(err)
 	return n.chain("1.0.0", "pods", fmt.Sprintf(`%s, "prevResult": %s%s}`, strings.TrimSuffix(entry, "}"), previous, fields))
 }
