@@ -23,6 +23,7 @@ func (e *env) benchCommand() *cli.Command {
 			e.benchCompareCommand(),
 			e.benchReplayCommand(),
 			e.benchScorecardCommand(),
+			e.benchOverheadCommand(),
 		},
 	}
 }

@@ -50,6 +50,8 @@ func (d *Device) Install(p Peer) error {
 		leaf = p.fqPie()
 	case "red":
 		leaf = p.red()
+	case "pfifo":
+		leaf = fifoOptions()
 	default:
 		return fmt.Errorf("%q is not a peer", p.Kind)
 	}
@@ -63,6 +65,16 @@ func (d *Device) Install(p Peer) error {
 		return err
 	}
 	return d.put(unix.RTM_NEWQDISC, leafHandle, classHandle, p.Kind, leaf)
+}
+
+// PlainFIFO makes the root a pfifo, which shapes nothing.
+func (d *Device) PlainFIFO() error {
+	return d.put(unix.RTM_NEWQDISC, rootHandle, netlink.HANDLE_ROOT, "pfifo", fifoOptions())
+}
+
+func fifoOptions() *nl.RtAttr {
+	const packets = 1000 // the usual txqueuelen
+	return nl.NewRtAttr(nl.TCA_OPTIONS, words(packets))
 }
 
 // SetRate changes the shaper of an installed peer to p.Rate.
