@@ -36,6 +36,8 @@ type layout struct {
 	quantum units.Size
 	// backstop is the limit of each bfifo.
 	backstop units.Size
+	// alone is set when the first bulk lane has the link to itself.
+	alone bool
 	// warning says how the framing falls short of what was asked.
 	warning string
 }
@@ -61,7 +63,7 @@ func layOut(shape Shape, dev Device, backstop units.Size) (layout, error) {
 	if shape.Rate < units.Kbit {
 		return layout{}, fmt.Errorf("a rate of %d bit/s is too low to shape", shape.Rate)
 	}
-	l := layout{frame: units.Size(max(dev.MTU, leastMTU)) + dev.Header}
+	l := layout{frame: units.Size(max(dev.MTU, leastMTU)) + dev.Header, alone: shape.OneLane}
 	l.link, l.warning = linkBucket(shape, dev.Header)
 	l.split, l.quantum = l.frame+tagRoom, l.frame
 	if shape.Rate >= wholeRate {
@@ -99,16 +101,24 @@ func linkBucket(shape Shape, header units.Size) (b bucket, warning string) {
 	}, warning
 }
 
+// withLanes fits the layout to a tree. Where there are more bulk lanes, the first
+// must borrow like them, or it would starve what they still hold.
+func (l layout) withLanes(lanes int) layout {
+	l.alone = l.alone && lanes <= firstBulkLane+1
+	return l
+}
+
 // linkLane stands for the class above the lanes.
 const linkLane = -1
 
 // class gives the parameters of a lane's class, or of the link's.
 func (l layout) class(lane int) class {
 	noCeiling := bucket{bytesPerSecond: unlimited, burst: linkBurst}
-	switch lane {
-	case linkLane:
+	switch {
+	case lane == linkLane, lane == firstBulkLane && l.alone:
+		// A lane that is alone need not borrow, which is the dearest thing htb does.
 		return class{rate: l.link, ceil: l.link, quantum: l.quantum}
-	case fastLane:
+	case lane == fastLane:
 		// It never waits to borrow. The program bounds what enters it, and
 		// what it sends is charged to the link.
 		// Its burst covers the program's, or a bulk lane could overtake it.

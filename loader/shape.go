@@ -22,4 +22,6 @@ type Shape struct {
 	Limit units.Size
 	// Fair is set when traffic is spread over many bulk lanes.
 	Fair bool
+	// OneLane is set when all traffic takes the first bulk lane, with no fast lane.
+	OneLane bool
 }

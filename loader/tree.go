@@ -108,6 +108,7 @@ func (t *Tree) Reshape(shape Shape, dev Device) error {
 	if err != nil {
 		return err
 	}
+	next = next.withLanes(t.lanes)
 	nextMTU := t.ifbMTU
 	if nextMTU != 0 {
 		nextMTU = ifbMTU(dev)
@@ -179,6 +180,7 @@ func (t *Tree) build(rec Record, shape Shape, prog Program) error {
 	if err != nil {
 		return err
 	}
+	t.layout = t.layout.withLanes(lanes)
 	if err := t.k.apply(htbClass(linkLane, t.layout.class(linkLane)).classStep("set the rate", put, t.index)); err != nil {
 		return err
 	}

@@ -42,6 +42,7 @@ func ShapeOf(e settings.Effective) loader.Shape {
 		Framing: e.Framing,
 		Limit:   e.Params.Limit().Bytes(link.Rate, link.Frame),
 		Fair:    e.Fair != settings.FairOff,
+		OneLane: e.Fair == settings.FairOff && !e.FastLane,
 	}
 }
 
