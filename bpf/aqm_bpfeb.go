@@ -14,9 +14,10 @@ import (
 )
 
 type aqmBloom struct {
-	_     structs.HostLayout
-	Flows uint32
-	Words [1024]uint32
+	_      structs.HostLayout
+	Flows  uint32
+	Words  [1024]uint32
+	Recent [256]uint32
 }
 
 type aqmConstant uint32
@@ -31,6 +32,7 @@ const (
 	aqmConstantSAMPLES         aqmConstant = 2048
 	aqmConstantBLOOM_BITS      aqmConstant = 32768
 	aqmConstantBLOOM_HASHES    aqmConstant = 6
+	aqmConstantBLOOM_RECENT    aqmConstant = 256
 	aqmConstantSTAMP_SHIFT     aqmConstant = 6
 	aqmConstantBEAT_SHIFT      aqmConstant = 24
 	aqmConstantHORIZON         aqmConstant = 4096

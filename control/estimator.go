@@ -52,6 +52,13 @@ func blend(w, n float64) float64 {
 		return 0
 	case n == 1:
 		return w
+	case n <= 16 && n == float64(int(n)):
+		// What a thinned sample stands for. A few steps cost less than the logarithm.
+		sum := w
+		for range int(n) - 1 {
+			sum += w * (1 - sum)
+		}
+		return sum
 	}
 	return -math.Expm1(n * math.Log1p(-w))
 }

@@ -115,6 +115,7 @@ func (m *Memory) TurnFlowCount() int {
 	// The idle filter is cleared only now, a whole period after the program left it.
 	next := &m.shared.Blooms[done^1]
 	clear(next.Words[:])
+	clear(next.Recent[:])
 	store(&next.Flows, 0)
 	store(&s.Bloom, done^1)
 	return int(load(&m.shared.Blooms[done].Flows))

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
@@ -159,8 +160,10 @@ func (p *Programs) kernelTypes() *btf.Cache {
 	}
 	p.forget = time.AfterFunc(typesKept, func() {
 		p.mu.Lock()
-		defer p.mu.Unlock()
 		p.types = nil
+		p.mu.Unlock()
+		// A tick allocates nothing, so no collection would come by itself for minutes.
+		debug.FreeOSMemory()
 	})
 	return p.types
 }

@@ -5,23 +5,27 @@
 
 #include "shared.h"
 
-static __noinline void add_flow(struct bloom *bloom, __u32 index, __u32 stride)
+static __noinline void enter_in_bloom(struct bloom *bloom, __u32 index, __u32 stride)
 {
-	bloom->flows++;
-	for (int i = 0; i < BLOOM_HASHES; i++, index += stride)
-		bloom->words[index / 32 % (BLOOM_BITS / 32)] |= 1U << index % 32;
+	__u32 unseen = 0;
+	for (int i = 0; i < BLOOM_HASHES; i++, index += stride) {
+		__u32 *word = &bloom->words[index / 32 % (BLOOM_BITS / 32)], bit = 1U << index % 32;
+		unseen |= ~*word & bit;
+		*word |= bit;
+	}
+	if (unseen)
+		bloom->flows++;
 }
 
 static __always_inline void count_flow(__u64 hash)
 {
 	struct bloom *bloom = &shared.blooms[shared.settings.bloom & 1];
 	// Double hashing: an odd stride makes the six indices distinct.
-	__u32 index = hash, stride = hash >> 32 | 1;
-	__u32 seen = 1;
-
-#pragma unroll
-	for (int i = 0; i < BLOOM_HASHES; i++, index += stride)
-		seen &= bloom->words[index / 32 % (BLOOM_BITS / 32)] >> index % 32;
-	if (rarely(!seen))
-		add_flow(bloom, hash, stride);
+	__u32 stride = hash >> 32 | 1;
+	// A flow that was entered lately would find its bits set, on six cache lines.
+	__u32 *recent = &bloom->recent[hash % BLOOM_RECENT];
+	if (*recent == stride)
+		return;
+	*recent = stride;
+	enter_in_bloom(bloom, hash, stride);
 }

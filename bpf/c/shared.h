@@ -21,6 +21,7 @@ enum constant {
 	SAMPLES = 2048,
 	BLOOM_BITS = 1 << 15,
 	BLOOM_HASHES = 6,
+	BLOOM_RECENT = 256,
 
 	// A stamp is the clock in units of 64 ns, and wraps after 275 s.
 	STAMP_SHIFT = 6,
@@ -139,6 +140,7 @@ struct sample {
 struct bloom {
 	__u32 flows;
 	__u32 words[BLOOM_BITS / 32];
+	__u32 recent[BLOOM_RECENT]; // tags of flows that are in words
 };
 
 struct memory {

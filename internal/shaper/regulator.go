@@ -104,7 +104,8 @@ func (r *regulator) tick(now loader.Instant, work *scratch) time.Duration {
 	return r.pace(now, outcome.highest)
 }
 
-// readSamples empties the ring, and thins it so that it holds four ticks.
+// readSamples empties the ring, and thins it so that it holds four ticks. One
+// lane needs fewer samples than that, and each costs more than its packet did.
 func (r *regulator) readSamples(now loader.Instant, work *scratch) {
 	var lost int
 	work.samples, lost = r.memory.ReadSamples(work.samples[:0], now)
@@ -113,7 +114,10 @@ func (r *regulator) readSamples(now loader.Instant, work *scratch) {
 	}
 	r.overruns += uint64(lost)
 
-	const perTick = loader.SampleRing / 4
+	perTick := loader.SampleRing / 4
+	if !r.lanes.fair {
+		perTick /= 4
+	}
 	arrivals := lost
 	for i := range work.samples {
 		arrivals += work.samples[i].Count
