@@ -5,6 +5,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cilium/ebpf"
+
+	"aqmctl/control/units"
 	"aqmctl/internal/testkit"
 )
 
@@ -44,5 +47,47 @@ func TestVerifierHasLittleToDo(t *testing.T) {
 				t.Errorf("%s, NAT %v: %d steps, want at most %d", source, nat, steps, most)
 			}
 		}
+	}
+}
+
+// A test run has no qdisc to read, so this is the program that models its queue.
+func BenchmarkProgram(b *testing.B) {
+	for _, c := range []struct {
+		name   string
+		change func(*Rules)
+		packet craft
+	}{
+		{"one-lane", func(*Rules) {}, craft{}},
+		{"flow-count", func(r *Rules) { r.CountFlows = true }, craft{}},
+		{"lanes", func(r *Rules) { r.FastLane, r.Sharing, r.Spaced = true, ByFlow, true }, craft{}},
+		{"lanes-ipv6", func(r *Rules) { r.FastLane, r.Sharing, r.Spaced = true, ByFlow, true }, craft{v6: true}},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			rules := plainRules
+			c.change(&rules)
+			r := newRig(b, rules)
+			r.SetDrain(100 * units.Gbit)
+			options := ebpf.RunOptions{Context: blankContext, Data: c.packet.bytes(b), Repeat: uint32(b.N)}
+			b.ResetTimer()
+			if _, err := r.program.Run(&options); err != nil {
+				b.Fatal(err)
+			}
+		})
+	}
+}
+
+func BenchmarkLoad(b *testing.B) {
+	testkit.NeedRoot(b)
+	programs, err := OpenPrograms()
+	if err != nil {
+		b.Fatal(err)
+	}
+	defer programs.Close()
+	for b.Loop() {
+		d, err := programs.Load(1, 1)
+		if err != nil {
+			b.Fatal(err)
+		}
+		d.Close()
 	}
 }

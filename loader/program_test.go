@@ -108,6 +108,7 @@ func TestProgramLoadsUnderStrictAlignment(t *testing.T) {
 }
 
 func TestDropRateIsTheProbability(t *testing.T) {
+	oneKernelIsEnough(t)
 	const packets = 100_000
 	for _, spaced := range []bool{false, true} {
 		for _, p := range []float64{0, 0.001, 0.02, 0.3, 1} {
@@ -129,6 +130,7 @@ func TestDropRateIsTheProbability(t *testing.T) {
 }
 
 func TestNearlyEmptyQueueIsSpared(t *testing.T) {
+	oneKernelIsEnough(t)
 	r := newRig(t, plainRules)
 	r.SetOrder(firstBulkLane, Order{Probability: 1})
 	r.repeat(craft{size: 1472}.bytes(t), 20)
@@ -139,6 +141,7 @@ func TestNearlyEmptyQueueIsSpared(t *testing.T) {
 }
 
 func TestLimitHolds(t *testing.T) {
+	oneKernelIsEnough(t)
 	for name, rules := range map[string]Rules{"bytes": {Limit: 50 * 1000}, "packets": {Limit: 1 << 30, LimitPackets: 50}} {
 		rules.Ethernet, rules.Frame = true, 1514
 		r := newRig(t, rules)
@@ -172,6 +175,7 @@ func TestMarkChangesOnlyECNAndChecksum(t *testing.T) {
 }
 
 func TestCapablePacketsAreDroppedWhenTold(t *testing.T) {
+	oneKernelIsEnough(t)
 	r := newRig(t, plainRules).withQueue()
 	capable := craft{tos: 2}.bytes(t)
 	r.SetOrder(firstBulkLane, Order{Probability: 1})
@@ -197,6 +201,7 @@ func countingRig(tb testing.TB) rig {
 }
 
 func TestFlowCount(t *testing.T) {
+	oneKernelIsEnough(t)
 	r := countingRig(t)
 	for _, flows := range []int{2000, 10, 200} {
 		for flow := range flows {
@@ -210,6 +215,7 @@ func TestFlowCount(t *testing.T) {
 
 // At m·ln 2/k flows half of the bits are set, so a new flow is missed 1 time in 2⁶.
 func TestBloomFalsePositivesAreTheTheoreticalOnes(t *testing.T) {
+	oneKernelIsEnough(t)
 	const designLoad, trials = 3786, 20_000
 	r := countingRig(t)
 	for flow := range designLoad {
@@ -251,6 +257,7 @@ func TestTheInnerFlowIsHashed(t *testing.T) {
 }
 
 func TestFallbackFollowsItsRamp(t *testing.T) {
+	oneKernelIsEnough(t)
 	r := newRig(t, plainRules)
 	r.SetOrder(firstBulkLane, Order{Probability: 1})
 	r.SetDeadline(Now().Add(-time.Second))
@@ -290,6 +297,7 @@ func TestFirstQueueWakesASleeper(t *testing.T) {
 }
 
 func TestOverrunIsCounted(t *testing.T) {
+	oneKernelIsEnough(t)
 	r := newRig(t, plainRules)
 	r.repeat(craft{}.bytes(t), 5000)
 	if samples, lost := r.ReadSamples(nil, Now()); lost == 0 || len(samples)+lost != 5000 {
@@ -298,6 +306,7 @@ func TestOverrunIsCounted(t *testing.T) {
 }
 
 func TestCountersPass32Bits(t *testing.T) {
+	oneKernelIsEnough(t)
 	r := newRig(t, plainRules)
 	r.shared.Counters.Admitted, r.shared.Counters.AdmittedBytes = math.MaxUint32-1, math.MaxUint32-1
 	r.repeat(craft{size: 58}.bytes(t), 10)
@@ -313,6 +322,7 @@ func laneRig(tb testing.TB, sharing Sharing) rig {
 }
 
 func TestLaneChoice(t *testing.T) {
+	oneKernelIsEnough(t)
 	const cs1, le = 8 << 2, 1 << 2
 	r := laneRig(t, ByFlow)
 	if lane := r.lane(craft{port: 1, size: 1400}); lane != fastLane {
@@ -335,6 +345,7 @@ func TestLaneChoice(t *testing.T) {
 }
 
 func TestFastLaneIsBoundedAndKeepsRoomForSmallPackets(t *testing.T) {
+	oneKernelIsEnough(t)
 	r := laneRig(t, ByFlow)
 	r.SetDrain(64 * units.Kbit)
 	for flow := range 100 {
@@ -349,6 +360,7 @@ func TestFastLaneIsBoundedAndKeepsRoomForSmallPackets(t *testing.T) {
 }
 
 func TestAnOrderEndsWithItsTenant(t *testing.T) {
+	oneKernelIsEnough(t)
 	r := laneRig(t, ByFlow)
 	for lane := range MaxLanes {
 		r.SetOrder(lane, Order{Probability: 1})

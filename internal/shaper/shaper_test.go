@@ -28,6 +28,7 @@ func TestProgramSeesTheKernelsQueue(t *testing.T) {
 }
 
 func TestEachFlowGetsALaneAndLanesGrow(t *testing.T) {
+	oneKernelIsEnough(t)
 	eachSource(t, "rate=10mbit fast-lane=off", func(t *testing.T, w *wire) {
 		every(50*time.Millisecond, time.Second, func(int) {
 			for flow := range 40 {
@@ -42,6 +43,7 @@ func TestEachFlowGetsALaneAndLanesGrow(t *testing.T) {
 }
 
 func TestNoFlowIsReordered(t *testing.T) {
+	oneKernelIsEnough(t)
 	for _, fair := range []string{"off", "flow", "host"} {
 		t.Run(fair, func(t *testing.T) {
 			eachSource(t, "rate=5mbit fair="+fair, func(t *testing.T, w *wire) {
@@ -93,6 +95,7 @@ func TestFloodIsHeldAndASparseFlowPasses(t *testing.T) {
 }
 
 func TestLanesProtectASparseFlowWithNoController(t *testing.T) {
+	oneKernelIsEnough(t)
 	eachSource(t, "rate=5mbit", func(t *testing.T, w *wire) {
 		w.Close()
 		time.Sleep(ordersHold)
@@ -107,6 +110,7 @@ func TestLanesProtectASparseFlowWithNoController(t *testing.T) {
 }
 
 func TestHundredsOfFlowsStayWithinTheLimit(t *testing.T) {
+	oneKernelIsEnough(t)
 	t.Parallel()
 	w := newWire(t, "rate=5mbit limit=50kb")
 	for range 10 {
@@ -123,6 +127,7 @@ func TestHundredsOfFlowsStayWithinTheLimit(t *testing.T) {
 
 // A hundred flows that are each sparse offer more than the link's rate.
 func TestSparseFlowsDoNotStarveTheRest(t *testing.T) {
+	oneKernelIsEnough(t)
 	t.Parallel()
 	w := newWire(t, "rate=5mbit")
 	const bulk = 500
@@ -143,6 +148,7 @@ func TestSparseFlowsDoNotStarveTheRest(t *testing.T) {
 }
 
 func TestEveryAlgorithmControlsLanes(t *testing.T) {
+	oneKernelIsEnough(t)
 	t.Parallel()
 	for _, algorithm := range control.Algorithms() {
 		if algorithm.Name == "taildrop" {
@@ -167,6 +173,7 @@ func (w *wire) isAsleep() bool {
 }
 
 func TestIdleLinkSleepsAndWakes(t *testing.T) {
+	oneKernelIsEnough(t)
 	eachSource(t, "rate=5mbit fair=off", func(t *testing.T, w *wire) {
 		for range 2 {
 			w.flood(1, time.Second)

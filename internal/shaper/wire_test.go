@@ -55,6 +55,10 @@ func must(tb testing.TB, err error) {
 	}
 }
 
+// sharedLoop ticks every test's wire, as a daemon's does its links, and reads the
+// kernel's types once for all.
+var sharedLoop = sync.OnceValues(NewLoop)
+
 func newWire(tb testing.TB, keys string) *wire {
 	tb.Helper()
 	w := &wire{tb: tb, ns: testkit.NewNamespace(tb), next: map[int]uint32{}, delays: map[int][]time.Duration{}}
@@ -69,14 +73,14 @@ func newWire(tb testing.TB, keys string) *wire {
 	w.device, err = k.Device("near")
 	must(tb, err)
 
-	loop, err := NewLoop()
+	loop, err := sharedLoop()
 	must(tb, err)
-	tb.Cleanup(loop.Close)
 	e := resolve(tb, w.device, keys)
 	record, err := k.Plan(w.device, loader.Egress, ShapeOf(e), false)
 	must(tb, err)
 	w.Shaper, err = loop.Attach(k, record, w.device, e, hashKey)
 	must(tb, err)
+	tb.Cleanup(func() { w.Close() })
 
 	w.socket = w.open(w.device.Index, 0)
 	tb.Cleanup(func() { _ = unix.Close(w.socket) })
@@ -183,17 +187,26 @@ func eachSource(t *testing.T, keys string, test func(*testing.T, *wire)) {
 	for _, source := range []loader.QueueSource{loader.Direct, loader.Probe, loader.Model} {
 		t.Run(string(source), func(t *testing.T) {
 			t.Parallel()
-			w := newWire(t, keys)
 			if source == loader.Direct && os.Getenv("AQMCTL_VM") == "6.1" {
 				t.Skip("Linux 6.1 has no bpf_rdonly_cast")
 			}
-			w.slow.Lock()
-			w.Shaper.mu.Lock()
-			err := w.swap(source, false)
-			w.Shaper.mu.Unlock()
-			w.slow.Unlock()
-			must(t, err)
+			w := newWire(t, keys)
+			if w.datapath.Source() != source {
+				w.slow.Lock()
+				err := w.swap(source, false)
+				w.slow.Unlock()
+				must(t, err)
+			}
 			test(t, w)
 		})
+	}
+}
+
+// oneKernelIsEnough keeps a test of our own logic out of the VM, where each wire
+// costs seconds.
+func oneKernelIsEnough(t *testing.T) {
+	t.Helper()
+	if testkit.InVM() {
+		t.Skip("runs on the host's kernel")
 	}
 }
