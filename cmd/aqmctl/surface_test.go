@@ -31,6 +31,7 @@ var formats = map[string][2]string{
 	"bench-run":                {"testenv/internal/result", "WriteJSON"},
 	"bench-compare":            {"testenv/internal/compare", "Comparison"},
 	"bench-replay":             {"testenv/internal/replay", "Summary"},
+	"bench-overhead":           {"testenv/internal/overhead", "Result"},
 	"bench-scorecard":          {"testenv/internal/scorecard", "Score"},
 	"run.json":                 {"testenv/internal/result", "Run"},
 	"journal":                  {"userspace/internal/journal", "Entry"},

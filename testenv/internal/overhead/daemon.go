@@ -49,8 +49,10 @@ func (b *Bench) daemon(ctx context.Context) (_ *Daemon, err error) {
 		err = errors.Join(err, undone)
 	}()
 	for _, step := range []func(context.Context) error{d.commands, d.oneLink, d.manyLinks} {
-		if err := step(ctx); err != nil {
+		if err := step(ctx); err != nil && len(d.States) == 0 {
 			return nil, err
+		} else if err != nil {
+			return &d.Daemon, err
 		}
 	}
 	return &d.Daemon, nil

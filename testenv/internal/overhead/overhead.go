@@ -96,7 +96,7 @@ func listOr(lists []string, usual ...string) []string {
 	return words
 }
 
-// Run measures. After an error, the result holds the parts that were finished.
+// Run measures. After an error, the result holds what was finished.
 func (b *Bench) Run(ctx context.Context) (Result, error) {
 	var system unix.Utsname
 	_ = unix.Uname(&system) // it fails only for a bad address

@@ -154,7 +154,7 @@ func (b *Bench) queued(ctx context.Context, contenders []contender) ([]Cost, uni
 		err = onOneCore(func() error { return t.overload(ctx, rate, b.Window/2, b.Packets/4) })
 		t.link.close()
 		if err != nil {
-			return nil, 0, err
+			return compared(costs), rate, err
 		}
 		costs = append(costs, t.cost())
 	}
