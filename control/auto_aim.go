@@ -31,7 +31,7 @@ const (
 	mostAim = 3.2
 	// However fast the link, a shorter queue than this many frames runs dry, and
 	// a crowd needs this much of a frame each.
-	leastFrames, framesEach = 2.5, 0.14
+	leastFrames, framesEach = 2.5, 0.1
 )
 
 func newAutoAim() autoAim { return autoAim{calm: firstCalm} }
