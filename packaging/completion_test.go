@@ -2,6 +2,7 @@ package packaging
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"aqmctl/internal/testkit"
@@ -21,10 +22,10 @@ func TestCompletion(t *testing.T) {
 		"fish":        "set fish_autosuggestion_enabled 0",
 	} {
 		t.Log(shell)
-		// tmux sends keys to the newest session.
-		m.run("rm -f /run/ready; tmux new-session -d -x 200 -c /run " + shell)
-		m.await("tmux capture-pane -p | grep '[#>]'")
-		m.run(fmt.Sprintf("tmux send-keys '%s; touch /run/ready' Enter", setup))
+		tmux := "tmux -L " + strings.Fields(shell)[0]
+		m.run("rm -f /run/ready; " + tmux + " new-session -d -x 200 -c /run " + shell)
+		m.await(tmux + " capture-pane -p | grep '[#>]'")
+		m.run(tmux + fmt.Sprintf(" send-keys '%s; touch /run/ready' Enter", setup))
 		m.await("test -e /run/ready")
 
 		// The @ is typed after the tab, and shows whether a space was added.
@@ -42,8 +43,8 @@ func TestCompletion(t *testing.T) {
 			"check-config my.t":                  "check-config my.toml @",
 			"serve --config=my.t":                "serve --config=my.toml @",
 		} {
-			m.run(fmt.Sprintf("tmux send-keys C-u 'aqmctl %s' Tab @", typed))
-			m.await(fmt.Sprintf(`screen=$(tmux capture-pane -p); echo "$screen"; [[ $screen == *'aqmctl %s'* ]]`, want))
+			m.run(tmux + fmt.Sprintf(" send-keys C-u 'aqmctl %s' Tab @", typed))
+			m.await(fmt.Sprintf(`screen=$(%s capture-pane -p); echo "$screen"; [[ $screen == *'aqmctl %s'* ]]`, tmux, want))
 		}
 	}
 }

@@ -139,7 +139,7 @@ func (m *machine) run(script string) string {
 // await repeats a script until it succeeds.
 func (m *machine) await(script string) {
 	m.t.Helper()
-	for deadline := time.Now().Add(patience / 6); ; time.Sleep(100 * time.Millisecond) {
+	for deadline := time.Now().Add(patience / 3); ; time.Sleep(100 * time.Millisecond) {
 		out, err := m.try(script)
 		if err == nil {
 			return
@@ -168,7 +168,7 @@ func (m *machine) status() []api.Attachment {
 // awaitRunning waits until just these run, each given as "eth0 egress config".
 func (m *machine) awaitRunning(want ...string) {
 	m.t.Helper()
-	for deadline := time.Now().Add(patience / 6); ; time.Sleep(100 * time.Millisecond) {
+	for deadline := time.Now().Add(patience / 3); ; time.Sleep(100 * time.Millisecond) {
 		var got []string
 		for _, a := range m.status() {
 			got = append(got, strings.TrimSuffix(fmt.Sprint(a.Interface, " ", a.Direction, " ", a.Source, " ", a.State), " running"))

@@ -31,7 +31,7 @@ func (t typed) flagValues(name, word string) []candidate {
 		return t.pairs(word)
 	case bench && name == "algo":
 		return t.variants(word)
-	case bench && name == "only":
+	case t.path == "bench scorecard" && name == "only":
 		return afterComma(word, plain(testenv.ScorecardLoads()))
 	case !bench && isKey(name):
 		return t.keyValues(name, word)

@@ -46,11 +46,17 @@ shortened() {
 	case "${*:2}" in
 	demo) command "$@" --help >/dev/null ;; # TestFromTheDeb runs it.
 	'bench run '*) command "$@" --duration 1s --runs 1 --parallel 16 ;;
+	'bench overhead'*) overhead "$@" ;;
 	'bench scorecard'*) scorecard "$@" ;;
 	'bench compare '*) command "$@" || (($? == 1)) ;; # Such short runs differ by chance.
 	top* | serve*) stays_up "$@" ;;
 	*) command "$@" ;;
 	esac
+}
+
+overhead() {
+	[[ $* == *--rates* ]] || set -- "$@" --rates 1gbit
+	command "$@" --packets 2000 --window 100ms --attachments 10
 }
 
 scorecard() {
