@@ -21,7 +21,17 @@ type Datapath struct {
 
 // Load makes a datapath that has yet to be configured. hashKey keys its flow
 // hash, and id is what WaitAlarm returns for it.
-func (p *Programs) Load(hashKey uint64, id uint32) (_ *Datapath, err error) {
+func (p *Programs) Load(hashKey uint64, id uint32) (d *Datapath, err error) {
+	if d = p.spares.take(); d == nil {
+		if d, err = p.newDatapath(); err != nil {
+			return nil, err
+		}
+	}
+	d.shared.Settings.HashKey, d.shared.Settings.AlarmId = hashKey, id
+	return d, nil
+}
+
+func (p *Programs) newDatapath() (_ *Datapath, err error) {
 	d := &Datapath{programs: p}
 	defer func() {
 		if err != nil {
@@ -42,7 +52,6 @@ func (p *Programs) Load(hashKey uint64, id uint32) (_ *Datapath, err error) {
 	if d.program, source, err = p.loadBest(d); err != nil {
 		return nil, err
 	}
-	d.shared.Settings.HashKey, d.shared.Settings.AlarmId = hashKey, id
 	d.setSource(source)
 	return d, nil
 }

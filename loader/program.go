@@ -48,6 +48,7 @@ type Programs struct {
 	spec         *ebpf.CollectionSpec
 	sharedOffset int
 	alarm        *alarm
+	spares       spares
 
 	mu      sync.Mutex
 	sources []QueueSource // those not known to fail here
@@ -84,7 +85,10 @@ func OpenPrograms() (*Programs, error) {
 }
 
 // Close ends WaitAlarm. Datapaths that are loaded keep working.
-func (p *Programs) Close() error { return p.alarm.close() }
+func (p *Programs) Close() error {
+	p.spares.close()
+	return p.alarm.close()
+}
 
 // loadBest loads the best program that this kernel takes.
 func (p *Programs) loadBest(d *Datapath) (prog *ebpf.Program, source QueueSource, err error) {

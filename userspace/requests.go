@@ -17,6 +17,10 @@ import (
 // maxTrial is the longest that attach --for may be.
 const maxTrial = 365 * 24 * time.Hour
 
+// podsExpected is how many pods a node's daemon is ready for. Where one has
+// come, more will, and each one's start waits for its attach.
+const podsExpected = 4
+
 func (m *manager) attach(ctx context.Context, req api.AttachRequest) (api.Result, error) {
 	given, err := settings.Given{}.Patch(req.Given)
 	switch {
@@ -30,6 +34,9 @@ func (m *manager) attach(ctx context.Context, req api.AttachRequest) (api.Result
 		req.Source = api.FromCommand
 	case req.Source != api.FromCommand && req.Source != api.FromCNI:
 		return api.Result{}, invalidf("a request cannot have the source %q", req.Source)
+	}
+	if req.Source == api.FromCNI && m.loop != nil {
+		defer m.loop.Expect(podsExpected * len(settings.Directions()))
 	}
 	intend := func(s *slot) (journal.Intent, error) {
 		old := s.entry.Intent

@@ -56,6 +56,9 @@ func (l *Loop) Adopt(k *loader.Kernel, r loader.Record, dev loader.Device, e set
 	return l.start(k.Adopt, k, r, dev, e, hashKey)
 }
 
+// Expect prepares for count more calls of Attach, which then return sooner.
+func (l *Loop) Expect(count int) { l.programs.Stock(count) }
+
 type builder func(loader.Record, loader.Shape, loader.Program) (*loader.Tree, error)
 
 func (l *Loop) start(build builder, k *loader.Kernel, r loader.Record, dev loader.Device, e settings.Effective, hashKey uint64) (*Shaper, error) {

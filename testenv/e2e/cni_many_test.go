@@ -77,13 +77,10 @@ func TestCNIManyPodsLeaveNothing(t *testing.T) {
 	daemon := n.daemons()[0]
 	full := held(t, daemon)
 	n.atATime(10, pods, func(p *pod) error { return n.del(network, p) })
-	left := held(t, daemon)
-
-	n.must(n.add(network, pods[0]))
-	if each := held(t, daemon) - left; each == 0 || full-left != each*len(pods) {
-		t.Errorf("the daemon holds %d BPF objects for a pod, and freed %d for %d pods", each, full-left, len(pods))
+	// A direction takes four: the last pod has two, and eight are loaded ahead.
+	if left := held(t, daemon); full < 4*2*len(pods) || left > 4*(2+8+2) {
+		t.Errorf("the daemon held %d BPF objects for %d pods, and holds %d without them", full, len(pods), left)
 	}
-	n.must(n.del(network, pods[0]))
 	n.must(n.del(network, stays))
 	n.awaitNoDaemon()
 	n.wantTraces(bare)
@@ -95,12 +92,19 @@ func TestCNIManyPodsLeaveNothing(t *testing.T) {
 // BenchmarkPodAdd times each limiter's own part of ADD, on a node that fills up.
 // Run it once.
 func BenchmarkPodAdd(b *testing.B) {
-	for _, atOnce := range []int{1, 10} {
-		b.Run(fmt.Sprintf("%d-at-a-time", atOnce), func(b *testing.B) {
+	for _, pace := range []struct {
+		name   string
+		atOnce int
+		pause  time.Duration
+	}{{"50ms-apart", 1, 50 * time.Millisecond}, {"back-to-back", 1, 0}, {"ten-at-a-time", 10, 0}} {
+		b.Run(pace.name, func(b *testing.B) {
 			median := func(plugin, entry string) float64 {
 				n := newNode(b)
 				network, pods := n.network("ptp", entry), n.newPods(podCount(b, fullNode))
-				n.atATime(atOnce, pods, func(p *pod) error { return n.add(network, p) })
+				n.atATime(pace.atOnce, pods, func(p *pod) error {
+					time.Sleep(pace.pause)
+					return n.add(network, p)
+				})
 				n.atATime(10, pods, func(p *pod) error { return n.del(network, p) })
 				ms := slices.Sorted(slices.Values(n.adds[plugin]))[len(pods)/2].Seconds() * 1000
 				b.ReportMetric(ms, plugin+"-ms")
