@@ -14,8 +14,9 @@ const (
 	// linkBurst is how much unused line time may be made up for at once.
 	linkBurst = time.Millisecond
 
-	// From wholeRate up, a GSO packet takes under 0.3 ms, and is not split.
-	wholeRate = 2 * units.Gbit
+	// From wholeRate up, a GSO packet takes under 0.6 ms, and is not split. It
+	// takes in gigabit lines, which are shaped a little under their speed.
+	wholeRate = 900 * units.Mbit
 	// wholeSize is 64 KB of payload with the headers of each of its segments.
 	wholeSize units.Size = 72 << 10
 	// tagRoom is for the VLAN tags and labels that a frame may carry beyond the MTU.

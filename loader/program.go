@@ -87,6 +87,11 @@ func OpenPrograms() (*Programs, error) {
 // Close ends WaitAlarm. Datapaths that are loaded keep working.
 func (p *Programs) Close() error {
 	p.spares.close()
+	p.mu.Lock()
+	if p.forget != nil {
+		p.forget.Stop()
+	}
+	p.mu.Unlock()
 	return p.alarm.close()
 }
 

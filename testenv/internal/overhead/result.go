@@ -62,7 +62,7 @@ func compared(costs []Cost) []Cost {
 	return costs
 }
 
-// A Climb is a shaper's way up the rates. Highest is 0 if it missed the first.
+// A Climb is a shaper's way up the rates. Highest is 0 if it missed all.
 type Climb struct {
 	Name    string     `json:"name"`
 	Highest units.Rate `json:"highest_bits_per_second"`

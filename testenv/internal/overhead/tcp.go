@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"aqmctl/control/units"
@@ -15,7 +16,8 @@ import (
 // wellShaped is how near to its rate a link must run.
 const wellShaped = 0.03
 
-// tcp takes each shaper up the rates until it falls short of one.
+// tcp takes each shaper up the rates: all that were asked for, or the usual ones
+// until it falls short.
 func (b *Bench) tcp(ctx context.Context, contenders []contender) ([]Climb, error) {
 	var climbs []Climb
 	for _, c := range contenders {
@@ -30,10 +32,11 @@ func (b *Bench) tcp(ctx context.Context, contenders []contender) ([]Climb, error
 				return climbs, err
 			}
 			climb.Steps = append(climb.Steps, step)
-			if step.Share < 1-wellShaped || step.Share > 1+wellShaped {
+			if math.Abs(step.Share-1) <= wellShaped {
+				climb.Highest = rate
+			} else if len(b.Rates) == 0 {
 				break
 			}
-			climb.Highest = rate
 		}
 		climbs = append(climbs, climb)
 	}
