@@ -153,10 +153,8 @@ func loadPod(t testing.TB, first, limiter string, ways []string, warmUp, window 
 		all.Go(func() { readings[i] = s.run(warmUp, window) })
 	}
 	all.Wait()
-	for i, s := range streams {
-		if s.close(); readings[i].probeP99 == 0 {
-			t.Errorf("no probe arrived on the pod's %s", ways[i])
-		}
+	for _, s := range streams {
+		s.close()
 	}
 	return readings
 }
@@ -175,6 +173,9 @@ func (s *stream) run(warmUp, window time.Duration) (r podReading) {
 	var delays histogram.Histogram
 	r.goodput, delays = after(window)
 	r.probeP50, r.probeP99 = delays.Quantile(0.5), delays.Quantile(0.99)
+	if delays.Count() == 0 {
+		r.probeP50, r.probeP99 = window, window // they have waited at least that long
+	}
 	return r
 }
 

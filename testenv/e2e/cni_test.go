@@ -3,11 +3,13 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/containernetworking/cni/libcni"
 	"github.com/containernetworking/cni/pkg/types"
@@ -42,6 +44,20 @@ func (n *node) killDaemon() {
 	n.t.Helper()
 	n.signalDaemon(syscall.SIGKILL)
 	n.awaitNoDaemon()
+}
+
+// stopDaemon returns once no thread could still answer.
+func (n *node) stopDaemon() {
+	n.t.Helper()
+	n.signalDaemon(syscall.SIGSTOP)
+	threads := fmt.Sprintf("/proc/%d/task/*/status", n.daemons()[0])
+	eventually(n.t, 10*time.Second, "the daemon stops", func() bool {
+		paths, _ := filepath.Glob(threads)
+		return !slices.ContainsFunc(paths, func(path string) bool {
+			status, _ := os.ReadFile(path)
+			return !strings.Contains(string(status), "State:\tT")
+		})
+	})
 }
 
 func TestCNIPodFromAddToDel(t *testing.T) {
@@ -104,7 +120,7 @@ func TestCNIWithoutTheDaemon(t *testing.T) {
 	p := n.startPod(network, 0, podRate)
 	n.wantShaped(p, "ingress 20mbit running")
 
-	n.signalDaemon(syscall.SIGSTOP)
+	n.stopDaemon()
 	n.refused(n.cni.GetStatusNetworkList(t.Context(), alone), types.ErrPluginNotAvailable, "does not answer")
 	late := n.newPod(podRate, 0)
 	n.refused(n.add(network, late), types.ErrTryAgainLater, "does not answer")
