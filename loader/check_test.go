@@ -10,6 +10,8 @@ import (
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
+
+	"aqmctl/internal/testkit"
 )
 
 func (f *fixture) watch() <-chan Event {
@@ -124,7 +126,7 @@ func TestOtherFiltersKeepWorking(t *testing.T) {
 }
 
 func TestOurHookStaysOnceItIsShared(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
 	rec, _ := f.attach("eth0", Ingress, plainShape)

@@ -3,10 +3,12 @@ package loader
 import (
 	"strings"
 	"testing"
+
+	"aqmctl/internal/testkit"
 )
 
 func TestTxQueueLenComesBackInAnyOrder(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
 	before := f.Snapshot()
@@ -26,7 +28,7 @@ func TestTxQueueLenComesBackInAnyOrder(t *testing.T) {
 }
 
 func TestDetachFollowsTheDevice(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	for _, dir := range directions {
 		f := newFixture(t)
@@ -63,7 +65,7 @@ func TestDetachFollowsTheDevice(t *testing.T) {
 }
 
 func TestSweep(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
 	f.setUp("ip link add ifb-aqm77 type ifb\nip link set ifb-aqm77 alias theirs\nip link property add dev eth0 altname uplink")
@@ -93,7 +95,7 @@ func TestSweep(t *testing.T) {
 }
 
 func TestSweepRemovesARedirectThatLostItsIFB(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
 	rec, _ := f.attach("eth0", Ingress, plainShape)
@@ -104,7 +106,7 @@ func TestSweepRemovesARedirectThatLostItsIFB(t *testing.T) {
 }
 
 func TestDamagedRecordIsRefused(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
 	for _, rec := range []Record{{}, {Index: 2, Direction: "sideways"}, {Index: -1, Direction: Egress}} {

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/testkit"
 )
 
 var errInjected = errors.New("injected fault")
@@ -39,7 +40,7 @@ func eachStep(t *testing.T, least int, try func(n int) bool) {
 }
 
 func TestFaultAtEachStep(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	for _, c := range []foreign{
 		{name: "egress", dir: Egress, script: "qdisc show"},
@@ -88,7 +89,7 @@ func TestFaultAtEachStep(t *testing.T) {
 }
 
 func TestAdoptFinishesAHalfBuiltTree(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	for _, dir := range directions {
 		f := newFixture(t)
@@ -113,7 +114,7 @@ func TestAdoptFinishesAHalfBuiltTree(t *testing.T) {
 }
 
 func TestFailedReshapeChangesNothing(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
 	_, tree := f.attach("eth0", Ingress, plainShape)

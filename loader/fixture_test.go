@@ -168,12 +168,3 @@ func wantError(t *testing.T, err, cause error, parts ...string) {
 	}
 	wantText(t, err.Error(), parts...)
 }
-
-// oneKernelIsEnough keeps a test of our own logic out of the VM, where each run
-// of tc or ip is slow.
-func oneKernelIsEnough(t *testing.T) {
-	t.Helper()
-	if testkit.InVM() {
-		t.Skip("runs on the host's kernel")
-	}
-}

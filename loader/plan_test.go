@@ -82,7 +82,7 @@ func TestKernelsOwnFQInVM(t *testing.T) {
 }
 
 func TestStalePlanDestroysNothing(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
 	rec := f.plan("eth0", Egress, false)

@@ -139,7 +139,7 @@ func refusesToReplace(t *testing.T, script, reason string) {
 }
 
 func TestRefusesWhatCannotComeBack(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	refusesToReplace(t, htbScript+"\nfilter del dev eth0 parent 1: prio 9", "number its tables")
 }
@@ -167,7 +167,7 @@ func TestRestoredActionKeepsItsTarget(t *testing.T) {
 }
 
 func TestDetachLeavesANewerRootAlone(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
 	f.setUp(htbScript)

@@ -1,5 +1,5 @@
 // Package loader owns the kernel objects of an attachment: the qdisc tree, the
-// ifb device, the BPF program and the memory shared with it.
+// ifb device and the filters, and the link events that bear on them.
 package loader
 
 import "aqmctl/control/units"

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"aqmctl/internal/datapath"
 	"aqmctl/loader"
 )
 
@@ -55,10 +56,10 @@ func (e *examination) release(release string) {
 // nowhere to try them.
 func (e *examination) try() map[string]error {
 	var prog loader.Program
-	programs, err := loader.OpenPrograms()
+	programs, err := datapath.OpenPrograms()
 	if err == nil {
 		defer programs.Close()
-		var datapath *loader.Datapath
+		var datapath *datapath.Datapath
 		if datapath, err = programs.Load(0, 0); err == nil {
 			defer datapath.Close()
 			e.program(datapath)
@@ -75,10 +76,10 @@ func (e *examination) try() map[string]error {
 	return outcomes
 }
 
-func (e *examination) program(d *loader.Datapath) {
+func (e *examination) program(d *datapath.Datapath) {
 	e.ok("program", "the kernel accepts the BPF program")
 	source := d.Source()
-	if source == loader.Model {
+	if source == datapath.Model {
 		e.noBTF()
 	} else {
 		e.ok("btf", "the program reads the queue from the kernel (%s)", source)
@@ -93,7 +94,7 @@ func (e *examination) program(d *loader.Datapath) {
 
 func (e *examination) noBTF() {
 	e.add("btf", Warning, "none is needed; a kernel built with CONFIG_DEBUG_INFO_BTF gives exact readings",
-		"without BTF, the program works the queue out from arrivals (%s)", loader.Model)
+		"without BTF, the program works the queue out from arrivals (%s)", datapath.Model)
 }
 
 // need judges a module by its trial, or failing that by how the kernel was built.

@@ -6,7 +6,7 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/control/units"
-	"aqmctl/loader"
+	"aqmctl/internal/datapath"
 )
 
 // drainMeter measures how fast the queue empties, which is under the rate where
@@ -15,10 +15,10 @@ import (
 type drainMeter struct {
 	link control.Link
 	rate units.Rate
-	last loader.Latest
+	last datapath.Latest
 
 	witnessed   bool
-	lastWitness loader.Latest
+	lastWitness datapath.Latest
 
 	// Sums over those spans, fading with time.
 	bytes, seconds float64
@@ -42,7 +42,7 @@ func (m *drainMeter) setLink(link control.Link) {
 
 // update takes the program's latest word, and returns it with a time that holds
 // however long the link has been idle.
-func (m *drainMeter) update(latest loader.Latest, now loader.Instant) loader.Latest {
+func (m *drainMeter) update(latest datapath.Latest, now datapath.Instant) datapath.Latest {
 	if latest.Admitted == m.last.Admitted && now.Sub(m.last.At) > time.Minute {
 		return m.last
 	}
@@ -55,7 +55,7 @@ func (m *drainMeter) update(latest loader.Latest, now loader.Instant) loader.Lat
 
 // witness takes a backlog from netlink. The program's own is then only a model
 // made from this meter's rate, and tells nothing of it.
-func (m *drainMeter) witness(latest loader.Latest, backlog units.Size, now loader.Instant) {
+func (m *drainMeter) witness(latest datapath.Latest, backlog units.Size, now datapath.Instant) {
 	latest.At, latest.Bytes = now, backlog
 	// A long queue at both ends is the best sign of one in between.
 	long := min(m.lastWitness.Bytes, backlog) > 2*m.link.Frame
@@ -63,7 +63,7 @@ func (m *drainMeter) witness(latest loader.Latest, backlog units.Size, now loade
 	m.lastWitness, m.witnessed = latest, true
 }
 
-func (m *drainMeter) measure(from, to loader.Latest, neverDry bool) {
+func (m *drainMeter) measure(from, to datapath.Latest, neverDry bool) {
 	span := to.At.Sub(from.At)
 	if span <= 0 {
 		return

@@ -6,7 +6,7 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/control/units"
-	"aqmctl/loader"
+	"aqmctl/internal/datapath"
 )
 
 // onlyLane carries all bulk traffic when there is no fairness.
@@ -30,10 +30,10 @@ type lane struct {
 	number     int
 	controller control.Controller
 	active     bool
-	counts     loader.LaneCounts // at the last step
+	counts     datapath.LaneCounts // at the last step
 
 	// The lane as its last arrival left it.
-	arrivedAt loader.Instant
+	arrivedAt datapath.Instant
 	leftBytes units.Size
 	// The lane at the last step, and what was decided.
 	bytes       units.Size
@@ -44,7 +44,7 @@ type lane struct {
 
 // linkState is what all lanes share in a tick.
 type linkState struct {
-	now       loader.Instant
+	now       datapath.Instant
 	elapsed   time.Duration
 	drain     units.Rate
 	packets   int
@@ -107,7 +107,7 @@ func (l *lanes) use(number int) *lane {
 	return ln
 }
 
-func (l *lanes) step(memory *loader.Memory, link *linkState, work *scratch) outcome {
+func (l *lanes) step(memory *datapath.Memory, link *linkState, work *scratch) outcome {
 	out := outcome{deepest: l.sort(work)}
 	busy, backlogged := l.count(link, work)
 	bulk := units.Rate(float64(link.drain) * (1 - l.fastShare))
@@ -139,12 +139,12 @@ func (l *lanes) step(memory *loader.Memory, link *linkState, work *scratch) outc
 		ln.counts, ln.bytes = counts, s.Bytes
 
 		decision := ln.controller.Step(s)
-		if l.fair && link.now.Sub(ln.arrivedAt) > loader.LaneLease {
+		if l.fair && link.now.Sub(ln.arrivedAt) > datapath.LaneLease {
 			ln.controller.Reset(0)
 			decision, ln.active = control.Decision{}, false
 		}
 		ln.probability = decision.Probability
-		memory.SetOrder(ln.number, loader.Order{
+		memory.SetOrder(ln.number, datapath.Order{
 			Probability: decision.Probability,
 			DropECN:     decision.Probability > decision.DropAbove,
 			EvenEmpty:   decision.EvenEmpty,

@@ -9,12 +9,12 @@ import (
 	"time"
 
 	"aqmctl/control"
-	"aqmctl/loader"
+	"aqmctl/internal/datapath"
 )
 
 // Loop ticks any number of shapers from one timer.
 type Loop struct {
-	programs *loader.Programs
+	programs *datapath.Programs
 	poke     chan struct{}
 	closing  chan struct{}
 	running  sync.WaitGroup
@@ -27,22 +27,22 @@ type Loop struct {
 
 // scratch is the room that a tick works in. Ticks take turns, so one will do.
 type scratch struct {
-	samples  []loader.Sample
-	next     [loader.SampleRing]int16 // the index of the same lane's next sample
+	samples  []datapath.Sample
+	next     [datapath.SampleRing]int16 // the index of the same lane's next sample
 	arrivals []control.Arrival
 	sample   control.Sample
 }
 
 func newScratch() scratch {
 	return scratch{
-		samples:  make([]loader.Sample, 0, loader.SampleRing),
-		arrivals: make([]control.Arrival, 0, loader.SampleRing),
+		samples:  make([]datapath.Sample, 0, datapath.SampleRing),
+		arrivals: make([]control.Arrival, 0, datapath.SampleRing),
 	}
 }
 
 // NewLoop starts a loop with no shapers.
 func NewLoop() (*Loop, error) {
-	programs, err := loader.OpenPrograms()
+	programs, err := datapath.OpenPrograms()
 	if err != nil {
 		return nil, err
 	}
@@ -70,7 +70,7 @@ func (l *Loop) run() {
 	timer := time.NewTimer(time.Hour)
 	defer timer.Stop()
 	for {
-		timer.Reset(l.tickDue(loader.Now()).Sub(loader.Now()))
+		timer.Reset(l.tickDue(datapath.Now()).Sub(datapath.Now()))
 		select {
 		case <-timer.C:
 		case <-l.poke:
@@ -81,14 +81,14 @@ func (l *Loop) run() {
 }
 
 // tickDue ticks the shapers whose time has come, and returns the next such time.
-func (l *Loop) tickDue(now loader.Instant) loader.Instant {
+func (l *Loop) tickDue(now datapath.Instant) datapath.Instant {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	next := now.Add(time.Hour)
 	for _, s := range l.shapers {
 		if s.due <= now {
 			// On a multiple of the period, so that shapers wake together.
-			period := loader.Instant(s.tick(loader.Now(), &l.scratch))
+			period := datapath.Instant(s.tick(datapath.Now(), &l.scratch))
 			s.due = (now/period + 1) * period
 		}
 		next = min(next, s.due)

@@ -4,12 +4,12 @@ import (
 	"time"
 
 	"aqmctl/control/units"
-	"aqmctl/loader"
+	"aqmctl/internal/datapath"
 )
 
 // correct sets a modelled queue right by the real backlog, which netlink read at
 // some moment between from and to.
-func (r *regulator) correct(actual units.Size, from, to loader.Instant) {
+func (r *regulator) correct(actual units.Size, from, to datapath.Instant) {
 	if to.Sub(from) > 5*time.Millisecond {
 		return // too vague; another reading comes soon
 	}

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/datapath"
 	"aqmctl/internal/settings"
 	"aqmctl/loader"
 )
@@ -22,8 +23,8 @@ const (
 
 // regulator is the work of a tick. It touches only the shared memory.
 type regulator struct {
-	memory *loader.Memory
-	rules  loader.Rules
+	memory *datapath.Memory
+	rules  datapath.Rules
 	period time.Duration // between ticks
 
 	lanes  lanes
@@ -31,24 +32,24 @@ type regulator struct {
 	census census
 	usage  usage
 
-	tickedAt loader.Instant
-	queuedAt loader.Instant // when there last was a queue
+	tickedAt datapath.Instant
+	queuedAt datapath.Instant // when there last was a queue
 	asleep   bool
 	overruns uint64
 
 	built   int    // lanes in the tree
-	crowded uint32 // loader.Latest.Crowded at the last tick
+	crowded uint32 // datapath.Latest.Crowded at the last tick
 	wanted  int    // lanes that the tree should have
 }
 
 // census is the count of flows, for an algorithm that asks for one.
 type census struct {
 	period time.Duration
-	due    loader.Instant
+	due    datapath.Instant
 	flows  int
 }
 
-func newRegulator(memory *loader.Memory, now loader.Instant) *regulator {
+func newRegulator(memory *datapath.Memory, now datapath.Instant) *regulator {
 	r := &regulator{memory: memory, tickedAt: now, queuedAt: now}
 	r.setLanes(2) // every tree has the fast lane and a bulk lane
 	return r
@@ -59,7 +60,7 @@ func (r *regulator) setLanes(n int) {
 	r.memory.SetLanes(n)
 }
 
-func (r *regulator) configure(e settings.Effective, rules loader.Rules, now loader.Instant) {
+func (r *regulator) configure(e settings.Effective, rules datapath.Rules, now datapath.Instant) {
 	r.rules, r.period = rules, e.Params.Tick()
 	if link := e.Params.Link(); link != r.drain.link {
 		r.drain.setLink(link)
@@ -69,7 +70,7 @@ func (r *regulator) configure(e settings.Effective, rules loader.Rules, now load
 		r.memory.TurnFlowCount()
 		r.census = census{period: period, due: now.Add(period)}
 	}
-	r.lanes.configure(e.Algorithm, e.Params, rules.Sharing != loader.OneLane)
+	r.lanes.configure(e.Algorithm, e.Params, rules.Sharing != datapath.OneLane)
 	r.memory.SetDrain(r.drain.rate)
 	r.memory.SetRules(rules)
 	r.memory.SetDeadline(now.Add(r.hold()))
@@ -80,7 +81,7 @@ func (r *regulator) hold() time.Duration { return max(ordersHold, 4*r.period) }
 
 // tick takes samples up to the controllers and their decisions back down. It
 // returns the time until the next tick.
-func (r *regulator) tick(now loader.Instant, work *scratch) time.Duration {
+func (r *regulator) tick(now datapath.Instant, work *scratch) time.Duration {
 	before := r.drain.last.Admitted
 	latest := r.drain.update(r.memory.Latest(now), now)
 	r.memory.SetDrain(r.drain.rate)
@@ -106,7 +107,7 @@ func (r *regulator) tick(now loader.Instant, work *scratch) time.Duration {
 
 // readSamples empties the ring, and thins it so that it holds four ticks. One
 // lane needs fewer samples than that, and each costs more than its packet did.
-func (r *regulator) readSamples(now loader.Instant, work *scratch) {
+func (r *regulator) readSamples(now datapath.Instant, work *scratch) {
 	var lost int
 	work.samples, lost = r.memory.ReadSamples(work.samples[:0], now)
 	if r.asleep {
@@ -114,7 +115,7 @@ func (r *regulator) readSamples(now loader.Instant, work *scratch) {
 	}
 	r.overruns += uint64(lost)
 
-	perTick := loader.SampleRing / 4
+	perTick := datapath.SampleRing / 4
 	if !r.lanes.fair {
 		perTick /= 4
 	}
@@ -137,7 +138,7 @@ func (r *regulator) countLanes(crowded uint32) {
 	r.crowded = crowded
 }
 
-func (r *regulator) pace(now loader.Instant, highest units.Probability) time.Duration {
+func (r *regulator) pace(now datapath.Instant, highest units.Probability) time.Duration {
 	quiet := now.Sub(r.queuedAt)
 	if quiet < quietSpell || quiet < longQuietSpell && highest > negligible {
 		r.asleep = false

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/datapath"
 	"aqmctl/loader"
 )
 
@@ -18,7 +19,7 @@ type Report struct {
 	// Probability and Detail are the longest lane's.
 	Probability units.Probability
 	Detail      map[string]float64
-	Counters    loader.Counters
+	Counters    datapath.Counters
 	// Flows is the last count for an algorithm that keeps one, else the number of
 	// lanes in use. Lanes is the number of bulk lanes in the tree.
 	Flows, Lanes int
@@ -33,7 +34,7 @@ type Report struct {
 func (s *Shaper) Report() Report {
 	s.slow.Lock()
 	defer s.slow.Unlock()
-	if s.datapath == nil {
+	if s.program == nil {
 		return Report{}
 	}
 	// It fails only when the tree is gone, and then nothing is queued.
@@ -48,7 +49,7 @@ func (s *Shaper) Report() Report {
 		Counters:    r.memory.Counters(packets, bytes),
 		Flows:       r.census.flows,
 		Lanes:       r.built - 1,
-		Fallback:    !r.asleep && r.memory.Expired(loader.Now()),
+		Fallback:    !r.asleep && r.memory.Expired(datapath.Now()),
 		QueueSource: string(r.memory.Source()),
 		Warnings:    s.warnings(),
 		Delays:      r.lanes.delays,
@@ -86,7 +87,7 @@ func (s *Shaper) warnings() []string {
 	if s.regulator.usage.neverQueues() {
 		warnings = append(warnings, "the link has been busy, but no queue has ever formed here: the rate is probably above the line's")
 	}
-	if errors.Is(s.natErr, loader.ErrNoConntrack) {
+	if errors.Is(s.natErr, datapath.ErrNoConntrack) {
 		warnings = append(warnings, "fair=host cannot see through NAT, so hosts behind it count as one: "+
 			"that needs a kernel with BTF and nf_conntrack loaded (modprobe nf_conntrack, then attach again)")
 	} else if s.natErr != nil {
@@ -105,7 +106,7 @@ func Peek(k *loader.Kernel, r loader.Record) (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
-	memory, err := loader.PeekMemory(id)
+	memory, err := datapath.PeekMemory(id)
 	if err != nil {
 		return Report{}, fmt.Errorf("read the counters: %w", err)
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"aqmctl/internal/datapath"
 	"aqmctl/internal/settings"
 	"aqmctl/loader"
 )
@@ -13,9 +14,9 @@ import (
 const slowFrame = 2500 * time.Microsecond
 
 // rulesOf returns the part of the settings that the program needs.
-func rulesOf(e settings.Effective, dev loader.Device, direction loader.Direction) loader.Rules {
+func rulesOf(e settings.Effective, dev loader.Device, direction loader.Direction) datapath.Rules {
 	link, limit := e.Params.Link(), e.Params.Limit()
-	r := loader.Rules{
+	r := datapath.Rules{
 		Ethernet:   dev.Header > 0,
 		ECN:        e.ECN,
 		Spaced:     e.Algorithm.Spaced,
@@ -35,11 +36,11 @@ func rulesOf(e settings.Effective, dev loader.Device, direction loader.Direction
 
 	switch {
 	case e.Fair == settings.FairFlow:
-		r.Sharing = loader.ByFlow
+		r.Sharing = datapath.ByFlow
 	case e.Fair == settings.FairHost && direction == loader.Egress:
-		r.Sharing = loader.BySource
+		r.Sharing = datapath.BySource
 	case e.Fair == settings.FairHost:
-		r.Sharing = loader.ByDestination
+		r.Sharing = datapath.ByDestination
 	}
 	return r
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"aqmctl/internal/datapath"
 	"aqmctl/internal/settings"
 	"aqmctl/loader"
 )
@@ -14,20 +15,20 @@ import (
 type Shaper struct {
 	loop   *Loop
 	id     uint32
-	due    loader.Instant // guarded by loop.mu
+	due    datapath.Instant // guarded by loop.mu
 	kernel *loader.Kernel
 	record loader.Record
 
 	// slow is held across netlink requests, which can wait on other programs for
 	// long. A tick never takes it. It is taken before mu.
 	slow     sync.Mutex
-	datapath *loader.Datapath // nil once closed
+	program  *datapath.Datapath // nil once closed
 	tree     *loader.Tree
 	shape    loader.Shape
 	natErr   error // why fair=host cannot see behind NAT
 	choreErr error
-	sent     loader.Counters // as last reported
-	busy     atomic.Bool     // a chore is under way
+	sent     datapath.Counters // as last reported
+	busy     atomic.Bool       // a chore is under way
 
 	mu        sync.Mutex
 	regulator *regulator // nil once closed
@@ -64,14 +65,14 @@ type builder func(loader.Record, loader.Shape, loader.Program) (*loader.Tree, er
 func (l *Loop) start(build builder, k *loader.Kernel, r loader.Record, dev loader.Device, e settings.Effective, hashKey uint64) (*Shaper, error) {
 	s := &Shaper{loop: l, id: l.newID(), kernel: k, record: r, shape: ShapeOf(e)}
 	var err error
-	if s.datapath, err = l.programs.Load(hashKey, s.id); err != nil {
+	if s.program, err = l.programs.Load(hashKey, s.id); err != nil {
 		return nil, err
 	}
 	// The memory is filled before the program sees a packet.
-	s.regulator = newRegulator(s.datapath.Memory, loader.Now())
-	s.regulator.configure(e, rulesOf(e, dev, r.Direction), loader.Now())
-	if s.tree, err = build(r, s.shape, s.datapath); err != nil {
-		s.datapath.Close()
+	s.regulator = newRegulator(s.program.Memory, datapath.Now())
+	s.regulator.configure(e, rulesOf(e, dev, r.Direction), datapath.Now())
+	if s.tree, err = build(r, s.shape, s.program); err != nil {
+		s.program.Close()
 		return nil, err
 	}
 	s.regulator.setLanes(s.tree.Lanes())
@@ -85,7 +86,7 @@ func (l *Loop) start(build builder, k *loader.Kernel, r loader.Record, dev loade
 func (s *Shaper) Apply(dev loader.Device, e settings.Effective) error {
 	s.slow.Lock()
 	defer s.slow.Unlock()
-	if s.datapath == nil {
+	if s.program == nil {
 		return errClosed
 	}
 	shape := ShapeOf(e)
@@ -97,7 +98,7 @@ func (s *Shaper) Apply(dev loader.Device, e settings.Effective) error {
 
 	s.mu.Lock()
 	s.regulator.setLanes(s.tree.Lanes())
-	s.regulator.configure(e, rulesOf(e, dev, s.record.Direction), loader.Now())
+	s.regulator.configure(e, rulesOf(e, dev, s.record.Direction), datapath.Now())
 	s.mu.Unlock()
 	s.loop.wake(s.id)
 	return nil
@@ -109,15 +110,15 @@ var errClosed = errors.New("the attachment has ended")
 // it pins a module, and loads slowly. Going without is no reason to fail.
 func (s *Shaper) followNAT(e settings.Effective) {
 	s.natErr = nil
-	if want := e.Fair == settings.FairHost; want != s.datapath.SeesNAT() {
-		if err := s.swap(s.datapath.Source(), want); want {
+	if want := e.Fair == settings.FairHost; want != s.program.SeesNAT() {
+		if err := s.swap(s.program.Source(), want); want {
 			s.natErr = err
 		}
 	}
 }
 
-func (s *Shaper) swap(source loader.QueueSource, nat bool) error {
-	return s.datapath.Swap(source, nat, func(program loader.Program) error {
+func (s *Shaper) swap(source datapath.QueueSource, nat bool) error {
+	return s.program.Swap(source, nat, func(program loader.Program) error {
 		tree, err := s.kernel.Adopt(s.record, s.shape, program)
 		if err != nil {
 			return fmt.Errorf("replace the program: %w", err)
@@ -134,14 +135,14 @@ func (s *Shaper) Close() {
 	defer s.slow.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.datapath != nil {
-		s.datapath.Close()
-		s.datapath, s.regulator = nil, nil
+	if s.program != nil {
+		s.program.Close()
+		s.program, s.regulator = nil, nil
 	}
 }
 
 func (s *Shaper) rouse() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.regulator.queuedAt = loader.Now()
+	s.regulator.queuedAt = datapath.Now()
 }

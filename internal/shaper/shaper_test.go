@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"aqmctl/control"
-	"aqmctl/loader"
+	"aqmctl/internal/datapath"
 )
 
 const probe = 9999 // a flow's number
@@ -17,7 +17,7 @@ func TestProgramSeesTheKernelsQueue(t *testing.T) {
 		w.send(1, 1250, 40) // 100 ms each
 		time.Sleep(time.Second)
 		w.send(1, 1250, 1)
-		seen, report := w.datapath.Latest(loader.Now()), w.Report()
+		seen, report := w.program.Latest(datapath.Now()), w.Report()
 		if diff := seen.Packets - report.Packets; diff < -2 || diff > 3 || report.Packets < 10 {
 			t.Errorf("the program saw %+v, netlink %d packets", seen, report.Packets)
 		}
@@ -215,7 +215,7 @@ func TestRateAboveTheLinesIsSuspected(t *testing.T) {
 	run := func(bytesASecond uint64, signalled bool) bool {
 		var u usage
 		for second := range 20 {
-			u.update(loader.Instant(time.Duration(second+1)*time.Second), uint64(second)*bytesASecond, 8_000_000, signalled && second == 15)
+			u.update(datapath.Instant(time.Duration(second+1)*time.Second), uint64(second)*bytesASecond, 8_000_000, signalled && second == 15)
 		}
 		return u.neverQueues()
 	}

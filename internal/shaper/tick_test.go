@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/control"
+	"aqmctl/internal/datapath"
 	"aqmctl/loader"
 )
 
@@ -40,7 +41,7 @@ func (s *stepper) offer(packets int) {
 	}
 }
 
-func (s *stepper) step() { s.tick(loader.Now(), &s.work) }
+func (s *stepper) step() { s.tick(datapath.Now(), &s.work) }
 
 // Not parallel: the count is of the whole process.
 func TestTickAllocatesNothing(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"aqmctl/internal/datapath"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/testkit"
 	"aqmctl/loader"
@@ -115,9 +116,9 @@ func (w *wire) read(out *os.File) {
 			return
 		}
 		flow, number := int(binary.BigEndian.Uint16(frame[34:])), binary.BigEndian.Uint32(frame[bodyStart:])
-		sent := loader.Instant(binary.BigEndian.Uint64(frame[bodyStart+4:]))
+		sent := datapath.Instant(binary.BigEndian.Uint64(frame[bodyStart+4:]))
 		w.mu.Lock()
-		w.delays[flow] = append(w.delays[flow], loader.Now().Sub(sent))
+		w.delays[flow] = append(w.delays[flow], datapath.Now().Sub(sent))
 		if number < highest[flow] {
 			w.reordered++
 		}
@@ -134,7 +135,7 @@ func (w *wire) send(flow, size, packets int) {
 	binary.BigEndian.PutUint16(frame[34:], uint16(flow))
 	for range packets {
 		binary.BigEndian.PutUint32(frame[bodyStart:], w.next[flow])
-		binary.BigEndian.PutUint64(frame[bodyStart+4:], uint64(loader.Now()))
+		binary.BigEndian.PutUint64(frame[bodyStart+4:], uint64(datapath.Now()))
 		w.next[flow]++
 		if _, err := unix.Write(w.socket, frame); err != unix.ENOBUFS { //nolint:errorlint // a bare errno
 			must(w.tb, err)
@@ -184,14 +185,14 @@ func (w *wire) outcome(flow int) (lost int, median time.Duration) {
 // eachSource runs a test with each way of reading the queue that the kernel has.
 func eachSource(t *testing.T, keys string, test func(*testing.T, *wire)) {
 	t.Parallel()
-	for _, source := range []loader.QueueSource{loader.Direct, loader.Probe, loader.Model} {
+	for _, source := range []datapath.QueueSource{datapath.Direct, datapath.Probe, datapath.Model} {
 		t.Run(string(source), func(t *testing.T) {
 			t.Parallel()
-			if source == loader.Direct && os.Getenv("AQMCTL_VM") == "6.1" {
+			if source == datapath.Direct && os.Getenv("AQMCTL_VM") == "6.1" {
 				t.Skip("Linux 6.1 has no bpf_rdonly_cast")
 			}
 			w := newWire(t, keys)
-			if w.datapath.Source() != source {
+			if w.program.Source() != source {
 				w.slow.Lock()
 				err := w.swap(source, false)
 				w.slow.Unlock()

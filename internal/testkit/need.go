@@ -66,3 +66,12 @@ func NeedQdisc(tb testing.TB, kinds ...string) {
 		NeedModule(tb, "sch_"+kind)
 	}
 }
+
+// OneKernelIsEnough keeps a test of our own logic out of the VM, where each run
+// of tc or ip is slow.
+func OneKernelIsEnough(tb testing.TB) {
+	tb.Helper()
+	if InVM() {
+		tb.Skip("runs on the host's kernel")
+	}
+}

@@ -1,4 +1,4 @@
-package loader
+package datapath
 
 import (
 	"errors"
@@ -9,6 +9,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/testkit"
+	"aqmctl/loader"
 )
 
 // The verifier's work is most of an attach, and it gives up at a million.
@@ -30,7 +31,7 @@ func TestVerifierHasLittleToDo(t *testing.T) {
 	for _, source := range programs.sources {
 		for _, nat := range []bool{false, true} {
 			start := time.Now()
-			err := d.Swap(source, nat, func(Program) error { return nil })
+			err := d.Swap(source, nat, func(loader.Program) error { return nil })
 			if errors.Is(err, ErrNoConntrack) {
 				continue
 			} else if err != nil {

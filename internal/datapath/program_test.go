@@ -1,4 +1,4 @@
-package loader
+package datapath
 
 import (
 	"bytes"
@@ -11,12 +11,15 @@ import (
 	"golang.org/x/sys/unix"
 	"pgregory.net/rapid"
 
-	"aqmctl/bpf"
 	"aqmctl/control/units"
 	"aqmctl/internal/testkit"
+	"aqmctl/loader"
 )
 
-const verdictDrop = 2 // TC_ACT_SHOT
+const (
+	verdictDrop             = 2 // TC_ACT_SHOT
+	fastLane, firstBulkLane = 0, 1
+)
 
 // rig runs the program by itself. It models its queue, and a very slow link lets
 // a few packets make one that stands.
@@ -47,7 +50,7 @@ func newRig(tb testing.TB, rules Rules) rig {
 		_ = programs.Close()
 	})
 	d.SetRules(rules)
-	d.SetLanes(MaxLanes)
+	d.SetLanes(loader.MaxLanes)
 	d.SetDrain(8 * units.Kbit)
 	d.SetDeadline(Now().Add(time.Minute))
 	return rig{tb, d}
@@ -91,24 +94,17 @@ func (r rig) lane(c craft) int {
 	return samples[0].Lane
 }
 
-func TestProgramAgreesWithTheTree(t *testing.T) {
-	got := [...]uint32{bpf.HTBMajor, bpf.FifoMajor, bpf.LaneMinor, uint32(len(bpf.Memory{}.Lanes))}
-	if want := [...]uint32{htbMajor, fifoMajor, laneMinor, MaxLanes}; got != want {
-		t.Errorf("the program has %#x, the loader %#x", got, want)
-	}
-}
-
 // MIPS and older ARM kernels verify with strict alignment.
 func TestProgramLoadsUnderStrictAlignment(t *testing.T) {
 	r := newRig(t, plainRules)
 	r.programs.spec.Programs["aqm_model"].Flags |= unix.BPF_F_STRICT_ALIGNMENT
-	if err := r.Swap(Model, false, func(Program) error { return nil }); err != nil {
+	if err := r.Swap(Model, false, func(loader.Program) error { return nil }); err != nil {
 		t.Errorf("%+v", err)
 	}
 }
 
 func TestDropRateIsTheProbability(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	const packets = 100_000
 	for _, spaced := range []bool{false, true} {
 		for _, p := range []float64{0, 0.001, 0.02, 0.3, 1} {
@@ -130,7 +126,7 @@ func TestDropRateIsTheProbability(t *testing.T) {
 }
 
 func TestNearlyEmptyQueueIsSpared(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	r := newRig(t, plainRules)
 	r.SetOrder(firstBulkLane, Order{Probability: 1})
 	r.repeat(craft{size: 1472}.bytes(t), 20)
@@ -141,7 +137,7 @@ func TestNearlyEmptyQueueIsSpared(t *testing.T) {
 }
 
 func TestLimitHolds(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	for name, rules := range map[string]Rules{"bytes": {Limit: 50 * 1000}, "packets": {Limit: 1 << 30, LimitPackets: 50}} {
 		rules.Ethernet, rules.Frame = true, 1514
 		r := newRig(t, rules)
@@ -175,7 +171,7 @@ func TestMarkChangesOnlyECNAndChecksum(t *testing.T) {
 }
 
 func TestCapablePacketsAreDroppedWhenTold(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	r := newRig(t, plainRules).withQueue()
 	capable := craft{tos: 2}.bytes(t)
 	r.SetOrder(firstBulkLane, Order{Probability: 1})
@@ -201,7 +197,7 @@ func countingRig(tb testing.TB) rig {
 }
 
 func TestFlowCount(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	r := countingRig(t)
 	for _, flows := range []int{2000, 10, 200} {
 		for flow := range flows {
@@ -215,7 +211,7 @@ func TestFlowCount(t *testing.T) {
 
 // At m·ln 2/k flows half of the bits are set, so a new flow is missed 1 time in 2⁶.
 func TestBloomFalsePositivesAreTheTheoreticalOnes(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	const designLoad, trials = 3786, 20_000
 	r := countingRig(t)
 	for flow := range designLoad {
@@ -257,7 +253,7 @@ func TestTheInnerFlowIsHashed(t *testing.T) {
 }
 
 func TestFallbackFollowsItsRamp(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	r := newRig(t, plainRules)
 	r.SetOrder(firstBulkLane, Order{Probability: 1})
 	r.SetDeadline(Now().Add(-time.Second))
@@ -297,7 +293,7 @@ func TestFirstQueueWakesASleeper(t *testing.T) {
 }
 
 func TestOverrunIsCounted(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	r := newRig(t, plainRules)
 	r.repeat(craft{}.bytes(t), 5000)
 	if samples, lost := r.ReadSamples(nil, Now()); lost == 0 || len(samples)+lost != 5000 {
@@ -306,7 +302,7 @@ func TestOverrunIsCounted(t *testing.T) {
 }
 
 func TestCountersPass32Bits(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	r := newRig(t, plainRules)
 	r.shared.Counters.Admitted, r.shared.Counters.AdmittedBytes = math.MaxUint32-1, math.MaxUint32-1
 	r.repeat(craft{size: 58}.bytes(t), 10)
@@ -322,7 +318,7 @@ func laneRig(tb testing.TB, sharing Sharing) rig {
 }
 
 func TestLaneChoice(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	const cs1, le = 8 << 2, 1 << 2
 	r := laneRig(t, ByFlow)
 	if lane := r.lane(craft{port: 1, size: 1400}); lane != fastLane {
@@ -345,7 +341,7 @@ func TestLaneChoice(t *testing.T) {
 }
 
 func TestFastLaneIsBoundedAndKeepsRoomForSmallPackets(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	r := laneRig(t, ByFlow)
 	r.SetDrain(64 * units.Kbit)
 	for flow := range 100 {
@@ -360,9 +356,9 @@ func TestFastLaneIsBoundedAndKeepsRoomForSmallPackets(t *testing.T) {
 }
 
 func TestAnOrderEndsWithItsTenant(t *testing.T) {
-	oneKernelIsEnough(t)
+	testkit.OneKernelIsEnough(t)
 	r := laneRig(t, ByFlow)
-	for lane := range MaxLanes {
+	for lane := range loader.MaxLanes {
 		r.SetOrder(lane, Order{Probability: 1})
 	}
 	if c := r.withQueue().Counters(0, 0); c.DroppedAQM != 0 {

@@ -1,4 +1,7 @@
-package loader
+// Package datapath loads the TC program, and reads and writes the memory that it
+// shares with Go. It is apart from loader, and internal, so that the layout of
+// that memory is free to change.
+package datapath
 
 import (
 	"errors"
@@ -7,6 +10,8 @@ import (
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
+
+	"aqmctl/loader"
 )
 
 // Datapath is one attachment's program, with the memory that it shares.
@@ -75,7 +80,7 @@ var ErrNoConntrack = errors.New("this kernel does not offer conntrack to BPF pro
 
 // Swap loads another variant of the program over the same memory, and has
 // install put it in the filter. If that fails, nothing has changed.
-func (d *Datapath) Swap(source QueueSource, nat bool, install func(Program) error) error {
+func (d *Datapath) Swap(source QueueSource, nat bool, install func(loader.Program) error) error {
 	if nat && source == Model {
 		return fmt.Errorf("%w: it has no BTF", ErrNoConntrack)
 	}
