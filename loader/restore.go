@@ -122,7 +122,7 @@ func (k *Kernel) avoidTakenIndex(action attrs) {
 	}
 	header := make([]byte, nl.SizeofTcActionMsg)
 	query := attrs{nest(nl.TCA_ACT_TAB, nest(1, textAttr(nl.TCA_ACT_KIND, kind), u32Attr(nl.TCA_ACT_INDEX, u32At(ours, 0))))}
-	replies, _ := k.conn.do(request{op: unix.RTM_GETACTION, body: append(header, query.encode()...)}) // fails if it is free
+	replies, _ := k.conn.do(request{op: unix.RTM_GETACTION, body: slices.Concat(header, query.encode())}) // fails if it is free
 	if len(replies) == 0 {
 		return
 	}

@@ -20,7 +20,7 @@ func (k *Kernel) DefaultRoutes() []Device {
 		if address.Is4() {
 			header[0] = unix.AF_INET
 		}
-		body := append(header, attrs{{unix.RTA_DST, address.AsSlice()}}.encode()...)
+		body := slices.Concat(header, attrs{{unix.RTA_DST, address.AsSlice()}}.encode())
 		replies, _ := k.conn.do(request{op: unix.RTM_GETROUTE, body: body}) // fails where there is no route
 		if len(replies) == 0 {
 			continue

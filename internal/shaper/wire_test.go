@@ -137,7 +137,7 @@ func (w *wire) send(flow, size, packets int) {
 		binary.BigEndian.PutUint32(frame[bodyStart:], w.next[flow])
 		binary.BigEndian.PutUint64(frame[bodyStart+4:], uint64(datapath.Now()))
 		w.next[flow]++
-		if _, err := unix.Write(w.socket, frame); err != unix.ENOBUFS { //nolint:errorlint // a bare errno
+		if _, err := unix.Write(w.socket, frame); err != unix.ENOBUFS {
 			must(w.tb, err)
 		}
 	}
