@@ -13,10 +13,13 @@ func TestRatesPast32Bits(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
 	_, tree := f.attach("eth0", Egress, plainShape)
+	if tree.Split() > 2000 {
+		t.Errorf("%v splits at %d bytes", plainShape.Rate, tree.Split())
+	}
 	for _, gigabits := range []units.Rate{1, 13, 40, 100} {
 		f.must(tree.Reshape(Shape{Rate: gigabits * units.Gbit, Limit: 1 << 20}, f.device("eth0")))
 		wantText(t, f.TC("class show dev eth0 classid a9c1:1"), fmt.Sprintf("rate %dGbit ceil %[1]dGbit", gigabits))
-		if whole := tree.Split() >= 64<<10; whole != (gigabits > 1) {
+		if tree.Split() < 64<<10 {
 			t.Errorf("%d Gbit/s splits at %d bytes", gigabits, tree.Split())
 		}
 		f.flows(1472)
