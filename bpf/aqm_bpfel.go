@@ -53,6 +53,7 @@ type aqmCounters struct {
 	DroppedOverflow    uint64
 	Spared             uint64
 	Fallback           uint64
+	Tagged             uint64
 	Blind              uint64
 }
 

@@ -29,6 +29,8 @@ static __always_inline int classify(struct __sk_buff *skb, enum source source, b
 		__u32 segs = skb->gso_segs;
 		a->segs = max(segs, 1);
 	}
+	if (rarely(skb->protocol == bpf_htons(ETH_P_8021Q)))
+		shared.counters.tagged++;
 	end_stage();
 	read_queue(skb, source, a);
 	a->lane_bytes = a->queue_bytes;

@@ -96,6 +96,10 @@ func (m *Memory) Expired(now Instant) bool {
 // Blind reports whether the program failed to find the qdiscs that it reads.
 func (m *Memory) Blind() bool { return load64(&m.shared.Counters.Blind) > 0 }
 
+// SawInnerTags reports whether a frame came with a VLAN tag that the device had
+// not taken off: the inner one of two, as a rule.
+func (m *Memory) SawInnerTags() bool { return load64(&m.shared.Counters.Tagged) > 0 }
+
 // Counters counts packets since the program was loaded. Offered is SentPackets,
 // DroppedAQM, DroppedOverflow and the queue together.
 type Counters struct {

@@ -93,6 +93,12 @@ func (s *Shaper) warnings() []string {
 	} else if s.natErr != nil {
 		warnings = append(warnings, "fair=host cannot see through NAT: "+s.natErr.Error())
 	}
+	// An ifb splits such a packet, whatever its qdisc, and then hands back the
+	// segments with the inner tag taken for part of the link header.
+	if s.record.Direction == loader.Ingress && s.regulator.memory.SawInnerTags() {
+		warnings = append(warnings, "frames with two VLAN tags arrive here, and the kernel's ifb loses any that GRO has merged:"+
+			" turn that off (ethtool -K DEVICE gro off), or attach to the VLAN device")
+	}
 	if s.choreErr != nil {
 		warnings = append(warnings, s.choreErr.Error())
 	}
