@@ -17,7 +17,7 @@ import (
 
 var breakPromises = flag.Bool("break", false, "with -update, let public names go")
 
-const surfaceFile = "testdata/surface.txt"
+const surfaceFile = "testdata/surface.list"
 
 // formats gives each JSON format its package, and there its type or the
 // function that declares it.
