@@ -32,7 +32,6 @@ func wantBetween(t *testing.T, g *result.Group, key result.Key, least, most floa
 }
 
 func TestBenchRunsEveryKindOfTraffic(t *testing.T) {
-	t.Parallel()
 	out := t.TempDir()
 	groups := bench(t, "testdata/everything.toml", "--algo", "auto,taildrop:limit=100ms", "--parallel", "2", "--out", out)
 	auto, fifo := groups[0], groups[1]

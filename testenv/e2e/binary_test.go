@@ -22,6 +22,7 @@ var buildDir string
 
 func TestMain(m *testing.M) {
 	// These tests mostly wait, so more of them fit than there are cores.
+	// One that keeps a core busy is not parallel: it would spoil the others' figures.
 	_ = flag.Set("test.parallel", strconv.Itoa(3*runtime.NumCPU()))
 	var err error
 	if buildDir, err = os.MkdirTemp("", "aqmctl-e2e-"); err != nil {

@@ -26,7 +26,6 @@ var chaosExcuses = regexp.MustCompile("not attached|does not answer|went away")
 // TestChaos races random commands against each other and against signals and
 // link flaps. AQMCTL_TEST_SEED picks other rounds.
 func TestChaos(t *testing.T) {
-	t.Parallel()
 	seed, err := strconv.ParseUint(cmp.Or(os.Getenv("AQMCTL_TEST_SEED"), "1"), 10, 64)
 	if err != nil {
 		t.Fatal(err)

@@ -93,7 +93,6 @@ func (n *node) scrape() string {
 }
 
 func TestCNIDaemonSetRunsAsWritten(t *testing.T) {
-	t.Parallel()
 	testkit.NeedProgram(t, "unshare", "setpriv", "chroot")
 	n := bareNode(t)
 	text, err := os.ReadFile("../../deploy/daemonset.yaml")

@@ -180,7 +180,6 @@ func (s *stream) run(warmUp, window time.Duration) (r podReading) {
 }
 
 func TestCNIPodHoldsItsRateWithoutTheBloat(t *testing.T) {
-	t.Parallel()
 	for _, first := range []string{"ptp", "bridge"} {
 		t.Run(first, func(t *testing.T) {
 			t.Parallel()

@@ -39,7 +39,6 @@ var buildFaulty = sync.OnceValues(func() (string, error) {
 // TestFaultAtEveryKernelStep breaks the first step of a command, then the second,
 // and so on until the command has no more.
 func TestFaultAtEveryKernelStep(t *testing.T) {
-	t.Parallel()
 	// One lane keeps the steps few. The set below adds more.
 	const attach = "attach wan --rate 20mbit --ingress-rate 20mbit --algo wdse --replace"
 	for _, c := range []faultCase{

@@ -93,7 +93,6 @@ func (l *lab) save(name, text string) string {
 }
 
 func TestPrometheusScrapesAndRunsTheShippedRules(t *testing.T) {
-	t.Parallel()
 	testkit.NeedProgram(t, "prometheus", "promtool")
 	const rate = 10 * units.Mbit
 	l := newLab(t, testbed.Config{})
