@@ -2,8 +2,6 @@ package main
 
 import (
 	"log/slog"
-	"os"
-	"runtime"
 
 	"github.com/urfave/cli/v2"
 
@@ -32,11 +30,6 @@ func (e *env) serveCommand() *cli.Command {
 			}
 			if err := needRoot(); err != nil {
 				return err
-			}
-			if os.Getenv("GOMAXPROCS") == "" {
-				// A tick is microseconds of work. With more than one thread to run Go
-				// code, waking the others for it nearly doubles the daemon's CPU time.
-				runtime.GOMAXPROCS(1)
 			}
 			return userspace.Serve(c.Context, userspace.Options{
 				Netns:       netns,
