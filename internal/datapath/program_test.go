@@ -136,6 +136,23 @@ func TestNearlyEmptyQueueIsSpared(t *testing.T) {
 	}
 }
 
+func TestSpacedDropsAreNotSavedUpOnAnEmptyQueue(t *testing.T) {
+	rules := plainRules
+	rules.Spaced = true
+	r := newRig(t, rules)
+	r.SetDrain(100 * units.Gbit)
+	r.SetOrder(firstBulkLane, Order{Probability: 1})
+	r.repeat(craft{}.bytes(t), 100)
+
+	r.SetDrain(8 * units.Kbit)
+	r.SetOrder(firstBulkLane, Order{})
+	r.withQueue()
+	r.SetOrder(firstBulkLane, Order{Probability: 1e-6})
+	if c := r.withQueue().Counters(0, 0); c.DroppedAQM > 0 {
+		t.Errorf("an old probability struck a new queue: %+v", c)
+	}
+}
+
 func TestLimitHolds(t *testing.T) {
 	testkit.OneKernelIsEnough(t)
 	for name, rules := range map[string]Rules{"bytes": {Limit: 50 * 1000}, "packets": {Limit: 1 << 30, LimitPackets: 50}} {

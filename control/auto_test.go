@@ -1,0 +1,71 @@
+package control
+
+import (
+	"testing"
+	"time"
+
+	"aqmctl/control/units"
+)
+
+// laneOf returns a sample of one among equal lanes that gets part of its share.
+func laneOf(p Params, lanes, packets int, part float64) *Sample {
+	s := standing(p, packets, 1500)
+	s.Lanes, s.Share, s.LinkBytes = lanes, p.link.Rate/units.Rate(lanes), s.Bytes*units.Size(lanes)
+	s.Admitted = units.Size(part * float64(s.Share.Size(s.Elapsed)))
+	return s
+}
+
+// aimOf returns the aim that settles for a flow that is signalled each period.
+func aimOf(t *testing.T, period time.Duration, part float64) float64 {
+	c, p := buildSpec(t, testLink, "auto")
+	s := laneOf(p, 4, 0, part)
+	for i := range 2000 {
+		s.Signals = 0
+		if i%int(period/p.Tick()) == 0 {
+			s.Signals = 1
+		}
+		c.Step(s)
+	}
+	return stateOf(c)["aim_seconds"]
+}
+
+func TestAutoGrantsMoreQueueToFlowsThatNeedIt(t *testing.T) {
+	quick := aimOf(t, 400*time.Millisecond, 1)
+	if slow := aimOf(t, 4*time.Second, 1); slow < 3*quick {
+		t.Errorf("a flow that recovers slowly gets %v s, a quick one %v s", slow, quick)
+	}
+	if short := aimOf(t, 400*time.Millisecond, 0.9); short < 3*quick {
+		t.Errorf("a flow under its share gets %v s, one at it %v s", short, quick)
+	}
+}
+
+func TestAutoWaitsForTheAnswerToASignal(t *testing.T) {
+	c, p := buildSpec(t, testLink, "auto")
+	stepMany(c, laneOf(p, 1, 0, 1), 20)
+	burst := laneOf(p, 1, 100, 1)
+	before := stepMany(c, burst, 1)
+	burst.Signals = 1
+	if after := stepMany(c, burst, 1); after > before/10 {
+		t.Errorf("the probability was %v, and after a signal %v", before, after)
+	}
+}
+
+func TestAutoDropsECNPacketsOnlyInLastingOverload(t *testing.T) {
+	c, p := buildSpec(t, testLink, "auto")
+	flood := laneOf(p, 1, 150, 1)
+	if stepMany(c, flood, 20); c.Step(flood).DropAbove < 1 {
+		t.Error("a burst of 200 ms counts as overload")
+	}
+	if stepMany(c, flood, 200); c.Step(flood).DropAbove > 0 {
+		t.Error("a flood of 2 s does not")
+	}
+}
+
+func TestAutoStartsACrowdFromItsSize(t *testing.T) {
+	for spec, want := range map[string]bool{"auto": true, "auto variant=no-feed-forward": false} {
+		c, p := buildSpec(t, testLink, spec)
+		if got := stepMany(c, laneOf(p, 64, 1, 1), 1); got > 0.15 != want {
+			t.Errorf("%s: the first probability is %v", spec, got)
+		}
+	}
+}
