@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"aqmctl/internal/testkit"
 	"aqmctl/testenv/internal/result"
@@ -104,7 +105,9 @@ func TestKernelPeersInVM(t *testing.T) {
 func TestDemo(t *testing.T) {
 	testkit.NeedRoot(t)
 	t.Parallel()
+	start, stolenBefore := time.Now(), stolen()
 	o := standalone(t, "demo")
+	took, away := time.Since(start), stolen()-stolenBefore
 	text := o.ok(t)
 	t.Log(text)
 	for name, delay := range map[string][2]float64{
@@ -116,7 +119,7 @@ func TestDemo(t *testing.T) {
 		}
 		probe, _ := strconv.ParseFloat(row[1], 64)
 		goodput, _ := strconv.ParseFloat(row[2], 64)
-		if probe < delay[0] || probe > delay[1] || math.Abs(goodput-95) > 5 {
+		if probe < delay[0] || probe > delay[1] || math.Abs(ofTimeGiven(goodput, took, away)-95) > 5 {
 			t.Errorf("want a delay in %v and 90 to 100 %% goodput: %s", delay, row[0])
 		}
 	}

@@ -114,13 +114,14 @@ func (l *lab) onSocket(conn *net.TCPConn, f func(fd int) error) {
 // shares returns what each household gets over d, in percent of the most TCP
 // payload that the link can carry.
 func shares(d time.Duration, households ...*household) (percents []float64) {
-	start := time.Now()
+	start, stolenBefore := time.Now(), stolen()
 	for _, h := range households {
 		h.delivered.Store(0)
 	}
 	time.Sleep(d)
 	for _, h := range households {
-		percents = append(percents, 100*float64(h.delivered.Load())*1514/1448/float64(hostsRate.Size(time.Since(start))))
+		percent := 100 * float64(h.delivered.Load()) * 1514 / 1448 / float64(hostsRate.Size(time.Since(start)))
+		percents = append(percents, ofTimeGiven(percent, time.Since(start), stolen()-stolenBefore))
 	}
 	return percents
 }
