@@ -89,6 +89,14 @@ func TestWatch(t *testing.T) {
 		f.must(f.k.apply(setMTU(rec.Index, 1300+i%2)))
 	}
 	await(t, events, Event{Kind: Resync})
+	// The socket may have filled again since, and would then lose the deletion too.
+	for quiet := false; !quiet; {
+		select {
+		case <-events:
+		case <-time.After(500 * time.Millisecond):
+			quiet = true
+		}
+	}
 	f.IP("link delete wan")
 	await(t, events, Event{LinkGone, rec.Index, "wan"})
 	cancel()
