@@ -119,9 +119,15 @@ func shares(d time.Duration, households ...*household) (percents []float64) {
 		h.delivered.Store(0)
 	}
 	time.Sleep(d)
-	for _, h := range households {
-		percent := 100 * float64(h.delivered.Load()) * 1514 / 1448 / float64(hostsRate.Size(time.Since(start)))
-		percents = append(percents, ofTimeGiven(percent, time.Since(start), stolen()-stolenBefore))
+	took, total := time.Since(start), 0.0
+	for i, h := range households {
+		percents = append(percents, 100*float64(h.delivered.Load())*1514/1448/float64(hostsRate.Size(took)))
+		total += percents[i]
+	}
+	// Stolen time is made up to the link as a whole.
+	scale := ofTimeGiven(total, took, stolen()-stolenBefore) / max(total, 1)
+	for i := range percents {
+		percents[i] *= scale
 	}
 	return percents
 }
