@@ -119,7 +119,7 @@ func TestOtherFiltersKeepWorking(t *testing.T) {
 		if health := f.state(rec); len(health.Warnings) > 0 {
 			t.Errorf("%s: warnings %q", hook, health.Warnings)
 		}
-		if stats, err := f.k.RootStats(tree.Index()); err != nil || stats.SentBytes < 1514 {
+		if stats, err := f.rootStats(tree); err != nil || stats.SentBytes < 1514 {
 			t.Errorf("%s: the tree has %+v, %v", hook, stats, err)
 		}
 		if f.device("tap0").RxBytes == 0 && idle(f.TC("-s filter show dev eth0 ingress pref 65535")) {

@@ -59,22 +59,6 @@ func (k *Kernel) detachEgress(rec Record, same bool) (bool, error) {
 	return true, k.restoreRoot(rec)
 }
 
-// Sweep removes what is ours from the named device, or from all given "", when
-// there is no Record to go by. The kernel's default takes the place of whatever
-// was displaced. It returns a Record for each attachment that it removed.
-func (k *Kernel) Sweep(name string) ([]Record, error) {
-	found, err := k.Find(name)
-	var removed []Record
-	for _, rec := range found {
-		if failure := k.Detach(rec); failure != nil {
-			err = errors.Join(err, failure)
-		} else {
-			removed = append(removed, rec)
-		}
-	}
-	return removed, err
-}
-
 // Find reads from the kernel the attachments of the named device, or of all
 // given "", with those whose device is gone and whose ifb is left. The Records
 // lack what was displaced.

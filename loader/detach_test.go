@@ -87,7 +87,7 @@ func TestSweep(t *testing.T) {
 		name string
 		want int
 	}{{"lo", 0}, {"uplink", 2}, {long[0], 1}, {"", 1}, {"", 0}} {
-		if removed, err := f.k.Sweep(c.name); err != nil || len(removed) != c.want {
+		if removed, err := f.sweep(c.name); err != nil || len(removed) != c.want {
 			t.Errorf("sweeping %q removed %+v, %v; want %d", c.name, removed, err, c.want)
 		}
 	}
@@ -100,7 +100,7 @@ func TestSweepRemovesARedirectThatLostItsIFB(t *testing.T) {
 	f := newFixture(t)
 	rec, _ := f.attach("eth0", Ingress, plainShape)
 	f.IP("link delete %s", rec.IFB)
-	_, err := f.k.Sweep("")
+	_, err := f.sweep("")
 	f.must(err)
 	f.flows(100)
 }

@@ -17,7 +17,7 @@ var (
 	ErrUnsupported = errors.New("this kernel has no")
 	// ErrRefused means that attaching would displace something that must stay.
 	ErrRefused = errors.New("refused")
-	// ErrAttached means that a tree of ours is there already; Sweep removes it.
+	// ErrAttached means that a tree of ours is there already; Find gives its Record.
 	ErrAttached = errors.New("already carries an aqmctl queue")
 	// ErrDisplaced means that the tree of a Record is no longer in the kernel.
 	ErrDisplaced = errors.New("the queue was removed by someone else")

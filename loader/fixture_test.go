@@ -168,3 +168,17 @@ func wantError(t *testing.T, err, cause error, parts ...string) {
 	}
 	wantText(t, err.Error(), parts...)
 }
+
+// sweep removes what is ours as a daemon with no journal does.
+func (f *fixture) sweep(name string) ([]Record, error) {
+	found, err := f.k.Find(name)
+	for _, rec := range found {
+		f.must(f.k.Detach(rec))
+	}
+	return found, err
+}
+
+func (f *fixture) rootStats(tree *Tree) (QueueStats, error) {
+	root, err := f.k.qdisc(tree.index, rootParent)
+	return root.stats(), err
+}

@@ -11,7 +11,7 @@ import (
 
 const (
 	ifbPrefix = "ifb-aqm"
-	// An ifb's alias says whose it is, and what Sweep cannot learn elsewhere.
+	// An ifb's alias says whose it is, and what Find cannot learn elsewhere.
 	aliasPrefix   = "aqmctl: ingress of "
 	aliasAddsHook = " (with its clsact)"
 )

@@ -142,12 +142,6 @@ type QueueStats struct {
 	SentBytes uint64
 }
 
-// RootStats reads any device's root qdisc, with one request.
-func (k *Kernel) RootStats(index int) (QueueStats, error) {
-	root, err := k.qdisc(index, rootParent)
-	return root.stats(), err
-}
-
 func (o object) stats() QueueStats {
 	all := o.attrs.nested(nl.TCA_STATS2)
 	queue := all.get(nl.TCA_STATS_QUEUE) // qlen, backlog, drops

@@ -26,21 +26,11 @@ type Tree struct {
 	warnings []string
 }
 
-// Index returns the index of the device that carries the tree: on ingress, the ifb.
-func (t *Tree) Index() int { return t.index }
-
 // Lanes returns the number of lanes, the fast lane included.
 func (t *Tree) Lanes() int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.lanes
-}
-
-// Split returns the size of the largest packet that reaches the program whole.
-func (t *Tree) Split() units.Size {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.layout.split
 }
 
 // Warnings says where the tree falls short of its Shape. Kernel.Check has

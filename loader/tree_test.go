@@ -13,14 +13,14 @@ func TestRatesPast32Bits(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
 	_, tree := f.attach("eth0", Egress, plainShape)
-	if tree.Split() > 2000 {
-		t.Errorf("%v splits at %d bytes", plainShape.Rate, tree.Split())
+	if tree.layout.split > 2000 {
+		t.Errorf("%v splits at %d bytes", plainShape.Rate, tree.layout.split)
 	}
 	for _, gigabits := range []units.Rate{1, 13, 40, 100} {
 		f.must(tree.Reshape(Shape{Rate: gigabits * units.Gbit, Limit: 1 << 20}, f.device("eth0")))
 		wantText(t, f.TC("class show dev eth0 classid a9c1:1"), fmt.Sprintf("rate %dGbit ceil %[1]dGbit", gigabits))
-		if tree.Split() < 64<<10 {
-			t.Errorf("%d Gbit/s splits at %d bytes", gigabits, tree.Split())
+		if tree.layout.split < 64<<10 {
+			t.Errorf("%d Gbit/s splits at %d bytes", gigabits, tree.layout.split)
 		}
 		f.flows(1472)
 	}
@@ -110,7 +110,7 @@ func TestChangesLoseNoQueuedPacket(t *testing.T) {
 		if queued < packets-8 || size != units.Size(queued)*1000 {
 			t.Errorf("%s: a backlog of %d packets and %d bytes", dir, queued, size)
 		}
-		if root, err := f.k.RootStats(tree.Index()); err != nil || root.Kind != "tbf" || root.Packets < packets-12 || root.Drops != 0 {
+		if root, err := f.rootStats(tree); err != nil || root.Kind != "tbf" || root.Packets < packets-12 || root.Drops != 0 {
 			t.Errorf("%s: root has %+v, %v", dir, root, err)
 		}
 
