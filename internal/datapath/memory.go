@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
-	"time"
 	"unsafe"
 
 	"github.com/cilium/ebpf"
@@ -102,29 +101,3 @@ func load64(field *uint64) uint64 {
 		last = again
 	}
 }
-
-// Instant is a time on the clock that the program reads.
-type Instant time.Duration
-
-// Go's monotonic clock is the same one, but hides where it starts.
-var anchor, anchorInstant = func() (time.Time, Instant) {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // every kernel has this clock
-	return time.Now(), Instant(now.Nano())
-}()
-
-// Now reads the program's clock.
-func Now() Instant { return anchorInstant + Instant(time.Since(anchor)) }
-
-// Sub returns the time from earlier to t.
-func (t Instant) Sub(earlier Instant) time.Duration { return time.Duration(t - earlier) }
-
-// Add returns the instant d after t.
-func (t Instant) Add(d time.Duration) Instant { return t + Instant(d) }
-
-// unwrap returns the instant nearest to t that has this stamp.
-func (t Instant) unwrap(stamp uint32) Instant {
-	return t + Instant(int32(stamp-uint32(t>>bpf.StampShift)))<<bpf.StampShift
-}
-
-func (t Instant) beat() uint32 { return uint32(t >> bpf.BeatShift) }

@@ -15,8 +15,7 @@ import (
 // Loop ticks any number of shapers from one timer.
 type Loop struct {
 	programs *datapath.Programs
-	poke     chan struct{}
-	closing  chan struct{}
+	timer    *timer // set only under mu
 	running  sync.WaitGroup
 	scratch  scratch
 
@@ -42,19 +41,24 @@ func newScratch() scratch {
 
 // NewLoop starts a loop with no shapers.
 func NewLoop() (*Loop, error) {
-	programs, err := datapath.OpenPrograms()
+	timer, err := newTimer()
 	if err != nil {
 		return nil, err
 	}
-	l := &Loop{programs: programs, poke: make(chan struct{}, 1), closing: make(chan struct{}), scratch: newScratch()}
-	l.running.Go(l.run)
+	programs, err := datapath.OpenPrograms()
+	if err != nil {
+		timer.close()
+		return nil, err
+	}
+	l := &Loop{programs: programs, timer: timer, scratch: newScratch()}
+	l.running.Go(func() { timer.run(l.tickDue) })
 	l.running.Go(l.answerAlarms)
 	return l, nil
 }
 
 // Close stops the loop and closes the shapers that are left.
 func (l *Loop) Close() {
-	close(l.closing)
+	l.timer.close()
 	_ = l.programs.Close() // it only ends the wait for alarms
 	l.running.Wait()
 
@@ -66,24 +70,11 @@ func (l *Loop) Close() {
 	}
 }
 
-func (l *Loop) run() {
-	timer := time.NewTimer(time.Hour)
-	defer timer.Stop()
-	for {
-		timer.Reset(l.tickDue(datapath.Now()).Sub(datapath.Now()))
-		select {
-		case <-timer.C:
-		case <-l.poke:
-		case <-l.closing:
-			return
-		}
-	}
-}
-
-// tickDue ticks the shapers whose time has come, and returns the next such time.
-func (l *Loop) tickDue(now datapath.Instant) datapath.Instant {
+// tickDue ticks the shapers whose time has come, and sets the timer for the next.
+func (l *Loop) tickDue() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	now := datapath.Now()
 	next := now.Add(time.Hour)
 	for _, s := range l.shapers {
 		if s.due <= now {
@@ -93,7 +84,7 @@ func (l *Loop) tickDue(now datapath.Instant) datapath.Instant {
 		}
 		next = min(next, s.due)
 	}
-	return next
+	l.timer.set(next)
 }
 
 func (l *Loop) answerAlarms() {
@@ -117,10 +108,7 @@ func (l *Loop) wake(id uint32) {
 			s.due = 0
 		}
 	}
-	select {
-	case l.poke <- struct{}{}:
-	default:
-	}
+	l.timer.set(0)
 }
 
 func (l *Loop) newID() uint32 {

@@ -1,0 +1,46 @@
+package shaper
+
+import (
+	"testing"
+	"time"
+
+	"aqmctl/internal/datapath"
+)
+
+func TestTimerFiresForEachSetAndNeverEarly(t *testing.T) {
+	timer, err := newTimer()
+	must(t, err)
+	fired, ended := make(chan datapath.Instant, 1), make(chan struct{})
+	go func() {
+		timer.run(func() { fired <- datapath.Now() })
+		close(ended)
+	}()
+	<-fired
+
+	for _, ahead := range []time.Duration{-time.Hour, 0, time.Microsecond, 5 * time.Millisecond, -time.Duration(datapath.Now())} {
+		timer.set(datapath.Now().Add(time.Hour))
+		due := datapath.Now().Add(ahead)
+		timer.set(due)
+		select {
+		case at := <-fired:
+			if at < due {
+				t.Errorf("set %v ahead, it fired %v early", ahead, due.Sub(at))
+			}
+		case <-time.After(time.Minute):
+			t.Fatalf("set %v ahead, it never fired", ahead)
+		}
+	}
+	timer.close()
+	<-ended
+	timer.set(0)
+}
+
+// Not parallel: the count is of the whole process.
+func TestSettingTheTimerAllocatesNothing(t *testing.T) {
+	timer, err := newTimer()
+	must(t, err)
+	defer timer.close()
+	if n := testing.AllocsPerRun(100, func() { timer.set(datapath.Now().Add(time.Hour)) }); n > 0 {
+		t.Errorf("%v allocations", n)
+	}
+}
