@@ -52,7 +52,6 @@ type aqmCounters struct {
 	DroppedFallback    uint64
 	DroppedOverflow    uint64
 	Spared             uint64
-	Fallback           uint64
 	Tagged             uint64
 	Blind              uint64
 }

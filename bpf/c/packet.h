@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-// Finding a packet's flow, and setting its ECN mark.
+// Finding a packet's flow.
 #pragma once
 
 #include <linux/if_ether.h>
@@ -19,7 +19,6 @@ enum {
 	IPV6_ROUTING = 43,
 	IPV6_FRAGMENT = 44,
 	IPV6_OPTIONS = 60,
-	ECN_CE = 3,
 	DSCP_LE = 1,
 	DSCP_CS1 = 8,
 };
@@ -45,6 +44,11 @@ struct ipv6 {
 	__u8 hops;
 	__u64 source[2];
 	__u64 destination[2];
+};
+
+union ip {
+	struct ipv4 v4;
+	struct ipv6 v6;
 };
 
 // What tells a packet's flow from the others. IPv6 addresses are folded with the key.
@@ -155,10 +159,7 @@ static __noinline void parse_any(struct __sk_buff *skb, struct headers *h)
 {
 	__be16 type;
 	__u32 at = skip_link_headers(skb, &type);
-	union {
-		struct ipv4 v4;
-		struct ipv6 v6;
-	} ip;
+	union ip ip;
 
 	*h = (struct headers){};
 	if (type == bpf_htons(ETH_P_IP) && load_ipv4(skb, at, &ip.v4)) {
@@ -203,45 +204,4 @@ static __always_inline __u64 flow_hash(struct __sk_buff *skb, const struct heade
 static __always_inline bool is_background(const struct headers *h)
 {
 	return h->tos >> 2 == DSCP_CS1 || h->tos >> 2 == DSCP_LE;
-}
-
-enum mark {
-	NOT_CAPABLE,
-	CAPABLE, // and left alone, as asked
-	MARKED,
-	UNWRITABLE,
-};
-
-// Sets CE if asked to. The kernel's helper for that fails behind PPPoE or stacked VLANs, and on
-// clones.
-static __noinline enum mark mark_ce(struct __sk_buff *skb, bool write)
-{
-	__be16 type;
-	__u32 at = skip_link_headers(skb, &type);
-	union {
-		struct ipv4 v4;
-		struct ipv6 v6;
-	} ip;
-
-	if (type == bpf_htons(ETH_P_IP) && load_ipv4(skb, at, &ip.v4)) {
-		if (!(ip.v4.tos & ECN_CE))
-			return NOT_CAPABLE;
-		// RFC 1624: the checksum's complement rises by what the header's first word does.
-		__u32 sum = (__u16)~bpf_ntohs(ip.v4.checksum) + (~ip.v4.tos & ECN_CE);
-		ip.v4.checksum = bpf_htons((__u16) ~(sum + (sum >> 16)));
-		ip.v4.tos |= ECN_CE;
-	} else if (type == bpf_htons(ETH_P_IPV6) && load_ipv6(skb, at, &ip.v6)) {
-		if (!(ip.v6.version_and_class & bpf_htons(ECN_CE << 4)))
-			return NOT_CAPABLE;
-		ip.v6.version_and_class |= bpf_htons(ECN_CE << 4);
-	} else {
-		return NOT_CAPABLE;
-	}
-	if (!write)
-		return CAPABLE;
-	// One store covers both changed fields of IPv4, and the one of IPv6.
-	if (bpf_skb_store_bytes(skb, at, &ip, __builtin_offsetof(struct ipv4, source),
-	                        BPF_F_RECOMPUTE_CSUM))
-		return UNWRITABLE;
-	return MARKED;
 }

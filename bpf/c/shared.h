@@ -113,7 +113,6 @@ struct counters {
 	__u64 dropped_fallback;    // by the program's own rule
 	__u64 dropped_overflow;    // the limit
 	__u64 spared;              // picked by the probability, but the queue was nearly empty
-	__u64 fallback;            // seen with no controller
 	__u64 tagged;              // seen with a VLAN tag still in the frame
 	__u64 blind;               // seen while the htb could not be found
 };

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "deadline.h"
+#include "ecn.h"
 
 // A lane may hold this many times the room that is left, so that one flood cannot take it all.
 enum {
@@ -65,7 +66,6 @@ static __always_inline bool signal_congestion(struct __sk_buff *skb, const struc
 	struct lane *lane = &shared.lanes[a->lane];
 	struct order order = shared.orders[a->lane];
 	if (rarely(!a->controlled)) {
-		count->fallback += a->segs;
 		order.probability = fallback_probability(a);
 		order.terms =
 		    lane->tenant << TENANT_SHIFT | (order.probability >> 30 ? DROP_ECN : 0);
