@@ -11,7 +11,7 @@ import (
 	"aqmctl/control/units"
 	"aqmctl/internal/api"
 	"aqmctl/internal/settings"
-	"aqmctl/userspace"
+	"aqmctl/internal/userspace"
 )
 
 func replaceFlag() cli.Flag {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"aqmctl/testenv"
+	"aqmctl/internal/testenv"
 )
 
 func (e *env) benchCommand() *cli.Command {

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/urfave/cli/v2"
 
-	"aqmctl/testenv"
+	"aqmctl/internal/testenv"
 )
 
 func (e *env) benchCompareCommand() *cli.Command {

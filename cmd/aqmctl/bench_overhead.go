@@ -7,7 +7,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"aqmctl/testenv"
+	"aqmctl/internal/testenv"
 )
 
 func (e *env) benchOverheadCommand() *cli.Command {

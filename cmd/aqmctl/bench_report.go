@@ -6,7 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"aqmctl/testenv"
+	"aqmctl/internal/testenv"
 )
 
 func (e *env) benchReportCommand() *cli.Command {

@@ -8,7 +8,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"aqmctl/internal/settings"
-	"aqmctl/userspace"
+	"aqmctl/internal/userspace"
 )
 
 func (e *env) checkConfigCommand() *cli.Command {

@@ -8,7 +8,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"aqmctl/internal/api"
-	"aqmctl/userspace"
+	"aqmctl/internal/userspace"
 )
 
 func netnsFlag() cli.Flag {

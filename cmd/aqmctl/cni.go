@@ -4,7 +4,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"aqmctl/internal/cni"
-	"aqmctl/userspace"
+	"aqmctl/internal/userspace"
 )
 
 // runPlugin answers a container runtime, and returns the exit status.

@@ -12,7 +12,7 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/internal/settings"
-	"aqmctl/testenv"
+	"aqmctl/internal/testenv"
 )
 
 const namespaceDir = "/run/netns"

@@ -4,7 +4,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"aqmctl/internal/api"
-	"aqmctl/userspace"
+	"aqmctl/internal/userspace"
 )
 
 func (e *env) detachCommand() *cli.Command {

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/term"
 
-	"aqmctl/testenv"
+	"aqmctl/internal/testenv"
 )
 
 // A progressBar is one line that is redrawn on a terminal. Elsewhere it is a

@@ -5,7 +5,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"aqmctl/userspace"
+	"aqmctl/internal/userspace"
 )
 
 func (e *env) serveCommand() *cli.Command {

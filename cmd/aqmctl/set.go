@@ -7,7 +7,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"aqmctl/internal/api"
-	"aqmctl/userspace"
+	"aqmctl/internal/userspace"
 )
 
 func (e *env) setCommand() *cli.Command {

@@ -26,15 +26,15 @@ var formats = map[string][2]string{
 	"attach,set,detach,reload": {"internal/api", "Result"},
 	"algos":                    {"cmd/aqmctl", "algosCommand"},
 	"doctor":                   {"internal/doctor", "Report"},
-	"check-config":             {"userspace/internal/config", "File"},
+	"check-config":             {"internal/userspace/config", "File"},
 	"bench-list":               {"cmd/aqmctl", "benchList"},
-	"bench-run":                {"testenv/internal/result", "WriteJSON"},
-	"bench-compare":            {"testenv/internal/compare", "Comparison"},
-	"bench-replay":             {"testenv/internal/replay", "Summary"},
-	"bench-overhead":           {"testenv/internal/overhead", "Result"},
-	"bench-scorecard":          {"testenv/internal/scorecard", "Score"},
-	"run.json":                 {"testenv/internal/result", "Run"},
-	"journal":                  {"userspace/internal/journal", "Entry"},
+	"bench-run":                {"internal/testenv/result", "WriteJSON"},
+	"bench-compare":            {"internal/testenv/compare", "Comparison"},
+	"bench-replay":             {"internal/testenv/replay", "Summary"},
+	"bench-overhead":           {"internal/testenv/overhead", "Result"},
+	"bench-scorecard":          {"internal/testenv/scorecard", "Score"},
+	"run.json":                 {"internal/testenv/result", "Run"},
+	"journal":                  {"internal/userspace/journal", "Entry"},
 }
 
 // TestSurface holds the product to the names that others may rely on.
@@ -78,12 +78,12 @@ func surface(t *testing.T) []string {
 	for name, at := range formats {
 		add("json "+name, m.jsonFields(t, at[0], at[1]))
 	}
-	add("config", m.tomlKeys(t, "userspace/internal/config"))
-	add("scenario-key", m.tomlKeys(t, "testenv/internal/scenario"))
+	add("config", m.tomlKeys(t, "internal/userspace/config"))
+	add("scenario-key", m.tomlKeys(t, "internal/testenv/scenario"))
 	add("state", m.stringConstants(t, "internal/api", "State"))
 	add("source", m.stringConstants(t, "internal/api", "Source"))
-	add("measure", m.stringConstants(t, "testenv/internal/result", "Key"))
-	add("stored-name", m.stringConstants(t, "testenv/internal/result", "untyped string"))
+	add("measure", m.stringConstants(t, "internal/testenv/result", "Key"))
+	add("stored-name", m.stringConstants(t, "internal/testenv/result", "untyped string"))
 	add("metric", m.metricNames(t))
 	var names []string
 	for _, s := range scenarios() {
@@ -162,7 +162,7 @@ func (m module) stringConstants(t *testing.T, path, typeName string) (values []s
 var metricMaker = regexp.MustCompile(`\.(desc|gauge|counter|histogram)$`)
 
 func (m module) metricNames(t *testing.T) (names []string) {
-	p := m.check(t, "userspace/internal/metrics")
+	p := m.check(t, "internal/userspace/metrics")
 	p.inspect(func(node ast.Node) {
 		if call, ok := node.(*ast.CallExpr); ok && metricMaker.MatchString(types.ExprString(call.Fun)) {
 			if v := p.info.Types[call.Args[0]].Value; v != nil {

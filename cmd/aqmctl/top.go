@@ -10,7 +10,7 @@ import (
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/top"
-	"aqmctl/userspace"
+	"aqmctl/internal/userspace"
 )
 
 func (e *env) topCommand() *cli.Command {

@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"aqmctl/bpf"
+	"aqmctl/internal/bpf"
 )
 
 // Instant is a time on the clock that the program reads.

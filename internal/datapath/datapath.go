@@ -11,7 +11,7 @@ import (
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
 
-	"aqmctl/loader"
+	"aqmctl/internal/loader"
 )
 
 // Datapath is one attachment's program, with the memory that it shares.

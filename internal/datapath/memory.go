@@ -9,7 +9,7 @@ import (
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
 
-	"aqmctl/bpf"
+	"aqmctl/internal/bpf"
 )
 
 // Memory is the memory shared with a program. No method but Close makes a

@@ -13,7 +13,7 @@ import (
 	"github.com/cilium/ebpf/btf"
 	"github.com/cilium/ebpf/rlimit"
 
-	"aqmctl/bpf"
+	"aqmctl/internal/bpf"
 )
 
 // QueueSource is the way that the program learns the queue's length.

@@ -8,8 +8,8 @@ import (
 	"github.com/cilium/ebpf"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/loader"
 	"aqmctl/internal/testkit"
-	"aqmctl/loader"
 )
 
 // The verifier's work is most of an attach, and it gives up at a million.

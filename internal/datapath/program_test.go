@@ -12,8 +12,8 @@ import (
 	"pgregory.net/rapid"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/loader"
 	"aqmctl/internal/testkit"
-	"aqmctl/loader"
 )
 
 const (

@@ -3,8 +3,8 @@ package datapath
 import (
 	"time"
 
-	"aqmctl/bpf"
 	"aqmctl/control/units"
+	"aqmctl/internal/bpf"
 )
 
 // LaneLease is how long a flow keeps a lane that it does not use.

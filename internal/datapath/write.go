@@ -4,8 +4,8 @@ import (
 	"math"
 	"time"
 
-	"aqmctl/bpf"
 	"aqmctl/control/units"
+	"aqmctl/internal/bpf"
 )
 
 // Sharing is who gets a lane of their own.

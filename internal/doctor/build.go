@@ -6,7 +6,7 @@ import (
 	"io/fs"
 	"strings"
 
-	"aqmctl/loader"
+	"aqmctl/internal/loader"
 )
 
 // build is what any user can read of how the kernel was built. Either part may be empty.

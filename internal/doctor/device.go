@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"aqmctl/control/units"
-	"aqmctl/loader"
+	"aqmctl/internal/loader"
 )
 
 func (e *examination) defaultRoute(asked string) []loader.Device {

@@ -14,7 +14,7 @@ import (
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
-	"aqmctl/loader"
+	"aqmctl/internal/loader"
 )
 
 // Version is that of the Report's JSON.

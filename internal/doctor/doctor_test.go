@@ -11,8 +11,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"aqmctl/internal/loader"
 	"aqmctl/internal/testkit"
-	"aqmctl/loader"
 )
 
 func examineIn(t *testing.T, ns *testkit.Namespace, files fs.FS, device string) Report {

@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/datapath"
-	"aqmctl/loader"
+	"aqmctl/internal/loader"
 )
 
 // The oldest kernel that the tests run on.

@@ -1,6 +1,6 @@
 package doctor
 
-import "aqmctl/loader"
+import "aqmctl/internal/loader"
 
 // bypasses reports the ways in which traffic can cross a device without meeting its qdisc.
 func (e *examination) bypasses(dev loader.Device) {

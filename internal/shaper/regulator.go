@@ -5,8 +5,8 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/datapath"
+	"aqmctl/internal/loader"
 	"aqmctl/internal/settings"
-	"aqmctl/loader"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/datapath"
-	"aqmctl/loader"
+	"aqmctl/internal/loader"
 )
 
 // Report is the state of a shaper at one moment.

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"aqmctl/internal/datapath"
+	"aqmctl/internal/loader"
 	"aqmctl/internal/settings"
-	"aqmctl/loader"
 )
 
 // slowFrame is the time of a frame from which a link counts as slow: there two

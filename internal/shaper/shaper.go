@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 
 	"aqmctl/internal/datapath"
+	"aqmctl/internal/loader"
 	"aqmctl/internal/settings"
-	"aqmctl/loader"
 )
 
 // Shaper is one managed direction of one interface.

@@ -9,7 +9,7 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/internal/datapath"
-	"aqmctl/loader"
+	"aqmctl/internal/loader"
 )
 
 // stepper is a wire whose ticks the test takes, each after the same arrivals.

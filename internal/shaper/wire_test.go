@@ -12,9 +12,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/datapath"
+	"aqmctl/internal/loader"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/testkit"
-	"aqmctl/loader"
 )
 
 // wire is a shaped veth with numbered UDP frames put in, and noted as they leave

@@ -1,0 +1,113 @@
+package journal
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"aqmctl/control/units"
+	"aqmctl/internal/api"
+	"aqmctl/internal/loader"
+	"aqmctl/internal/settings"
+)
+
+// version is the format that this program writes, and the newest that it reads.
+// A field may be added without raising it.
+const version = 1
+
+// Entry is all that another process needs to adopt or detach one interface.
+type Entry struct {
+	Version int `json:"version"`
+	// Namespace is the network namespace's cookie. The folder's name, an inode,
+	// is used again by later namespaces.
+	Namespace uint64 `json:"namespace,string"`
+	Interface string `json:"interface"`
+	Index     int    `json:"index"`
+	// Speed is the last that the port reported. A port that is down has none.
+	Speed units.Rate `json:"speed_bits_per_second,omitempty"`
+	// HashKey keeps each flow in its lane across an adoption.
+	HashKey uint64    `json:"hash_key,string"`
+	Since   time.Time `json:"since"`
+	Intent
+	// Trees says how to remove whatever may be in the kernel. One for a direction
+	// that Settings do not manage is half built or half removed.
+	Trees map[settings.Direction]loader.Record `json:"trees"`
+	// Displaced says why a managed direction has no tree.
+	Displaced map[settings.Direction]string `json:"displaced,omitempty"`
+	// Recovered is set if Trees were read from the kernel after the journal was
+	// lost, and so do not say what they displaced.
+	Recovered bool `json:"recovered,omitempty"`
+}
+
+// Intent is what has been asked for, and promised to the user.
+type Intent struct {
+	// Settings is nil before the first attach completes and once detach begins.
+	Settings *Settings `json:"settings"`
+	Trial    *Trial    `json:"trial,omitempty"`
+}
+
+// Settings are what the user said, and through which door.
+type Settings struct {
+	Source  api.Source        `json:"source"`
+	Labels  map[string]string `json:"labels,omitempty"`
+	Given   settings.Given    `json:"given"`
+	Replace bool              `json:"replace,omitempty"`
+}
+
+// Trial is the promise to undo settings.
+type Trial struct {
+	// Until counts from boot, since a router's calendar jumps when it is set.
+	Until time.Duration `json:"until_boottime_ns"`
+	// Then is what to return to; nil means to detach.
+	Then *Settings `json:"then"`
+}
+
+// Manages reports whether there are settings with a rate for the direction.
+func (i Intent) Manages(dir settings.Direction) bool {
+	return i.Settings != nil && i.Settings.Given.Manages(dir)
+}
+
+func encode(e Entry) ([]byte, error) {
+	e.Version = version
+	data, err := json.MarshalIndent(e, "", "  ")
+	if len(data) >= maxSize {
+		return nil, fmt.Errorf("the entry is over the limit of %d bytes", maxSize)
+	}
+	return append(data, '\n'), err
+}
+
+func decode(data []byte) (Entry, error) {
+	var head struct {
+		Version int `json:"version"`
+	}
+	if err := json.Unmarshal(data, &head); err != nil {
+		return Entry{}, err
+	}
+	if head.Version < 1 || head.Version > version {
+		return Entry{}, fmt.Errorf("it is of format %d, and this aqmctl reads format %d", head.Version, version)
+	}
+	var e Entry
+	if err := json.Unmarshal(data, &e); err != nil {
+		return Entry{}, err
+	}
+	return e, e.check()
+}
+
+// check refuses an entry that would aim a detach at the wrong thing.
+func (e Entry) check() error {
+	if e.Index <= 0 || e.Interface == "" {
+		return errors.New("it names no interface")
+	}
+	for dir, rec := range e.Trees {
+		if rec.Index != e.Index || string(rec.Direction) != string(dir) || dir != settings.Egress && dir != settings.Ingress {
+			return fmt.Errorf("its %q tree is not this interface's", dir)
+		}
+	}
+	for _, dir := range settings.Directions() {
+		if _, ok := e.Trees[dir]; e.Manages(dir) && !ok && e.Displaced[dir] == "" {
+			return fmt.Errorf("it has no %s tree", dir)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,97 @@
+package userspace
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"aqmctl/internal/api"
+	"aqmctl/internal/userspace/rundir"
+)
+
+// Options are a daemon's.
+type Options struct {
+	// Netns is the name or path of the namespace, or "" for the process's own.
+	Netns string
+	// Config is the config file, or "" for DefaultConfig if that exists.
+	Config string
+	// Metrics is the address to serve metrics on, "off", or "" for the config file's.
+	Metrics string
+	// Autostarted makes the daemon that a command starts. It reads no config
+	// file, logs to the run folder, and exits with its last attachment.
+	Autostarted bool
+	Log         *slog.Logger
+}
+
+// The reasons for which a daemon stops by itself.
+var (
+	errIdle    = errors.New("nothing is attached")
+	errYielded = errors.New("aqmctl serve takes over")
+	errUpgrade = errors.New("upgrading")
+	errRestart = errors.New("the run folder was deleted")
+)
+
+// Serve runs the daemon until ctx ends, and leaves what is attached for the next
+// one to adopt. SIGHUP reloads the config file. SIGUSR2 replaces the process with
+// the binary that is now at its path.
+func Serve(ctx context.Context, opts Options) error {
+	signals := make(chan os.Signal, 2)
+	signal.Notify(signals, syscall.SIGHUP, syscall.SIGUSR2)
+	defer signal.Stop(signals)
+	// A reader of the log that goes away must not take the controllers with it.
+	signal.Ignore(syscall.SIGPIPE)
+
+	program, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	ns, dir, err := locate(opts.Netns)
+	if err != nil {
+		return err
+	}
+	defer ns.Close()
+	for {
+		d := &daemon{opts: opts, ns: ns, program: program}
+		switch err := d.run(ctx, dir, signals); {
+		case errors.Is(err, errUpgrade):
+			err = syscall.Exec(program, os.Args, os.Environ())
+			opts.Log.Error("cannot execute the new binary, so this one goes on", "error", err)
+		case errors.Is(err, errRestart):
+		case errors.Is(err, errIdle), errors.Is(err, errYielded), ctx.Err() != nil:
+			return nil
+		default:
+			return err
+		}
+	}
+}
+
+// claim makes this process the namespace's daemon. One started by serve takes
+// the place of an autostarted one, and an autostarted one gives way to any.
+func claim(ctx context.Context, dir *rundir.Dir, autostarted bool) (release func(), err error) {
+	client := api.NewClient(dir.Dial)
+	ctx, cancel := context.WithTimeout(ctx, startTimeout)
+	defer cancel()
+	for {
+		release, err := dir.Claim()
+		held, isHeld := errors.AsType[*rundir.HeldError](err)
+		if !isHeld {
+			return release, err
+		}
+		if autostarted {
+			return nil, errYielded
+		}
+		if hello, err := client.Hello(ctx); err == nil && !hello.Autostarted {
+			return nil, fmt.Errorf("aqmctl serve already runs in this network namespace, as process %d; use aqmctl reload, or stop that one", held.PID)
+		} else if err == nil {
+			_ = client.Yield(ctx) // the next turn shows whether it did
+		}
+		if !pause(ctx, 10*time.Millisecond) {
+			return nil, fmt.Errorf("another daemon, process %d, does not answer; end it (kill -KILL %[1]d) and try again", held.PID)
+		}
+	}
+}
