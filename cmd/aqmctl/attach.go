@@ -54,7 +54,7 @@ func attachRequest(c *cli.Context, keys pairs) (req api.AttachRequest, err error
 	if err != nil {
 		return req, fmt.Errorf("attach %s: %w", c.Args().First(), err)
 	}
-	if !slices.ContainsFunc(settings.Directions(), given.Manages) {
+	if !given.ManagesAny() {
 		return req, usagef("attach %s: no rate is given; add --rate for what leaves or --ingress-rate for what arrives, such as --rate 95mbit", c.Args().First())
 	}
 	req = api.AttachRequest{Interface: c.Args().First(), Given: given, Replace: c.Bool("replace"), DryRun: c.Bool("dry-run")}

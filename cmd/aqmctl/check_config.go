@@ -7,7 +7,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"aqmctl/internal/settings"
 	"aqmctl/internal/userspace"
 )
 
@@ -33,7 +32,7 @@ func (e *env) checkConfigCommand() *cli.Command {
 			}
 			for _, section := range file.Interfaces {
 				e.println(fmt.Sprintf("%s (line %d)", section.Name, section.Line))
-				if !slices.ContainsFunc(settings.Directions(), section.Given.Manages) {
+				if !section.Given.ManagesAny() {
 					e.println("  left alone: it has no rate")
 					continue
 				}

@@ -81,7 +81,8 @@ func (e *env) change(c *cli.Context, request func(*userspace.Client) (api.Result
 // printInForce gives each direction of a result one line.
 func (e *env) printInForce(result api.Result) {
 	for _, a := range result.Attachments {
-		line := fmt.Sprintf("%s %s: %s", a.Interface, a.Direction, settingsText(a))
+		about := fmt.Sprintf("%s %s: ", a.Interface, a.Direction)
+		line := about + settingsText(a)
 		switch {
 		case !result.Changed:
 			line += " (no change)"
@@ -89,7 +90,7 @@ func (e *env) printInForce(result api.Result) {
 			line += " (dry run: nothing was changed)"
 		}
 		e.println(line)
-		e.warn(a.Interface+" "+a.Direction+": ", a.Warnings)
+		e.warn(about, a.Warnings)
 	}
 	for _, name := range result.Detached {
 		if result.DryRun {

@@ -1,32 +1,23 @@
 package main
 
 import (
-	"os"
-	"path/filepath"
+	"cmp"
 	"slices"
 	"strings"
 
-	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netns"
-	"golang.org/x/sys/unix"
-
 	"aqmctl/control"
+	"aqmctl/internal/direction"
+	"aqmctl/internal/loader"
+	"aqmctl/internal/namespace"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/testenv"
 )
-
-const namespaceDir = "/run/netns"
 
 func (t typed) flagValues(name, word string) []candidate {
 	bench := strings.HasPrefix(t.path, "bench")
 	switch {
 	case name == "netns":
-		var found []candidate
-		entries, _ := os.ReadDir(namespaceDir) // absent until the first is made
-		for _, entry := range entries {
-			found = append(found, candidate{word: entry.Name()})
-		}
-		return found
+		return plain(namespace.Names())
 	case name == "set":
 		return t.pairs(word)
 	case bench && name == "algo":
@@ -63,13 +54,13 @@ func (t typed) pairs(word string) []candidate {
 	for _, key := range t.keys() {
 		found = append(found, candidate{key.Name + "=", key.Help})
 	}
-	for _, dir := range settings.Directions() {
-		if prefix := string(dir) + "."; strings.HasPrefix(word, prefix) {
+	for _, dir := range direction.Both() {
+		if prefix := dir.Key(""); strings.HasPrefix(word, prefix) {
 			return prefixed(prefix, found)
 		}
 	}
-	for _, dir := range settings.Directions() {
-		found = append(found, candidate{string(dir) + ".", "a key for this direction only"})
+	for _, dir := range direction.Both() {
+		found = append(found, candidate{dir.Key(""), "a key for this direction only"})
 	}
 	return found
 }
@@ -95,8 +86,7 @@ func (t typed) keys() []settings.Key {
 }
 
 func (t typed) keyValues(key, word string) []candidate {
-	key = settings.CanonicalKey(key)
-	key = key[strings.Index(key, ".")+1:]
+	_, key, _ = settings.CutDirection(settings.CanonicalKey(key))
 	switch key {
 	case "algo":
 		return algorithms()
@@ -129,29 +119,21 @@ func scenarios() (found []candidate) {
 }
 
 // interfaces lists the devices of a namespace, or none if it cannot be entered.
-func interfaces(namespace string) (found []candidate) {
-	ns := netns.None()
-	if namespace != "" {
-		if !strings.Contains(namespace, "/") {
-			namespace = filepath.Join(namespaceDir, namespace)
-		}
-		// Without blocking, since the path may be anything.
-		fd, err := unix.Open(namespace, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-		if err != nil {
-			return nil
-		}
-		ns = netns.NsHandle(fd)
-		defer ns.Close()
-	}
-	handle, err := netlink.NewHandleAt(ns, unix.NETLINK_ROUTE)
+func interfaces(netns string) (found []candidate) {
+	ns, err := namespace.Open(netns)
 	if err != nil {
 		return nil
 	}
-	defer handle.Close()
-	links, _ := handle.LinkList() // a list that was cut short is still of use
-	for _, link := range links {
-		if a := link.Attrs(); a.RawFlags&unix.IFF_LOOPBACK == 0 && !strings.HasPrefix(a.Name, "ifb-aqm") {
-			found = append(found, candidate{a.Name, link.Type()})
+	defer ns.Close()
+	kernel, err := loader.Open(ns.Handle)
+	if err != nil {
+		return nil
+	}
+	defer kernel.Close()
+	devices, _ := kernel.Devices() // completion has nowhere to report a failure
+	for _, dev := range devices {
+		if !dev.Loopback {
+			found = append(found, candidate{dev.Name, cmp.Or(dev.Kind, "device")})
 		}
 	}
 	return found

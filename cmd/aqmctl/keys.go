@@ -6,7 +6,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"aqmctl/control"
 	"aqmctl/internal/settings"
 )
 
@@ -59,13 +58,8 @@ func (p *pairs) given(c *cli.Context) (settings.Given, error) {
 	return settings.ParsePairs(slices.Concat(*p, c.Args().Tail()))
 }
 
-func isKey(name string) bool {
-	name = settings.CanonicalKey(name)
-	for _, dir := range settings.Directions() {
-		name = strings.TrimPrefix(name, string(dir)+".")
-	}
+func isKey(key string) bool {
+	_, name, _ := settings.CutDirection(settings.CanonicalKey(key))
 	// interval is let through to be refused with its hint.
-	return name == "interval" ||
-		slices.ContainsFunc(settings.Keys(), func(k settings.Key) bool { return k.Name == name }) ||
-		slices.ContainsFunc(control.Algorithms(), func(a *control.Algorithm) bool { _, ok := a.Param(name); return ok })
+	return name == "interval" || slices.Contains(settings.Names(), name)
 }

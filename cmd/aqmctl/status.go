@@ -51,7 +51,7 @@ func (e *env) status(c *cli.Context, client *userspace.Client) error {
 
 // settingsText is the few settings that tell attachments apart.
 func settingsText(a api.Attachment) string {
-	asked, ok := a.Given[a.Direction+".rate"]
+	asked, ok := a.Given[a.Direction.Key("rate")]
 	if !ok {
 		asked = a.Given["rate"]
 	}

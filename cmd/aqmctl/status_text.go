@@ -77,7 +77,7 @@ func (s statusText) verdict(a api.Attachment) {
 	if a.State != api.Running {
 		style = badStyle
 	}
-	fmt.Fprintf(s.w, "%s: %s, %s\n", s.paint(nameStyle, a.Interface+" "+a.Direction), s.paint(style, stateText(a)), printable(settingsText(a)))
+	fmt.Fprintf(s.w, "%s: %s, %s\n", s.paint(nameStyle, a.Interface+" "+string(a.Direction)), s.paint(style, stateText(a)), printable(settingsText(a)))
 	if a.Source == api.FromCNI {
 		s.row(labelStyle, a.Way(), podText(a))
 	}
@@ -133,7 +133,7 @@ func (s statusText) figures(a api.Attachment) {
 // user gave that the heading leaves out.
 func otherSettings(a api.Attachment) (pairs []string) {
 	for _, key := range slices.Sorted(maps.Keys(a.Params)) {
-		given := a.Given[key] != "" || a.Given[a.Direction+"."+key] != ""
+		given := a.Given[key] != "" || a.Given[a.Direction.Key(key)] != ""
 		if slices.Contains([]string{"ecn", "fair", "fast-lane"}, key) || given && !slices.Contains([]string{"algo", "rate", "target", "limit"}, key) {
 			pairs = append(pairs, key+"="+a.Params[key])
 		}

@@ -1,5 +1,7 @@
 package api
 
+import "aqmctl/internal/direction"
+
 // Pod returns the namespace and name of the pod that the attachment limits.
 func (a Attachment) Pod() (namespace, name string, ok bool) {
 	namespace, name = a.Labels[LabelNamespace], a.Labels[LabelPod]
@@ -19,8 +21,8 @@ func (a Attachment) Name() string {
 func (a Attachment) Way() string {
 	switch {
 	case a.Source != FromCNI:
-		return a.Direction
-	case a.Direction == "egress":
+		return string(a.Direction)
+	case a.Direction == direction.Egress:
 		return "to pod"
 	}
 	return "from pod"

@@ -3,7 +3,11 @@
 // The status types are also the commands' --json output, and so a contract.
 package api
 
-import "time"
+import (
+	"time"
+
+	"aqmctl/internal/direction"
+)
 
 // Version is the version of the JSON that commands print.
 const Version = 1
@@ -41,11 +45,11 @@ type Status struct {
 
 // Attachment is one managed direction of one interface.
 type Attachment struct {
-	Interface string            `json:"interface"`
-	Direction string            `json:"direction"`
-	Source    Source            `json:"source"`
-	Labels    map[string]string `json:"labels,omitempty"`
-	Since     time.Time         `json:"since"`
+	Interface string              `json:"interface"`
+	Direction direction.Direction `json:"direction"`
+	Source    Source              `json:"source"`
+	Labels    map[string]string   `json:"labels,omitempty"`
+	Since     time.Time           `json:"since"`
 	// Until is when settings given with --for are undone.
 	Until    time.Time `json:"until,omitzero"`
 	State    State     `json:"state"`

@@ -12,6 +12,7 @@ import (
 	current "github.com/containernetworking/cni/pkg/types/100"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/settings"
 )
 
@@ -22,7 +23,7 @@ func (c call) request() (*api.AttachRequest, *current.Result, error) {
 		return nil, nil, err
 	}
 	previous, err := c.previous()
-	if err != nil || !slices.ContainsFunc(settings.Directions(), conf.given.Manages) {
+	if err != nil || !conf.given.ManagesAny() {
 		return nil, previous, err
 	}
 	device, err := c.hostEnd(previous)
@@ -73,20 +74,20 @@ func (p *plugin) check(ctx context.Context, c call) error {
 		if err != nil {
 			return err
 		}
-		for _, dir := range settings.Directions() {
+		for _, dir := range direction.Both() {
 			if !settings.Given(req.Given).Manages(dir) {
 				continue
 			}
 			if err := inForce(status, dir, req.Given, c.identity()); err != nil {
-				return failf(codeNotAsSet, "the pod's %s limit, on %s: %v", opposite(dir), req.Interface, err)
+				return failf(codeNotAsSet, "the pod's %s limit, on %s: %v", dir.Opposite(), req.Interface, err)
 			}
 		}
 		return nil
 	})
 }
 
-func inForce(status api.Status, dir settings.Direction, given settings.Given, identity map[string]string) error {
-	i := slices.IndexFunc(status.Attachments, func(a api.Attachment) bool { return a.Direction == string(dir) })
+func inForce(status api.Status, dir direction.Direction, given settings.Given, identity map[string]string) error {
+	i := slices.IndexFunc(status.Attachments, func(a api.Attachment) bool { return a.Direction == dir })
 	if i < 0 {
 		return errors.New("it is missing")
 	}

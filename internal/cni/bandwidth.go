@@ -8,6 +8,7 @@ import (
 	"github.com/containernetworking/cni/pkg/types"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/settings"
 )
 
@@ -39,13 +40,13 @@ func (b bandwidth) addTo(given settings.Given, where string) error {
 	if len(b.UnshapedSubnets) > 0 {
 		return failf(types.ErrUnsupportedField, whole, where, "unshapedSubnets", b.UnshapedSubnets)
 	}
-	if err := addRate(given, settings.Ingress, b.IngressRate, where); err != nil {
+	if err := addRate(given, direction.Ingress, b.IngressRate, where); err != nil {
 		return err
 	}
-	return addRate(given, settings.Egress, b.EgressRate, where)
+	return addRate(given, direction.Egress, b.EgressRate, where)
 }
 
-func addRate(given settings.Given, dir settings.Direction, value json.RawMessage, where string) error {
+func addRate(given settings.Given, dir direction.Direction, value json.RawMessage, where string) error {
 	if value == nil || string(value) == "null" {
 		return nil
 	}
@@ -61,7 +62,7 @@ func addRate(given settings.Given, dir settings.Direction, value json.RawMessage
 		return failf(types.ErrInvalidNetworkConfig, "%s: %.40s bits a second is out of range; give %d (%v) to %d (%v), or 0 for no limit",
 			key, value, int64(settings.MinRate), settings.MinRate, int64(settings.MaxRate), settings.MaxRate)
 	}
-	if err := given.Add(string(dir)+".rate", units.Rate(bits).String()); err != nil {
+	if err := given.Add(dir.Key("rate"), units.Rate(bits).String()); err != nil {
 		return failf(types.ErrInvalidNetworkConfig, "%s and %v", key, err)
 	}
 	return nil

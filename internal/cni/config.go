@@ -8,7 +8,7 @@ import (
 
 	"github.com/containernetworking/cni/pkg/types"
 
-	"aqmctl/control"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/spelling"
 )
@@ -19,6 +19,9 @@ type config struct {
 	given   settings.Given
 	replace bool
 }
+
+// replaceKey is the one key of ours that is not a setting.
+const replaceKey = "replace"
 
 // protocolKeys belong to the specification and its conventions.
 var protocolKeys = []string{
@@ -44,7 +47,7 @@ func parseConfig(data []byte) (config, error) {
 			return config{}, err
 		}
 	}
-	if known.stated() || c.hasRate() {
+	if known.stated() || c.given.StatesRate() {
 		err = known.addTo(c.given, "")
 	} else {
 		err = known.RuntimeConfig.Bandwidth.addTo(c.given, "runtimeConfig.bandwidth.")
@@ -66,12 +69,12 @@ func (c *config) read(key string, raw json.RawMessage) error {
 	if slices.ContainsFunc(theirs, func(k string) bool { return strings.EqualFold(k, key) }) {
 		return nil
 	}
-	canonical, ours := settings.CanonicalKey(key), ownKeys()
-	if _, _, directed := cutDirection(canonical); !directed && !slices.Contains(ours, canonical) {
+	canonical, ours := settings.CanonicalKey(key), append(settings.Names(), replaceKey)
+	if _, _, directed := settings.CutDirection(canonical); !directed && !slices.Contains(ours, canonical) {
 		if meant := slipOf(canonical, slices.Concat(bandwidthKeys, ours, []string{"capabilities"})); meant != "" {
 			return failf(types.ErrUnsupportedField, "unknown key %q: %.40s; did you mean %q?", key, raw, meant)
 		}
-		if canonical == string(settings.Ingress) || canonical == string(settings.Egress) {
+		if canonical == string(direction.Ingress) || canonical == string(direction.Egress) {
 			return failf(types.ErrUnsupportedField, "unknown key %q: %.40s; write keys such as \"%s.target\"", key, raw, canonical)
 		}
 		return nil
@@ -80,7 +83,7 @@ func (c *config) read(key string, raw json.RawMessage) error {
 	if err != nil {
 		return err
 	}
-	if canonical == "replace" {
+	if canonical == replaceKey {
 		if c.replace, err = settings.ParseSwitch(value); err != nil {
 			return failf(types.ErrInvalidNetworkConfig, "replace: %v", err)
 		}
@@ -88,26 +91,6 @@ func (c *config) read(key string, raw json.RawMessage) error {
 		return failf(types.ErrInvalidNetworkConfig, "%v", err)
 	}
 	return nil
-}
-
-func (c *config) hasRate() bool {
-	return slices.ContainsFunc([]string{"rate", "egress.rate", "ingress.rate"}, func(key string) bool {
-		_, ok := c.given[key]
-		return ok
-	})
-}
-
-func ownKeys() []string {
-	keys := []string{"replace"}
-	for _, key := range settings.Keys() {
-		keys = append(keys, key.Name)
-	}
-	for _, algorithm := range control.Algorithms() {
-		for _, param := range algorithm.Params {
-			keys = append(keys, param.Name)
-		}
-	}
-	return keys
 }
 
 // slipOf returns the key that was probably meant, or "".

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/loader"
 )
 
@@ -39,13 +40,13 @@ func (e *examination) device(dev loader.Device) {
 	} else {
 		e.ok("speed", "%s reports none, so give the rate as a number, not as link or a percentage", dev.Name)
 	}
-	e.direction(dev, loader.Egress)
-	e.direction(dev, loader.Ingress)
+	e.direction(dev, direction.Egress)
+	e.direction(dev, direction.Ingress)
 	e.bypasses(dev)
 }
 
 // direction asks for the plan that attach would make.
-func (e *examination) direction(dev loader.Device, dir loader.Direction) {
+func (e *examination) direction(dev loader.Device, dir direction.Direction) {
 	check, shape := string(dir), loader.Shape{Rate: units.Mbit}
 	rec, err := e.k.Plan(dev, dir, shape, false)
 	switch {
@@ -64,7 +65,7 @@ func (e *examination) direction(dev loader.Device, dir loader.Direction) {
 	default:
 		e.ok(check, "nothing on %s is in the way", dev.Name)
 	}
-	if dir == loader.Ingress {
+	if dir == direction.Ingress {
 		for _, warning := range e.k.IngressWarnings(dev) {
 			e.add(check, Warning, "have it return TC_ACT_UNSPEC, or end its actions with continue", "on %s, %s", dev.Name, warning)
 		}

@@ -4,17 +4,13 @@
 package doctor
 
 import (
-	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"slices"
-	"strings"
-
-	"github.com/vishvananda/netns"
-	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/loader"
+	"aqmctl/internal/namespace"
 )
 
 // Version is that of the Report's JSON.
@@ -57,26 +53,15 @@ type examination struct {
 }
 
 // Run checks the machine and the named device, or given "" the devices that
-// carry the default route. namespace is a name or a path, or "" for this one.
-func Run(namespace, device string) (Report, error) {
-	ns := netns.None()
-	if namespace != "" {
-		path := namespace
-		if !strings.Contains(path, "/") {
-			path = "/run/netns/" + path
-		}
-		// O_NONBLOCK, or the path of a FIFO would hang.
-		fd, err := unix.Open(path, unix.O_RDONLY|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
-		if err != nil {
-			return Report{}, fmt.Errorf("open network namespace %q: %w; `ip netns` lists the names", namespace, err)
-		}
-		ns = netns.NsHandle(fd)
-		defer ns.Close()
+// carry the default route. netns is a name or a path, or "" for this namespace.
+func Run(netns, device string) (Report, error) {
+	ns, err := namespace.Open(netns)
+	if err != nil {
+		return Report{}, err
 	}
-	k, err := loader.Open(ns)
-	if errors.Is(err, unix.EINVAL) {
-		return Report{}, fmt.Errorf("%s is not a network namespace; `ip netns` lists the names", namespace)
-	} else if err != nil {
+	defer ns.Close()
+	k, err := loader.Open(ns.Handle)
+	if err != nil {
 		return Report{}, err
 	}
 	defer k.Close()

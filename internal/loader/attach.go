@@ -3,6 +3,8 @@ package loader
 import (
 	"errors"
 	"fmt"
+
+	"aqmctl/internal/direction"
 )
 
 // Program is a loaded BPF classifier.
@@ -58,7 +60,7 @@ func (k *Kernel) newTree(rec Record, shape Shape) (*Tree, Device, error) {
 
 // stillAsPlanned keeps Attach, and its undo, from destroying what rec does not hold.
 func (k *Kernel) stillAsPlanned(rec Record) error {
-	if rec.Direction == Ingress {
+	if rec.Direction == direction.Ingress {
 		return k.ingressFree(rec)
 	}
 	root, err := k.qdisc(rec.Index, rootParent)
@@ -75,7 +77,7 @@ func (k *Kernel) stillAsPlanned(rec Record) error {
 
 // complete takes every step of an attachment that has not been taken.
 func (t *Tree) complete(rec Record, dev Device, shape Shape, prog Program) error {
-	if rec.Direction == Egress {
+	if rec.Direction == direction.Egress {
 		return t.build(rec, shape, prog)
 	}
 	var err error
@@ -92,7 +94,7 @@ func (t *Tree) complete(rec Record, dev Device, shape Shape, prog Program) error
 // carrier returns the index of the device that has rec's tree at its root.
 func (k *Kernel) carrier(rec Record) (int, error) {
 	index := rec.Index
-	if rec.Direction == Ingress {
+	if rec.Direction == direction.Ingress {
 		ifb, found, err := k.ifbOf(rec.Index)
 		if err != nil {
 			return 0, err

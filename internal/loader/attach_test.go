@@ -3,6 +3,8 @@ package loader
 import (
 	"strings"
 	"testing"
+
+	"aqmctl/internal/direction"
 )
 
 func TestAttachAndDetach(t *testing.T) {
@@ -17,7 +19,7 @@ func TestAttachAndDetach(t *testing.T) {
 			rec, tree := f.attach("eth0", dir, shape)
 			f.flows(1472)
 
-			carrier := map[Direction]string{Egress: "eth0", Ingress: rec.IFB}[dir]
+			carrier := map[direction.Direction]string{direction.Egress: "eth0", direction.Ingress: rec.IFB}[dir]
 			wantText(t, f.Snapshot(), "qdisc tbf a9c0: dev "+carrier+" root", "class htb a9c1:1 root rate 20Mbit",
 				"qdisc bfifo aa08: dev "+carrier, "direct-action")
 			if sent := f.TC("-s class show dev %s classid a9c1:105", carrier); idle(sent) {

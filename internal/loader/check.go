@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 
+	"aqmctl/internal/direction"
+
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
@@ -39,7 +41,7 @@ func (k *Kernel) Check(rec Record) (Health, error) {
 	var health Health
 	var err error
 	if health.Device, err = k.DeviceAt(rec.Index); err == nil {
-		if _, err = k.ProgramID(rec); err == nil && rec.Direction == Ingress {
+		if _, err = k.ProgramID(rec); err == nil && rec.Direction == direction.Ingress {
 			health.Warnings, err = k.checkIngress(rec)
 		}
 	}

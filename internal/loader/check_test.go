@@ -11,6 +11,7 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
 
+	"aqmctl/internal/direction"
 	"aqmctl/internal/testkit"
 )
 
@@ -38,13 +39,13 @@ func await(t *testing.T, events <-chan Event, want Event) {
 func TestDisplacementIsReported(t *testing.T) {
 	t.Parallel()
 	for _, c := range []foreign{
-		{script: "qdisc del dev eth0 root", dir: Egress, refusal: "noqueue"},
-		{script: "qdisc replace dev eth0 root handle 7: pfifo", dir: Egress, refusal: "pfifo"},
-		{script: "filter del dev eth0 parent a9c1:", dir: Egress, refusal: "filter"},
-		{script: "qdisc del dev eth0 clsact", dir: Ingress, refusal: "redirect"},
-		{script: "qdisc del dev IFB root", dir: Ingress, refusal: "root qdisc"},
-		{script: "ip link set IFB down", dir: Ingress, refusal: "down"},
-		{script: "ip link delete IFB", dir: Ingress, refusal: "gone"},
+		{script: "qdisc del dev eth0 root", dir: direction.Egress, refusal: "noqueue"},
+		{script: "qdisc replace dev eth0 root handle 7: pfifo", dir: direction.Egress, refusal: "pfifo"},
+		{script: "filter del dev eth0 parent a9c1:", dir: direction.Egress, refusal: "filter"},
+		{script: "qdisc del dev eth0 clsact", dir: direction.Ingress, refusal: "redirect"},
+		{script: "qdisc del dev IFB root", dir: direction.Ingress, refusal: "root qdisc"},
+		{script: "ip link set IFB down", dir: direction.Ingress, refusal: "down"},
+		{script: "ip link delete IFB", dir: direction.Ingress, refusal: "gone"},
 	} {
 		t.Run(c.script, func(t *testing.T) {
 			f := newFixture(t)
@@ -64,7 +65,7 @@ func TestDisplacementIsReported(t *testing.T) {
 func TestWatch(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
-	rec, tree := f.attach("eth0", Egress, plainShape)
+	rec, tree := f.attach("eth0", direction.Egress, plainShape)
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	events, err := f.k.Watch(ctx)
@@ -114,7 +115,7 @@ func TestOtherFiltersKeepWorking(t *testing.T) {
 			ip link add tap0 up type ifb
 			filter add dev eth0 ingress pref 65535 protocol ip u32 match ip dport 9 0xffff action mirred egress mirror dev tap0 continue`, hook))
 		before := f.Snapshot()
-		rec, tree := f.attach("eth0", Ingress, plainShape)
+		rec, tree := f.attach("eth0", direction.Ingress, plainShape)
 		f.flows(1472)
 		if health := f.state(rec); len(health.Warnings) > 0 {
 			t.Errorf("%s: warnings %q", hook, health.Warnings)
@@ -137,7 +138,7 @@ func TestOurHookStaysOnceItIsShared(t *testing.T) {
 	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
-	rec, _ := f.attach("eth0", Ingress, plainShape)
+	rec, _ := f.attach("eth0", direction.Ingress, plainShape)
 	f.TC("filter add dev eth0 egress pref 4 u32 match u32 0 0 flowid 1:1")
 	f.must(f.k.Detach(rec))
 	wantText(t, f.TC("filter show dev eth0 egress"), "pref 4")
@@ -146,7 +147,7 @@ func TestOurHookStaysOnceItIsShared(t *testing.T) {
 func TestTCXProgramIsNamed(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
-	rec, _ := f.attach("eth0", Ingress, plainShape)
+	rec, _ := f.attach("eth0", direction.Ingress, plainShape)
 	var attached link.Link
 	err := f.k.inside(func() (err error) {
 		attached, err = link.AttachTCX(link.TCXOptions{Interface: rec.Index, Program: f.prog, Attach: ebpf.AttachTCXIngress})

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"aqmctl/internal/direction"
 )
 
 // Detach removes an attachment and puts back what it displaced. It finishes
@@ -17,7 +19,7 @@ func (k *Kernel) Detach(rec Record) error {
 	if errors.Is(err, ErrNoDevice) {
 		if _, lookup := k.link(rec.Index); errors.Is(lookup, ErrNoDevice) {
 			err = nil
-			if rec.Direction == Ingress {
+			if rec.Direction == direction.Ingress {
 				err = k.removeIFB(rec.Index)
 			}
 		}
@@ -34,7 +36,7 @@ func (k *Kernel) detach(rec Record) error {
 		return err
 	}
 	undo := k.detachEgress
-	if rec.Direction == Ingress {
+	if rec.Direction == direction.Ingress {
 		undo = k.detachIngress
 	}
 	same, err := undo(rec, rec.describes(dev))
@@ -74,13 +76,13 @@ func (k *Kernel) Find(name string) ([]Record, error) {
 	var found []Record
 	for _, dev := range devices {
 		if owner, ours := dev.ifbOwner(); ours {
-			rec := Record{Interface: dev.ifbOwnerName(), Index: owner, Direction: Ingress}
+			rec := Record{Interface: dev.ifbOwnerName(), Index: owner, Direction: direction.Ingress}
 			served, there := byIndex[owner]
 			if name != "" && !served.named(name) && (there || rec.Interface != name) {
 				continue
 			}
 			if there {
-				rec = k.newRecord(served, Ingress)
+				rec = k.newRecord(served, direction.Ingress)
 			}
 			rec.IFB, rec.AddsHook = dev.Name, strings.HasSuffix(dev.alias, aliasAddsHook)
 			found = append(found, rec)
@@ -102,14 +104,14 @@ func (k *Kernel) findOn(dev Device) ([]Record, error) {
 		return nil, err
 	}
 	if root.isOurRoot() {
-		found = append(found, k.newRecord(dev, Egress))
+		found = append(found, k.newRecord(dev, direction.Egress))
 	}
 	if _, hasIFB, err := k.ifbOf(dev.Index); err != nil || hasIFB {
 		return found, err
 	}
 	filters, err := k.ingressFilters(dev.Index)
 	if _, ours := ourRedirect(filters); ours {
-		found = append(found, k.newRecord(dev, Ingress))
+		found = append(found, k.newRecord(dev, direction.Ingress))
 	}
 	return found, err
 }

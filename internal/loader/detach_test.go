@@ -4,6 +4,7 @@ import (
 	"strings"
 	"testing"
 
+	"aqmctl/internal/direction"
 	"aqmctl/internal/testkit"
 )
 
@@ -42,7 +43,7 @@ func TestDetachFollowsTheDevice(t *testing.T) {
 		f.setUp("ip link set wan down\nip link set wan name eth0 up")
 		f.unchanged(before)
 
-		f.setUp(map[Direction]string{Egress: htbScript, Ingress: sqmScript}[dir])
+		f.setUp(map[direction.Direction]string{direction.Egress: htbScript, direction.Ingress: sqmScript}[dir])
 		rec = f.plan("eth0", dir, true)
 		_, err := f.k.Attach(rec, plainShape, f.prog)
 		f.must(err)
@@ -73,7 +74,7 @@ func TestSweep(t *testing.T) {
 	long := []string{"fifteen-chars-a", "fifteen-chars-b"}
 	for _, name := range long {
 		f.IP("link add %s up type bridge", name)
-		f.attach(name, Ingress, plainShape)
+		f.attach(name, direction.Ingress, plainShape)
 	}
 	for _, dir := range directions {
 		f.attach("eth0", dir, plainShape)
@@ -98,7 +99,7 @@ func TestSweepRemovesARedirectThatLostItsIFB(t *testing.T) {
 	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
-	rec, _ := f.attach("eth0", Ingress, plainShape)
+	rec, _ := f.attach("eth0", direction.Ingress, plainShape)
 	f.IP("link delete %s", rec.IFB)
 	_, err := f.sweep("")
 	f.must(err)
@@ -109,7 +110,7 @@ func TestDamagedRecordIsRefused(t *testing.T) {
 	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
-	for _, rec := range []Record{{}, {Index: 2, Direction: "sideways"}, {Index: -1, Direction: Egress}} {
+	for _, rec := range []Record{{}, {Index: 2, Direction: "sideways"}, {Index: -1, Direction: direction.Egress}} {
 		if err := f.k.Detach(rec); err == nil || !strings.Contains(err.Error(), "damaged") {
 			t.Errorf("%+v: %v", rec, err)
 		}

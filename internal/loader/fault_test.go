@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/testkit"
 )
 
@@ -43,10 +44,10 @@ func TestFaultAtEachStep(t *testing.T) {
 	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	for _, c := range []foreign{
-		{name: "egress", dir: Egress, script: "qdisc show"},
-		{name: "ingress", dir: Ingress, script: "qdisc show"},
-		{name: "over htb", dir: Egress, script: htbScript},
-		{name: "over a redirect", dir: Ingress, script: sqmScript},
+		{name: "egress", dir: direction.Egress, script: "qdisc show"},
+		{name: "ingress", dir: direction.Ingress, script: "qdisc show"},
+		{name: "over htb", dir: direction.Egress, script: htbScript},
+		{name: "over a redirect", dir: direction.Ingress, script: sqmScript},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
@@ -117,7 +118,7 @@ func TestFailedReshapeChangesNothing(t *testing.T) {
 	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
-	_, tree := f.attach("eth0", Ingress, plainShape)
+	_, tree := f.attach("eth0", direction.Ingress, plainShape)
 	dev := f.device("eth0")
 	dev.MTU = 9000
 	before := f.Snapshot()

@@ -13,12 +13,13 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/testkit"
 )
 
 var (
 	plainShape = Shape{Rate: 20 * units.Mbit, Limit: 1 << 20}
-	directions = []Direction{Egress, Ingress}
+	directions = []direction.Direction{direction.Egress, direction.Ingress}
 )
 
 // fixture is a veth pair from eth0, in the namespace under test, to a peer.
@@ -85,7 +86,7 @@ func (f *fixture) device(name string) Device {
 }
 
 // plan returns the Record as it comes back from a journal.
-func (f *fixture) plan(name string, dir Direction, replace bool) Record {
+func (f *fixture) plan(name string, dir direction.Direction, replace bool) Record {
 	f.t.Helper()
 	planned, err := f.k.Plan(f.device(name), dir, plainShape, replace)
 	f.must(err)
@@ -96,7 +97,7 @@ func (f *fixture) plan(name string, dir Direction, replace bool) Record {
 	return rec
 }
 
-func (f *fixture) attach(name string, dir Direction, shape Shape) (Record, *Tree) {
+func (f *fixture) attach(name string, dir direction.Direction, shape Shape) (Record, *Tree) {
 	f.t.Helper()
 	rec := f.plan(name, dir, false)
 	tree, err := f.k.Attach(rec, shape, f.prog)

@@ -3,8 +3,9 @@ package loader
 import (
 	"errors"
 	"fmt"
-	"runtime"
 	"sync"
+
+	"aqmctl/internal/namespace"
 
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
@@ -58,39 +59,7 @@ func (k *Kernel) Close() error {
 func (k *Kernel) inside(f func() error) error {
 	k.mu.RLock()
 	defer k.mu.RUnlock()
-	if !k.ns.IsOpen() {
-		return f()
-	}
-	return visit(func() error { return netns.Set(k.ns) }, f)
-}
-
-// visit calls f on a thread that enter has moved to another namespace.
-func visit(enter, f func() error) error {
-	done := make(chan error)
-	go func() {
-		runtime.LockOSThread()
-		home, err := netns.Get()
-		if err != nil {
-			runtime.UnlockOSThread()
-			done <- fmt.Errorf("find the current network namespace: %w", err)
-			return
-		}
-		switch err = enter(); {
-		case errors.Is(err, unix.EPERM):
-			err = fmt.Errorf("enter a network namespace: %w: it takes CAP_SYS_ADMIN (run as root, or with sudo)", ErrPrivilege)
-		case err != nil:
-			err = fmt.Errorf("enter a network namespace: %w", err)
-		default:
-			err = f()
-		}
-		// A thread that cannot go home stays locked, and ends with the goroutine.
-		if netns.Set(home) == nil {
-			runtime.UnlockOSThread()
-		}
-		_ = home.Close()
-		done <- err
-	}()
-	return <-done
+	return namespace.Do(k.ns, f)
 }
 
 // step is one change to the kernel.

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 )
 
 // OneQueueRate is the highest rate at which a multi-queue root is replaced
@@ -18,7 +19,7 @@ const OneQueueRate = 10 * units.Gbit
 
 // Plan works out what attaching would displace, and refuses what must stay. It
 // changes nothing.
-func (k *Kernel) Plan(dev Device, dir Direction, shape Shape, replace bool) (Record, error) {
+func (k *Kernel) Plan(dev Device, dir direction.Direction, shape Shape, replace bool) (Record, error) {
 	rec, err := k.plan(dev.Index, dir, shape, replace)
 	if err != nil {
 		return Record{}, fmt.Errorf("%s: %w", dev.Name, err)
@@ -26,7 +27,7 @@ func (k *Kernel) Plan(dev Device, dir Direction, shape Shape, replace bool) (Rec
 	return rec, nil
 }
 
-func (k *Kernel) plan(index int, dir Direction, shape Shape, replace bool) (Record, error) {
+func (k *Kernel) plan(index int, dir direction.Direction, shape Shape, replace bool) (Record, error) {
 	dev, err := k.link(index)
 	if err != nil {
 		return Record{}, err
@@ -41,7 +42,7 @@ func (k *Kernel) plan(index int, dir Direction, shape Shape, replace bool) (Reco
 	if err := rec.validate(); err != nil {
 		return Record{}, err
 	}
-	if dir == Ingress {
+	if dir == direction.Ingress {
 		err = k.planIngress(&rec, replace)
 	} else {
 		err = k.planEgress(&rec, shape, replace)
@@ -49,7 +50,7 @@ func (k *Kernel) plan(index int, dir Direction, shape Shape, replace bool) (Reco
 	return rec, err
 }
 
-func (k *Kernel) newRecord(dev Device, dir Direction) Record {
+func (k *Kernel) newRecord(dev Device, dir direction.Direction) Record {
 	return Record{
 		Interface: dev.Name, Index: dev.Index, Direction: dir,
 		DeviceKind: dev.Kind, Address: dev.address, ZeroTxQueue: k.zeroTxQueue(dev),

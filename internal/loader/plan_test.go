@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/testkit"
 )
 
@@ -22,12 +23,12 @@ func TestDevice(t *testing.T) {
 	if tun := f.device("tun0"); tun.Header != 0 || tun.Up {
 		t.Errorf("%+v", tun)
 	}
-	rec, _ := f.attach("eth0", Ingress, plainShape)
+	rec, _ := f.attach("eth0", direction.Ingress, plainShape)
 	for _, name := range []string{"eth1", "", "eth0:1", "eth0\x00", strings.Repeat("x", 70000)} {
 		_, err := f.k.Device(name)
 		wantError(t, err, ErrNoDevice, "eth0, tun0)")
 	}
-	_, err := f.k.Plan(f.device(rec.IFB), Egress, plainShape, true)
+	_, err := f.k.Plan(f.device(rec.IFB), direction.Egress, plainShape, true)
 	wantError(t, err, ErrRefused, "aqmctl's own")
 }
 
@@ -49,9 +50,9 @@ func TestKernelsOwnMQ(t *testing.T) {
 	f.IP("link add many numtxqueues 4 up type ifb")
 	before := f.Snapshot()
 	wantText(t, before, "qdisc mq 0: dev many")
-	_, err := f.k.Plan(f.device("many"), Egress, Shape{Rate: OneQueueRate + 1}, false)
+	_, err := f.k.Plan(f.device("many"), direction.Egress, Shape{Rate: OneQueueRate + 1}, false)
 	wantError(t, err, ErrRefused, "mq", "--replace")
-	rec, _ := f.attach("many", Egress, plainShape)
+	rec, _ := f.attach("many", direction.Egress, plainShape)
 	f.must(f.k.Detach(rec))
 	f.unchanged(before)
 }
@@ -69,23 +70,23 @@ func TestKernelsOwnFQInVM(t *testing.T) {
 	f.setUp("ip link add one up type ifb\nip link add many numtxqueues 4 up type ifb")
 	before := f.Snapshot()
 	for _, name := range []string{"one", "many"} {
-		_, err := f.k.Plan(f.device(name), Egress, plainShape, false)
+		_, err := f.k.Plan(f.device(name), direction.Egress, plainShape, false)
 		wantError(t, err, ErrRefused, "fq, whose pacing")
-		rec := f.plan(name, Egress, true)
+		rec := f.plan(name, direction.Egress, true)
 		_, err = f.k.Attach(rec, plainShape, f.prog)
 		f.must(err)
 		f.must(f.k.Detach(rec))
 		f.unchanged(before)
 	}
 	f.must(os.WriteFile(setting, []byte("sfq"), 0))
-	wantText(t, strings.Join(f.plan("one", Egress, true).Warnings, ""), "sfq in place of fq")
+	wantText(t, strings.Join(f.plan("one", direction.Egress, true).Warnings, ""), "sfq in place of fq")
 }
 
 func TestStalePlanDestroysNothing(t *testing.T) {
 	testkit.OneKernelIsEnough(t)
 	t.Parallel()
 	f := newFixture(t)
-	rec := f.plan("eth0", Egress, false)
+	rec := f.plan("eth0", direction.Egress, false)
 	f.TC("qdisc add dev eth0 root handle 3: pfifo")
 	before := f.Snapshot()
 	_, err := f.k.Attach(rec, plainShape, f.prog)
@@ -97,7 +98,7 @@ func TestSharedBlockIsRefused(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
 	f.TC("qdisc add dev eth0 ingress_block 7 clsact")
-	_, err := f.k.Plan(f.device("eth0"), Ingress, plainShape, true)
+	_, err := f.k.Plan(f.device("eth0"), direction.Ingress, plainShape, true)
 	wantError(t, err, ErrRefused, "shared")
 }
 

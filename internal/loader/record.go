@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 
+	"aqmctl/internal/direction"
+
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
@@ -12,9 +14,9 @@ import (
 // Store it, as JSON, before calling Attach.
 type Record struct {
 	// Interface is the name at the time. Index finds the device after a rename.
-	Interface string    `json:"interface"`
-	Index     int       `json:"index"`
-	Direction Direction `json:"direction"`
+	Interface string              `json:"interface"`
+	Index     int                 `json:"index"`
+	Direction direction.Direction `json:"direction"`
 	// DeviceKind and Address tell the device from a later one with its index.
 	DeviceKind string `json:"device_kind,omitempty"`
 	Address    string `json:"address,omitempty"`
@@ -46,7 +48,7 @@ type saved struct {
 }
 
 func (r Record) validate() error {
-	if r.Index <= 0 || r.Direction != Egress && r.Direction != Ingress {
+	if r.Index <= 0 || r.Direction != direction.Egress && r.Direction != direction.Ingress {
 		return fmt.Errorf("the record of %q is damaged: it has index %d and direction %q", r.Interface, r.Index, r.Direction)
 	}
 	return nil
@@ -94,7 +96,7 @@ func (k *Kernel) resetTxQueue(rec Record) error {
 	if err != nil || root.isOurRoot() {
 		return err
 	}
-	if rec.Direction == Egress && root.Handle != 0 && !slices.ContainsFunc(rec.Saved.Qdiscs, root.samePlace) {
+	if rec.Direction == direction.Egress && root.Handle != 0 && !slices.ContainsFunc(rec.Saved.Qdiscs, root.samePlace) {
 		return nil // someone's newer root, which a length of 0 could leave with no room
 	}
 	if _, found, err := k.ifbOf(index); err != nil || found {

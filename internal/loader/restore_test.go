@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"aqmctl/internal/direction"
 	"aqmctl/internal/testkit"
 )
 
@@ -30,7 +31,7 @@ const (
 
 type foreign struct {
 	name, script string
-	dir          Direction
+	dir          direction.Direction
 	refusal      string
 }
 
@@ -54,30 +55,30 @@ func (c foreign) roundTrip(f *fixture, device string) {
 	mend()
 	f.unchanged(before)
 	f.flows(1472)
-	if c.dir == Egress { // clear the way for the next
+	if c.dir == direction.Egress { // clear the way for the next
 		f.must(f.k.apply(deleteQdisc("remove it", object{Parent: rootParent}, rec.Index)))
 	}
 }
 
 func rootCase(options string) foreign {
 	kind, _, _ := strings.Cut(options, " ")
-	return foreign{options, "qdisc add dev eth0 root " + options, Egress, kind}
+	return foreign{options, "qdisc add dev eth0 root " + options, direction.Egress, kind}
 }
 
 func TestReplace(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
 	for _, c := range []foreign{
-		{"htb", htbScript, Egress, "htb 1:"},
+		{"htb", htbScript, direction.Egress, "htb 1:"},
 		rootCase("pfifo limit 5"),
 		rootCase("tbf rate 900mbit burst 1514 limit 1m"),
 		rootCase("tbf rate 10mbit burst 32k latency 50ms peakrate 11mbit mtu 1514"),
 		rootCase("tbf rate 7777kbit burst 3000 limit 1m overhead 20"),
 		rootCase("tbf rate 40gbit burst 1m limit 9m"),
-		{"sqm", sqmScript, Ingress, "u32 filter at pref 10 to ifb4eth0"},
+		{"sqm", sqmScript, direction.Ingress, "u32 filter at pref 10 to ifb4eth0"},
 		{"a second redirect", `
 			filter add dev eth0 parent ffff: protocol ipv6 prio 3 u32 match u32 0 0 action mirred egress redirect dev ifb4eth0`,
-			Ingress, "ifb4eth0"},
+			direction.Ingress, "ifb4eth0"},
 	} {
 		c.roundTrip(f, "eth0")
 	}
@@ -85,7 +86,7 @@ func TestReplace(t *testing.T) {
 			ip link add many numtxqueues 4 up type ifb
 			qdisc add dev many root handle 1234: mq
 			qdisc add dev many parent 1234:1 handle 10: pfifo limit 11
-			qdisc add dev many parent 1234:3 handle 30: tbf rate 5mbit burst 4k limit 20k`, Egress, "mq 1234:"}.roundTrip(f, "many")
+			qdisc add dev many parent 1234:3 handle 30: tbf rate 5mbit burst 4k limit 20k`, direction.Egress, "mq 1234:"}.roundTrip(f, "many")
 }
 
 func TestReplaceInVM(t *testing.T) {
@@ -108,22 +109,22 @@ func TestReplaceInVM(t *testing.T) {
 			qdisc add dev eth0 parent 1:2 handle 20: sfq
 			filter add dev eth0 parent 1: prio 1 protocol ip handle 6 fw classid 1:1
 			filter add dev eth0 parent 1: prio 2 protocol ipv6 basic classid 1:2
-			filter add dev eth0 parent 1: prio 3 matchall classid 1:3 action skbedit mark 4 pipe action ok`, Egress, "prio 1:"},
+			filter add dev eth0 parent 1: prio 3 matchall classid 1:3 action skbedit mark 4 pipe action ok`, direction.Egress, "prio 1:"},
 		{"drr and qfq", `
 			qdisc add dev eth0 root handle 1: drr
 			class add dev eth0 parent 1: classid 1:1 drr quantum 3000
 			qdisc add dev eth0 parent 1:1 handle 2: qfq
 			class add dev eth0 parent 2: classid 2:1 qfq weight 3
 			filter add dev eth0 parent 1: matchall classid 1:1
-			filter add dev eth0 parent 2: matchall classid 2:1`, Egress, "drr 1:"},
+			filter add dev eth0 parent 2: matchall classid 2:1`, direction.Egress, "drr 1:"},
 		{"hfsc", `
 			qdisc add dev eth0 root handle 1: hfsc default 1
 			class add dev eth0 parent 1: classid 1:1 hfsc sc rate 8mbit ul rate 8mbit
-			qdisc add dev eth0 parent 1:1 fq_codel`, Egress, "hfsc 1:"},
+			qdisc add dev eth0 parent 1:1 fq_codel`, direction.Egress, "hfsc 1:"},
 		{"matchall", `
 			ip link add ifb7 up type ifb
 			qdisc add dev eth0 clsact
-			filter add dev eth0 ingress matchall action connmark action mirred egress redirect dev ifb7`, Ingress, "matchall"},
+			filter add dev eth0 ingress matchall action connmark action mirred egress redirect dev ifb7`, direction.Ingress, "matchall"},
 	} {
 		c.roundTrip(f, "eth0")
 	}
@@ -133,7 +134,7 @@ func refusesToReplace(t *testing.T, script, reason string) {
 	f := newFixture(t)
 	f.setUp(script)
 	before := f.Snapshot()
-	_, err := f.k.Plan(f.device("eth0"), Egress, plainShape, true)
+	_, err := f.k.Plan(f.device("eth0"), direction.Egress, plainShape, true)
 	wantError(t, err, ErrRefused, "could not be put back", reason)
 	f.unchanged(before)
 }
@@ -155,7 +156,7 @@ func TestRestoredActionKeepsItsTarget(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
 	f.setUp(sqmScript)
-	rec := f.plan("eth0", Ingress, true)
+	rec := f.plan("eth0", direction.Ingress, true)
 	_, err := f.k.Attach(rec, plainShape, f.prog)
 	f.must(err)
 	for strings.Contains(f.TC("actions list action mirred"), "index 1 ") {
@@ -172,7 +173,7 @@ func TestDetachLeavesANewerRootAlone(t *testing.T) {
 	f := newFixture(t)
 	f.setUp(htbScript)
 	f.IP("link set eth0 txqueuelen 0")
-	rec := f.plan("eth0", Egress, true)
+	rec := f.plan("eth0", direction.Egress, true)
 	_, err := f.k.Attach(rec, plainShape, f.prog)
 	f.must(err)
 	f.TC("qdisc replace dev eth0 root handle 5: pfifo_fast")

@@ -4,15 +4,6 @@ package loader
 
 import "aqmctl/control/units"
 
-// Direction is the way packets cross an interface.
-type Direction string
-
-// The two directions.
-const (
-	Egress  Direction = "egress"
-	Ingress Direction = "ingress"
-)
-
 // Shape is what the qdisc tree needs to know of the settings.
 type Shape struct {
 	Rate    units.Rate

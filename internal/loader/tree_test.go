@@ -7,12 +7,13 @@ import (
 	"time"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 )
 
 func TestRatesPast32Bits(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
-	_, tree := f.attach("eth0", Egress, plainShape)
+	_, tree := f.attach("eth0", direction.Egress, plainShape)
 	if tree.layout.split > 2000 {
 		t.Errorf("%v splits at %d bytes", plainShape.Rate, tree.layout.split)
 	}
@@ -29,7 +30,7 @@ func TestRatesPast32Bits(t *testing.T) {
 func TestFraming(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
-	_, tree := f.attach("eth0", Egress, plainShape)
+	_, tree := f.attach("eth0", direction.Egress, plainShape)
 	for _, c := range []struct {
 		framing units.Framing
 		shown   []string
@@ -51,7 +52,7 @@ func TestFraming(t *testing.T) {
 func TestRateChangeIsTwoMessages(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
-	rec, tree := f.attach("eth0", Egress, plainShape)
+	rec, tree := f.attach("eth0", direction.Egress, plainShape)
 	f.must(tree.Grow(MaxLanes + 10))
 	if fifos := strings.Count(f.TC("qdisc show dev eth0"), "qdisc bfifo"); fifos != MaxLanes || tree.Lanes() != MaxLanes {
 		t.Fatalf("%d fifos and %d lanes", fifos, tree.Lanes())
@@ -91,7 +92,7 @@ func TestChangesLoseNoQueuedPacket(t *testing.T) {
 		slow := Shape{Rate: 8 * units.Kbit, Limit: 1 << 20}
 		rec, tree := f.attach("eth0", dir, slow)
 		from, to := f.near, f.far
-		if dir == Ingress {
+		if dir == direction.Ingress {
 			from, to = to, from
 		}
 		const packets = 40
@@ -137,8 +138,8 @@ func TestChangesLoseNoQueuedPacket(t *testing.T) {
 func TestMTUIsFollowed(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
-	_, out := f.attach("eth0", Egress, plainShape)
-	rec, in := f.attach("eth0", Ingress, plainShape)
+	_, out := f.attach("eth0", direction.Egress, plainShape)
+	rec, in := f.attach("eth0", direction.Ingress, plainShape)
 	for _, mtu := range []int{9000, 576, 1500} {
 		f.IP("link set eth0 mtu %d", mtu)
 		f.peer.IP("link set eth0 mtu %d", mtu)

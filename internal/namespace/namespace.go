@@ -1,5 +1,5 @@
-// Package namespace opens a network namespace, tells it from every other, and
-// finds out whether anything but this process still refers to it.
+// Package namespace opens, makes and enters network namespaces, tells one from
+// every other, and finds out whether anything but this process still refers to it.
 package namespace
 
 import (
@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 
 	"github.com/vishvananda/netns"
@@ -43,7 +42,7 @@ func Open(name string) (*Namespace, error) {
 	}
 	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
 	if errors.Is(err, unix.ENOENT) {
-		return nil, fmt.Errorf("no network namespace %q; %s", name, names())
+		return nil, fmt.Errorf("no network namespace %q; %s", name, namesText())
 	} else if err != nil {
 		return nil, fmt.Errorf("open network namespace %q: %w", name, err)
 	}
@@ -63,16 +62,20 @@ func isNetwork(fd int) bool {
 	return err == nil && kind == unix.CLONE_NEWNET
 }
 
-func names() string {
-	entries, _ := os.ReadDir(namesDir)
-	if len(entries) == 0 {
-		return "none has a name, so give a path like /proc/PID/ns/net"
-	}
-	var list []string
+// Names lists the namespaces that ip netns knows.
+func Names() (names []string) {
+	entries, _ := os.ReadDir(namesDir) // absent until the first is made
 	for _, e := range entries {
-		list = append(list, e.Name())
+		names = append(names, e.Name())
 	}
-	return "there are " + strings.Join(list, ", ")
+	return names
+}
+
+func namesText() string {
+	if names := Names(); len(names) > 0 {
+		return "there are " + strings.Join(names, ", ")
+	}
+	return "none has a name, so give a path like /proc/PID/ns/net"
 }
 
 // Close lets go of the namespace.
@@ -82,38 +85,10 @@ func (n *Namespace) Close() {
 	}
 }
 
-// Do calls f on a thread inside the namespace.
-func (n *Namespace) Do(f func() error) error {
-	if !n.Handle.IsOpen() {
-		return f()
-	}
-	done := make(chan error, 1)
-	go func() {
-		runtime.LockOSThread()
-		home, err := netns.Get()
-		if err != nil {
-			done <- err
-			return
-		}
-		defer home.Close()
-		if err := netns.Set(n.Handle); err != nil {
-			done <- fmt.Errorf("enter the network namespace, which takes CAP_SYS_ADMIN: %w", err)
-			return
-		}
-		err = f()
-		// A thread that cannot go home stays locked, and ends with the goroutine.
-		if netns.Set(home) == nil {
-			runtime.UnlockOSThread()
-		}
-		done <- err
-	}()
-	return <-done
-}
-
 // Cookie returns a number that no other namespace has had since boot, or 0 on
 // a kernel that keeps none.
 func (n *Namespace) Cookie() (cookie uint64, err error) {
-	err = n.Do(func() error {
+	err = Do(n.Handle, func() error {
 		fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 		if err != nil {
 			return err

@@ -3,12 +3,13 @@ package settings
 import (
 	"aqmctl/control"
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 )
 
 // draft is one direction's settings, each valid in itself, before they meet a
 // device.
 type draft struct {
-	dir   Direction
+	dir   direction.Direction
 	given Given
 
 	rate          rateSetting
@@ -22,13 +23,13 @@ type draft struct {
 
 // readDrafts checks every key and value, also those of a direction that is off,
 // and returns a draft for each direction.
-func readDrafts(given Given) (map[Direction]*draft, error) {
+func readDrafts(given Given) (map[direction.Direction]*draft, error) {
 	given, err := given.canonical()
 	if err != nil {
 		return nil, err
 	}
-	drafts := map[Direction]*draft{}
-	for _, dir := range Directions() {
+	drafts := map[direction.Direction]*draft{}
+	for _, dir := range direction.Both() {
 		if drafts[dir], err = readDraft(given, dir); err != nil {
 			return nil, err
 		}
@@ -48,7 +49,7 @@ func readDrafts(given Given) (map[Direction]*draft, error) {
 	return drafts, nil
 }
 
-func readDraft(given Given, dir Direction) (*draft, error) {
+func readDraft(given Given, dir direction.Direction) (*draft, error) {
 	a, err := given.algorithm(dir)
 	if err != nil {
 		return nil, err
@@ -76,7 +77,7 @@ func readDraft(given Given, dir Direction) (*draft, error) {
 		}
 	}
 	for _, row := range a.Params {
-		for _, key := range []string{row.Name, dir.key(row.Name)} {
+		for _, key := range []string{row.Name, dir.Key(row.Name)} {
 			if value, ok := given[key]; ok {
 				if err := row.Check(value); err != nil {
 					return nil, &Error{key, err}
@@ -88,7 +89,7 @@ func readDraft(given Given, dir Direction) (*draft, error) {
 	return d, nil
 }
 
-func (g Given) algorithm(dir Direction) (*control.Algorithm, error) {
+func (g Given) algorithm(dir direction.Direction) (*control.Algorithm, error) {
 	key, name, ok := g.lookup(dir, "algo")
 	if !ok {
 		return control.Algorithms()[0], nil

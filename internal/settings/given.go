@@ -7,21 +7,9 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"aqmctl/internal/direction"
 )
-
-// Direction is the way packets cross an interface.
-type Direction string
-
-// The two directions.
-const (
-	Egress  Direction = "egress"
-	Ingress Direction = "ingress"
-)
-
-// Directions returns both, egress first.
-func Directions() []Direction { return []Direction{Egress, Ingress} }
-
-func (d Direction) key(name string) string { return string(d) + "." + name }
 
 // Given is what the user said. A key may start with "egress." or "ingress."; a
 // bare one covers both directions, except rate, which is egress.
@@ -59,27 +47,38 @@ func (g Given) Add(key, value string) error {
 // hyphen after the direction.
 func CanonicalKey(key string) string {
 	key = strings.ReplaceAll(strings.ToLower(strings.TrimSpace(key)), "_", "-")
-	for _, dir := range Directions() {
+	for _, dir := range direction.Both() {
 		if name, ok := strings.CutPrefix(key, string(dir)+"-"); ok {
-			return dir.key(name)
+			return dir.Key(name)
 		}
 	}
 	return key
 }
 
 // Manages reports whether a direction has a rate.
-func (g Given) Manages(dir Direction) bool {
+func (g Given) Manages(dir direction.Direction) bool {
 	_, rate, ok := g.lookup(dir, "rate")
 	return ok && !strings.EqualFold(strings.TrimSpace(rate), "off")
 }
 
+// ManagesAny reports whether either direction has a rate.
+func (g Given) ManagesAny() bool { return slices.ContainsFunc(direction.Both(), g.Manages) }
+
+// StatesRate reports whether a rate is given at all, even as off.
+func (g Given) StatesRate() bool {
+	return slices.ContainsFunc(direction.Both(), func(dir direction.Direction) bool {
+		_, _, ok := g.lookup(dir, "rate")
+		return ok
+	})
+}
+
 // lookup returns the value of a name in one direction, and the key it is under.
-func (g Given) lookup(dir Direction, name string) (key, value string, ok bool) {
-	if value, ok = g[dir.key(name)]; ok {
-		return dir.key(name), value, true
+func (g Given) lookup(dir direction.Direction, name string) (key, value string, ok bool) {
+	if value, ok = g[dir.Key(name)]; ok {
+		return dir.Key(name), value, true
 	}
-	if name == "rate" && dir == Ingress {
-		return dir.key(name), "", false
+	if name == "rate" && dir == direction.Ingress {
+		return dir.Key(name), "", false
 	}
 	value, ok = g[name]
 	return name, value, ok
@@ -98,22 +97,31 @@ func (g Given) canonical() (Given, error) {
 
 func (g Given) sortedKeys() []string { return slices.Sorted(maps.Keys(g)) }
 
-// splitKey returns the directions that a key covers, and its name.
-func splitKey(key string) ([]Direction, string) {
-	for _, dir := range Directions() {
-		if name, ok := strings.CutPrefix(key, dir.key("")); ok {
-			return []Direction{dir}, name
+// CutDirection takes apart a key that starts with a direction. Any other key is
+// all name.
+func CutDirection(key string) (dir direction.Direction, name string, ok bool) {
+	for _, dir := range direction.Both() {
+		if name, ok := strings.CutPrefix(key, dir.Key("")); ok {
+			return dir, name, true
 		}
 	}
-	if key == "rate" {
-		return []Direction{Egress}, key
+	return "", key, false
+}
+
+// splitKey returns the directions that a key covers, and its name.
+func splitKey(key string) ([]direction.Direction, string) {
+	if dir, name, ok := CutDirection(key); ok {
+		return []direction.Direction{dir}, name
 	}
-	return Directions(), key
+	if key == "rate" {
+		return []direction.Direction{direction.Egress}, key
+	}
+	return direction.Both(), key
 }
 
 // synonyms returns the keys that mean the same as key, itself included.
 func synonyms(key string) []string {
-	if rates := []string{"rate", Egress.key("rate")}; slices.Contains(rates, key) {
+	if rates := []string{"rate", direction.Egress.Key("rate")}; slices.Contains(rates, key) {
 		return rates
 	}
 	return []string{key}

@@ -6,10 +6,12 @@ import (
 	"strings"
 
 	"aqmctl/control"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/spelling"
 )
 
-func algorithmNames() []string {
+// AlgorithmNames lists the values of algo, the default first.
+func AlgorithmNames() []string {
 	var names []string
 	for _, a := range control.Algorithms() {
 		names = append(names, a.Name)
@@ -22,7 +24,7 @@ func parseAlgorithm(name string) (*control.Algorithm, error) {
 	if err == nil {
 		return a, nil
 	}
-	if meant, near := spelling.Nearest(strings.ToLower(name), algorithmNames()); near {
+	if meant, near := spelling.Nearest(strings.ToLower(name), AlgorithmNames()); near {
 		return nil, fmt.Errorf("%w (did you mean %s?)", err, meant)
 	}
 	return nil, err
@@ -66,7 +68,7 @@ func checkKey(key string, inUse []*control.Algorithm) error {
 		}
 	}
 	for _, k := range slices.Clone(known) {
-		known = append(known, Egress.key(k), Ingress.key(k))
+		known = append(known, direction.Egress.Key(k), direction.Ingress.Key(k))
 	}
 	meant, near := spelling.Nearest(key, known)
 	if near {

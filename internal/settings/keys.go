@@ -29,7 +29,7 @@ var onOff = []string{"on", "off"}
 var commonKeys = []Key{
 	{"rate", "the rate to shape to: 95mbit, link or 90% of the port's speed, or off", "off", nil,
 		func(d *draft, v string) (err error) { d.rate, err = parseRate(v); return err }},
-	{"algo", "the control law", control.Algorithms()[0].Name, algorithmNames(),
+	{"algo", "the control law", control.Algorithms()[0].Name, AlgorithmNames(),
 		func(d *draft, v string) (err error) { d.algorithm, err = parseAlgorithm(v); return err }},
 	{"target", "the queue to hold: a time (5ms), packets (150p) or bytes (64kb)", "5ms, more on a slow link", nil, nil},
 	{"limit", "the size of the buffer, in the same forms as target", "from the rate and algorithm", nil, nil},
@@ -50,6 +50,21 @@ var commonKeys = []Key{
 // Keys returns the keys that every algorithm takes. Each algorithm's table adds
 // its own.
 func Keys() []Key { return slices.Clone(commonKeys) }
+
+// Names returns the name of every key: the common ones, then each algorithm's.
+func Names() (names []string) {
+	for _, k := range commonKeys {
+		names = append(names, k.Name)
+	}
+	for _, a := range control.Algorithms() {
+		for _, row := range a.Params {
+			if !slices.Contains(names, row.Name) {
+				names = append(names, row.Name)
+			}
+		}
+	}
+	return names
+}
 
 func isCommon(name string) bool {
 	return slices.ContainsFunc(commonKeys, func(k Key) bool { return k.Name == name })

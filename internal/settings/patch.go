@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"aqmctl/control"
+	"aqmctl/internal/direction"
 )
 
 // unset, as a value in a patch, takes back what was given for the key.
@@ -54,33 +55,26 @@ func (g Given) remove(key string, wholly bool) {
 		delete(g, same)
 	}
 	for _, dir := range dirs {
-		delete(g, dir.key(name))
+		delete(g, dir.Key(name))
 	}
 	if value, ok := g[name]; ok && wholly && name != "rate" {
-		g.narrow(name, value, other(dirs[0]))
+		g.narrow(name, value, dirs[0].Opposite())
 	}
 }
 
 // narrow turns a bare key into one direction's, unless that has its own.
-func (g Given) narrow(name, value string, dir Direction) {
+func (g Given) narrow(name, value string, dir direction.Direction) {
 	delete(g, name)
-	if _, ok := g[dir.key(name)]; !ok {
-		g[dir.key(name)] = value
+	if _, ok := g[dir.Key(name)]; !ok {
+		g[dir.Key(name)] = value
 	}
-}
-
-func other(dir Direction) Direction {
-	if dir == Egress {
-		return Ingress
-	}
-	return Egress
 }
 
 // dropOldAlgorithms removes, of the kept keys, those that belong to an algorithm
 // that a direction has left.
 func (g Given) dropOldAlgorithms(before, kept, changes Given) error {
-	stayed := map[Direction]*control.Algorithm{}
-	for _, dir := range Directions() {
+	stayed := map[direction.Direction]*control.Algorithm{}
+	for _, dir := range direction.Both() {
 		now, err := g.algorithm(dir)
 		if err != nil {
 			return err
@@ -92,13 +86,13 @@ func (g Given) dropOldAlgorithms(before, kept, changes Given) error {
 	}
 	for _, key := range kept.sortedKeys() {
 		dirs, name := splitKey(key)
-		staying := slices.DeleteFunc(slices.Clone(dirs), func(dir Direction) bool { return stayed[dir] == nil })
+		staying := slices.DeleteFunc(slices.Clone(dirs), func(dir direction.Direction) bool { return stayed[dir] == nil })
 		if isCommon(name) || len(staying) == len(dirs) {
 			continue
 		}
 		delete(g, key)
 		for _, dir := range staying {
-			if _, changed := changes[dir.key(name)]; !changed && ownKey(stayed[dir], name) {
+			if _, changed := changes[dir.Key(name)]; !changed && ownKey(stayed[dir], name) {
 				g.narrow(name, kept[key], dir)
 			}
 		}

@@ -8,6 +8,7 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 )
 
 // Device is what the settings depend on of an interface.
@@ -18,6 +19,9 @@ type Device struct {
 	// Speed is the port's, or 0 if it reports none.
 	Speed units.Rate
 }
+
+// Ethernet is an Ethernet device that reports no speed.
+func Ethernet(mtu int) Device { return Device{MTU: mtu, Header: 14} }
 
 // Effective is every setting of one direction on one device.
 type Effective struct {
@@ -36,7 +40,7 @@ type Effective struct {
 
 // Resolve derives one direction's settings. managed is false, with no error, if
 // the direction has no rate.
-func Resolve(given Given, dir Direction, dev Device) (e Effective, managed bool, err error) {
+func Resolve(given Given, dir direction.Direction, dev Device) (e Effective, managed bool, err error) {
 	drafts, err := readDrafts(given)
 	if err != nil {
 		return Effective{}, false, err
@@ -59,7 +63,7 @@ func Check(given Given) error {
 	if err != nil {
 		return err
 	}
-	for _, dir := range Directions() {
+	for _, dir := range direction.Both() {
 		if d := drafts[dir]; d.rate != (rateSetting{}) {
 			if err := d.checkAnywhere(); err != nil {
 				return err
@@ -72,7 +76,9 @@ func Check(given Given) error {
 func (d *draft) checkAnywhere() (first error) {
 	for _, mtu := range []int{1500, 576} {
 		for _, speed := range []units.Rate{units.Gbit, 10 * units.Mbit, 100 * units.Gbit} {
-			_, err := d.resolve(Device{MTU: mtu, Header: 14, Speed: speed})
+			dev := Ethernet(mtu)
+			dev.Speed = speed
+			_, err := d.resolve(dev)
 			if err == nil {
 				return nil
 			}

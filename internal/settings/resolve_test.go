@@ -11,6 +11,7 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 )
 
 var (
@@ -27,7 +28,7 @@ func pairs(t *testing.T, line string) Given {
 	return g
 }
 
-func resolved(t *testing.T, line string, dir Direction, dev Device) Effective {
+func resolved(t *testing.T, line string, dir direction.Direction, dev Device) Effective {
 	t.Helper()
 	e, managed, err := Resolve(pairs(t, line), dir, dev)
 	if err != nil || !managed {
@@ -40,7 +41,7 @@ func TestResolve(t *testing.T) {
 	for _, c := range []struct{ given, egress, ingress string }{
 		{"rate=20mbit", "algo=auto ecn=on fast-lane=on fair=flow rtt=100ms link=none overhead=none mpu=none", ""},
 		{"rate=link algo=wdse", "rate=1gbit fast-lane=off fair=off target=5ms", ""},
-		{"rate=off Ingress-Rate=90%", "", "rate=900mbit"},
+		{"rate=off direction.Ingress-Rate=90%", "", "rate=900mbit"},
 		{"egress.rate=16kbit ingress.rate=400gbit", "rate=16kbit", "rate=400gbit"},
 		{"rate=13gbit ingress.rate=100gbit", "rate=13gbit", "rate=100gbit"},
 		{"rate=256kbit ingress.rate=768kbit algo=nfl", "target=71ms span=426ms", "target=23.7ms"},
@@ -48,7 +49,7 @@ func TestResolve(t *testing.T) {
 		{"rate=9mbit ingress.rate=9mbit algo=wdse ingress.algo=red window=16 max-p=0.2", "window=16", "max-p=0.2"},
 		{"rate=9mbit ingress.rate=9mbit link=DOCSIS egress.mpu=0 ingress.overhead=-4", "link=docsis overhead=18 mpu=0", "overhead=-4 mpu=64"},
 	} {
-		for dir, wants := range map[Direction]string{Egress: c.egress, Ingress: c.ingress} {
+		for dir, wants := range map[direction.Direction]string{direction.Egress: c.egress, direction.Ingress: c.ingress} {
 			given := pairs(t, c.given)
 			e, managed, err := Resolve(given, dir, ethernet)
 			if err != nil || managed != (wants != "") || managed != given.Manages(dir) {
@@ -78,7 +79,7 @@ func TestRefusalsNameCauseAndMend(t *testing.T) {
 		"rate=20mbit target=20ms limit=10ms":     {"limit", "under the target"},
 		"rate=20mbit egress.limit=1p target=1us": {"egress.limit", "two full packets"},
 	} {
-		_, _, err := Resolve(pairs(t, given), Egress, ethernet)
+		_, _, err := Resolve(pairs(t, given), direction.Egress, ethernet)
 		for _, err := range []error{err, Check(pairs(t, given))} {
 			for _, part := range parts {
 				if !errors.Is(err, ErrInvalid) || !strings.Contains(err.Error(), part) {
@@ -91,26 +92,26 @@ func TestRefusalsNameCauseAndMend(t *testing.T) {
 
 func TestARelativeRateNeedsASpeed(t *testing.T) {
 	given := pairs(t, "rate=90%")
-	if _, _, err := Resolve(given, Egress, tun); !errors.Is(err, ErrInvalid) || Check(given) != nil {
+	if _, _, err := Resolve(given, direction.Egress, tun); !errors.Is(err, ErrInvalid) || Check(given) != nil {
 		t.Errorf("on a device with no speed: %v; with no device: %v", err, Check(given))
 	}
 }
 
 func TestFraming(t *testing.T) {
 	cost := func(given string, dev Device, ip units.Size) units.Size {
-		return resolved(t, "rate=831kbit "+given, Egress, dev).Framing.Cost(ip+dev.Header, dev.Header)
+		return resolved(t, "rate=831kbit "+given, direction.Egress, dev).Framing.Cost(ip+dev.Header, dev.Header)
 	}
 	if a, b := cost("link=pppoe-ptm", ethernet, 1000), cost("link=pppoe-ptm", tun, 1000); a != b {
 		t.Errorf("a packet costs %v on Ethernet and %v on a TUN", a, b)
 	}
-	if a, b := resolved(t, "rate=1mbit link=pppoe-ptm,ether-vlan,noatm", Egress, tun), resolved(t, "rate=1mbit overhead=34", Egress, tun); a.Framing != b.Framing {
+	if a, b := resolved(t, "rate=1mbit link=pppoe-ptm,ether-vlan,noatm", direction.Egress, tun), resolved(t, "rate=1mbit overhead=34", direction.Egress, tun); a.Framing != b.Framing {
 		t.Errorf("%+v differs from %+v", a.Framing, b.Framing)
 	}
 	const atm = "link=atm overhead=10"
 	if small, large := cost(atm, tun, 28), cost(atm, tun, 1478); small != 53 || large != 1643 {
 		t.Errorf("packets cost %v and %v", small, large)
 	}
-	framed, raw := resolved(t, "rate=831kbit "+atm, Egress, tun).Params, resolved(t, "rate=831kbit", Egress, tun).Params
+	framed, raw := resolved(t, "rate=831kbit "+atm, direction.Egress, tun).Params, resolved(t, "rate=831kbit", direction.Egress, tun).Params
 	if target := framed.Target().Time(0, 0); target < 15800*time.Microsecond || target <= raw.Target().Time(0, 0) {
 		t.Errorf("the target is %v, and %v with no framing", target, raw.Target())
 	}
@@ -145,7 +146,7 @@ func FuzzResolve(f *testing.F) {
 		managed := false
 		given, err := ParsePairs(strings.Split(line, " "))
 		if err == nil {
-			e, managed, err = Resolve(given, Egress, ethernet)
+			e, managed, err = Resolve(given, direction.Egress, ethernet)
 		}
 		if err != nil && (!errors.Is(err, ErrInvalid) || strings.ContainsFunc(err.Error(), unicode.IsControl)) {
 			t.Fatalf("%q", err)
@@ -153,7 +154,7 @@ func FuzzResolve(f *testing.F) {
 		if !managed {
 			return
 		}
-		again, _, err := Resolve(e.Strings(), Egress, ethernet)
+		again, _, err := Resolve(e.Strings(), direction.Egress, ethernet)
 		if err != nil || again.Framing != e.Framing || !maps.Equal(again.Params.Strings(), e.Params.Strings()) {
 			t.Fatalf("%v does not read back: %v", e.Strings(), err)
 		}

@@ -7,6 +7,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/datapath"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/loader"
 )
 
@@ -95,7 +96,7 @@ func (s *Shaper) warnings() []string {
 	}
 	// An ifb splits such a packet, whatever its qdisc, and then hands back the
 	// segments with the inner tag taken for part of the link header.
-	if s.record.Direction == loader.Ingress && s.regulator.memory.SawInnerTags() {
+	if s.record.Direction == direction.Ingress && s.regulator.memory.SawInnerTags() {
 		warnings = append(warnings, "frames with two VLAN tags arrive here, and the kernel's ifb loses any that GRO has merged:"+
 			" turn that off (ethtool -K DEVICE gro off), or attach to the VLAN device")
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"aqmctl/internal/datapath"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/loader"
 	"aqmctl/internal/settings"
 )
@@ -14,7 +15,7 @@ import (
 const slowFrame = 2500 * time.Microsecond
 
 // rulesOf returns the part of the settings that the program needs.
-func rulesOf(e settings.Effective, dev loader.Device, direction loader.Direction) datapath.Rules {
+func rulesOf(e settings.Effective, dev loader.Device, dir direction.Direction) datapath.Rules {
 	link, limit := e.Params.Link(), e.Params.Limit()
 	r := datapath.Rules{
 		Ethernet:   dev.Header > 0,
@@ -37,7 +38,7 @@ func rulesOf(e settings.Effective, dev loader.Device, direction loader.Direction
 	switch {
 	case e.Fair == settings.FairFlow:
 		r.Sharing = datapath.ByFlow
-	case e.Fair == settings.FairHost && direction == loader.Egress:
+	case e.Fair == settings.FairHost && dir == direction.Egress:
 		r.Sharing = datapath.BySource
 	case e.Fair == settings.FairHost:
 		r.Sharing = datapath.ByDestination

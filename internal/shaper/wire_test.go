@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/datapath"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/loader"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/testkit"
@@ -44,7 +45,7 @@ func resolve(tb testing.TB, dev loader.Device, keys string) settings.Effective {
 		key, value, _ := strings.Cut(pair, "=")
 		given[key] = value
 	}
-	e, _, err := settings.Resolve(given, settings.Egress, settings.Device{MTU: dev.MTU, Header: dev.Header})
+	e, _, err := settings.Resolve(given, direction.Egress, settings.Device{MTU: dev.MTU, Header: dev.Header})
 	must(tb, err)
 	return e
 }
@@ -77,7 +78,7 @@ func newWire(tb testing.TB, keys string) *wire {
 	loop, err := sharedLoop()
 	must(tb, err)
 	e := resolve(tb, w.device, keys)
-	record, err := k.Plan(w.device, loader.Egress, ShapeOf(e), false)
+	record, err := k.Plan(w.device, direction.Egress, ShapeOf(e), false)
 	must(tb, err)
 	w.Shaper, err = loop.Attach(k, record, w.device, e, hashKey)
 	must(tb, err)

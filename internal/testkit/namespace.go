@@ -5,11 +5,12 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
-	"runtime"
 	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
+
+	"aqmctl/internal/namespace"
 
 	"github.com/vishvananda/netns"
 )
@@ -71,16 +72,7 @@ func (n *Namespace) Command(name string, args ...string) *exec.Cmd {
 // stay. An error ends the test.
 func (n *Namespace) Do(f func() error) {
 	n.tb.Helper()
-	done := make(chan error)
-	go func() {
-		runtime.LockOSThread() // never unlocked, so the thread ends with the goroutine
-		err := netns.Set(n.Handle)
-		if err == nil {
-			err = f()
-		}
-		done <- err
-	}()
-	if err := <-done; err != nil {
+	if err := namespace.Do(n.Handle, f); err != nil {
 		n.tb.Fatal(err)
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/settings"
 )
 
@@ -36,9 +37,9 @@ func (f *fake) Set(_ context.Context, req api.SetRequest) (api.Result, error) {
 	return api.Result{Status: api.Status{Attachments: f.attachments}, Changed: true}, nil
 }
 
-func attachment(name, direction string) api.Attachment {
+func attachment(name string, dir direction.Direction) api.Attachment {
 	return api.Attachment{
-		Interface: name, Direction: direction, State: api.Running, Algo: "wdse", Rate: 20e6,
+		Interface: name, Direction: dir, State: api.Running, Algo: "wdse", Rate: 20e6,
 		Params: map[string]string{"rate": "20mbit", "target": "5ms", "algo": "wdse"},
 		Queue:  api.Queue{Packets: 7, DelayUS: 4200, Flows: 8}, Probability: 0.012,
 		Detail: map[string]float64{"forecast_packets": 9.4},

@@ -9,8 +9,8 @@ import (
 
 	tea "charm.land/bubbletea/v2"
 
-	"aqmctl/control"
 	"aqmctl/internal/api"
+	"aqmctl/internal/settings"
 )
 
 // promptKey is the setting that a prompt asks for.
@@ -99,16 +99,9 @@ func (m *model) enter(text string) {
 	}
 }
 
-func algorithmNames() (names []string) {
-	for _, a := range control.Algorithms() {
-		names = append(names, a.Name)
-	}
-	return names
-}
-
 // nextAlgorithm completes the start of a name, and steps on from a whole one.
 func nextAlgorithm(text string) string {
-	names := algorithmNames()
+	names := settings.AlgorithmNames()
 	if i := slices.Index(names, text); i >= 0 {
 		return names[(i+1)%len(names)]
 	}
@@ -128,7 +121,7 @@ func (p *prompt) patch() (map[string]string, error) {
 			return nil, fmt.Errorf("%q is not KEY=VALUE", pair)
 		}
 		if !strings.Contains(key, ".") {
-			key = p.about.Direction + "." + key
+			key = p.about.Direction.Key(key)
 		}
 		if _, twice := patch[key]; twice {
 			return nil, errors.New(key + " is given twice")
@@ -195,7 +188,7 @@ func (p *prompt) hint() string {
 	return map[promptKey]string{
 		targetKey: "such as 5ms, 150p, 64kb or default. Enter applies, Esc cancels",
 		rateKey:   "such as 95mbit, 90%, link or off. Enter applies, Esc cancels",
-		algoKey:   "Tab: " + strings.Join(algorithmNames(), " "),
+		algoKey:   "Tab: " + strings.Join(settings.AlgorithmNames(), " "),
 		anyKey:    "such as limit=200p ecn=off. Enter applies, Esc cancels",
 		finding:   "part of a name, a direction or a state. Enter keeps it, Esc shows all",
 	}[p.key]

@@ -4,13 +4,17 @@ import (
 	"time"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/direction"
 )
 
 // maxPoints fills the charts of a very wide terminal.
 const maxPoints = 300
 
 // id names a direction from one poll to the next.
-type id struct{ device, direction string }
+type id struct {
+	device string
+	dir    direction.Direction
+}
 
 func idOf(a api.Attachment) id { return id{a.Interface, a.Direction} }
 

@@ -8,6 +8,7 @@ import (
 	tea "charm.land/bubbletea/v2"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/human"
 )
 
@@ -97,7 +98,7 @@ func (m *model) rule() string {
 func (m *model) panels(height int) []string {
 	chosen := m.chosen()
 	shown, width := []*track{chosen}, m.width
-	egress, ingress := m.tracks[id{chosen.Interface, "egress"}], m.tracks[id{chosen.Interface, "ingress"}]
+	egress, ingress := m.tracks[id{chosen.Interface, direction.Egress}], m.tracks[id{chosen.Interface, direction.Ingress}]
 	if half := (m.width - len(panelGap)) / 2; egress != nil && ingress != nil && half >= panelWidth {
 		shown, width = []*track{egress, ingress}, half
 	}

@@ -15,7 +15,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"aqmctl/internal/namespace"
 	"aqmctl/internal/userspace/rundir"
+	"aqmctl/internal/wait"
 )
 
 // maxLog is the size at which an autostarted daemon's log begins again.
@@ -25,8 +27,7 @@ const maxLog = 1 << 20
 // and pipes. It returns when that daemon listens or has found another there.
 func (c *Client) start(ctx context.Context) error {
 	if _, running := c.dir.Daemon(); running {
-		pause(ctx, poll) // it is about to listen, or to exit
-		return ctx.Err()
+		return wait.For(ctx, poll) // it is about to listen, or to exit
 	}
 	program, err := os.Executable()
 	if err != nil {
@@ -45,7 +46,7 @@ func (c *Client) start(ctx context.Context) error {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	// A descriptor that our caller passed down, such as a lock, must not live on.
 	_ = unix.CloseRange(3, math.MaxUint32, unix.CLOSE_RANGE_CLOEXEC)
-	err = c.ns.Do(cmd.Start)
+	err = namespace.Do(c.ns.Handle, cmd.Start)
 	_ = stderr.Close()
 	if err != nil {
 		return fmt.Errorf("start the daemon: %w", err)

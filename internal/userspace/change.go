@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"aqmctl/internal/direction"
 	"aqmctl/internal/loader"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/shaper"
@@ -17,15 +18,15 @@ import (
 type change struct {
 	intent journal.Intent
 	dev    loader.Device
-	effs   map[settings.Direction]settings.Effective
+	effs   map[direction.Direction]settings.Effective
 	// plans are for the directions that have no tree yet.
-	plans   map[settings.Direction]loader.Record
+	plans   map[direction.Direction]loader.Record
 	changes bool
 }
 
 // plan finds every refusal that can be foreseen. It changes nothing.
 func (s *slot) plan(dev loader.Device, intent journal.Intent, replace bool) (*change, error) {
-	c := &change{intent: intent, dev: dev, plans: map[settings.Direction]loader.Record{}}
+	c := &change{intent: intent, dev: dev, plans: map[direction.Direction]loader.Record{}}
 	var err error
 	if c.effs, err = s.resolve(intent, dev); err != nil {
 		return nil, err
@@ -33,7 +34,7 @@ func (s *slot) plan(dev loader.Device, intent journal.Intent, replace bool) (*ch
 	if len(c.effs) == 0 {
 		c.intent = journal.Intent{}
 	}
-	for _, dir := range settings.Directions() {
+	for _, dir := range direction.Both() {
 		eff, managed := c.effs[dir]
 		rec, built := s.entry.Trees[dir]
 		if !managed {
@@ -46,7 +47,7 @@ func (s *slot) plan(dev loader.Device, intent journal.Intent, replace bool) (*ch
 				continue
 			}
 		}
-		plan, err := s.m.kernel.Plan(dev, loader.Direction(dir), shaper.ShapeOf(eff), replace)
+		plan, err := s.m.kernel.Plan(dev, dir, shaper.ShapeOf(eff), replace)
 		if built && errors.Is(err, loader.ErrAttached) {
 			plan, err = rec, nil // a rehearsal, which has not cleared the remains
 		}
@@ -68,13 +69,13 @@ func sameIntent(a, b journal.Intent) bool {
 }
 
 // resolve derives the settings of each direction that intent manages.
-func (s *slot) resolve(intent journal.Intent, dev loader.Device) (map[settings.Direction]settings.Effective, error) {
+func (s *slot) resolve(intent journal.Intent, dev loader.Device) (map[direction.Direction]settings.Effective, error) {
 	on := settings.Device{MTU: dev.MTU, Header: dev.Header, Speed: dev.Speed}
 	if on.Speed == 0 {
 		on.Speed = s.entry.Speed
 	}
-	effs := map[settings.Direction]settings.Effective{}
-	for _, dir := range settings.Directions() {
+	effs := map[direction.Direction]settings.Effective{}
+	for _, dir := range direction.Both() {
 		if intent.Manages(dir) {
 			eff, _, err := settings.Resolve(intent.Settings.Given, dir, on)
 			if err != nil {
@@ -129,7 +130,7 @@ func (s *slot) build(c *change) error {
 			return err
 		}
 	}
-	for _, dir := range settings.Directions() {
+	for _, dir := range direction.Both() {
 		if eff, managed := c.effs[dir]; managed {
 			_, fresh := c.plans[dir]
 			if err := s.drive(dir, c.dev, eff, fresh); err != nil {
@@ -152,7 +153,7 @@ func (s *slot) note(dev loader.Device) bool {
 }
 
 // drive has one direction's controller run with the given settings.
-func (s *slot) drive(dir settings.Direction, dev loader.Device, eff settings.Effective, fresh bool) error {
+func (s *slot) drive(dir direction.Direction, dev loader.Device, eff settings.Effective, fresh bool) error {
 	if side := s.sides[dir]; side != nil && !fresh {
 		if side.dev.MTU == dev.MTU && maps.Equal(side.eff.Strings(), eff.Strings()) && side.eff.Framing == eff.Framing {
 			return nil
@@ -186,7 +187,7 @@ func (s *slot) prune() error {
 	}
 	var failure error
 	pruned := false
-	for _, dir := range slices.Backward(settings.Directions()) {
+	for _, dir := range slices.Backward(direction.Both()) {
 		if s.entry.Manages(dir) {
 			continue
 		}
@@ -207,7 +208,7 @@ func (s *slot) prune() error {
 }
 
 // remove takes one direction's tree out of the kernel.
-func (s *slot) remove(dir settings.Direction) error {
+func (s *slot) remove(dir direction.Direction) error {
 	s.stopSide(dir)
 	if err := s.m.kernel.Detach(s.entry.Trees[dir]); err != nil {
 		return err

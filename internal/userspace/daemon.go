@@ -18,6 +18,7 @@ import (
 	"aqmctl/internal/shaper"
 	"aqmctl/internal/userspace/metrics"
 	"aqmctl/internal/userspace/rundir"
+	"aqmctl/internal/wait"
 )
 
 const (
@@ -180,7 +181,7 @@ func (d *daemon) doChores(ctx context.Context) {
 	}
 	trimLog(d.dir)
 	// Names and processes can move while they are searched, so search twice.
-	if !d.ns.InUse() && pause(ctx, chorePeriod/10) && !d.ns.InUse() {
+	if !d.ns.InUse() && wait.For(ctx, chorePeriod/10) == nil && !d.ns.InUse() {
 		d.log.Info("nothing else refers to the network namespace")
 		_, _ = d.detach(ctx, api.DetachRequest{All: true})
 	}

@@ -2,12 +2,10 @@ package userspace
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/loader"
-	"aqmctl/internal/settings"
 	"aqmctl/internal/userspace/config"
 	"aqmctl/internal/userspace/journal"
 )
@@ -43,7 +41,7 @@ type linkState struct {
 // sectionFor returns the settings that a file has for a device, if any.
 func sectionFor(file *config.File, dev loader.Device) (string, *journal.Settings) {
 	section, ok := file.Match(dev.Name, dev.AltNames...)
-	if !ok || section.Pattern && dev.Loopback || !slices.ContainsFunc(settings.Directions(), section.Given.Manages) {
+	if !ok || section.Pattern && dev.Loopback || !section.Given.ManagesAny() {
 		return "", nil
 	}
 	return section.Name, &journal.Settings{Source: api.FromConfig, Given: section.Given, Replace: section.Replace}

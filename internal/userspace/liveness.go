@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/wait"
 )
 
 const (
@@ -33,7 +34,7 @@ func ask[Answer any](ctx context.Context, c *Client, timeout time.Duration,
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	go func() {
-		for pause(ctx, glance) {
+		for wait.For(ctx, glance) == nil {
 			if err := c.hello(ctx); errors.Is(err, api.ErrHung) {
 				cancel(err)
 			}
@@ -101,15 +102,5 @@ func (c *Client) awaitExit() {
 		if _, running := c.dir.Daemon(); !running {
 			return
 		}
-	}
-}
-
-// pause waits for d, and reports whether ctx is still live.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }

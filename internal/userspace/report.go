@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/loader"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/shaper"
@@ -22,9 +23,9 @@ const unseenPackets = 20
 var started = now()
 
 // blank has empty lists and maps, so that JSON never holds null.
-func blank(name string, dir settings.Direction) api.Attachment {
+func blank(name string, dir direction.Direction) api.Attachment {
 	return api.Attachment{
-		Interface: name, Direction: string(dir), Source: api.FromCommand, Since: started,
+		Interface: name, Direction: dir, Source: api.FromCommand, Since: started,
 		Warnings: []string{}, Given: map[string]string{}, Params: map[string]string{}, Detail: map[string]float64{},
 	}
 }
@@ -56,7 +57,7 @@ func (s *slot) report() ([]api.Attachment, error) {
 		return list, nil
 	}
 	effs, _ := s.resolve(s.entry.Intent, dev) // s.trouble has the error
-	for _, dir := range settings.Directions() {
+	for _, dir := range direction.Both() {
 		health, built := healths[dir]
 		if !built && !s.entry.Manages(dir) || health.State == loader.Gone {
 			continue
@@ -83,7 +84,7 @@ func (s *slot) report() ([]api.Attachment, error) {
 	return list, nil
 }
 
-func (s *slot) heading(name string, dir settings.Direction) api.Attachment {
+func (s *slot) heading(name string, dir direction.Direction) api.Attachment {
 	a := blank(name, dir)
 	a.Since = s.entry.Since
 	if given := s.entry.Settings; given != nil {
@@ -99,7 +100,7 @@ func (s *slot) heading(name string, dir settings.Direction) api.Attachment {
 }
 
 // measure fills in the state and the figures of a direction whose tree is whole.
-func (s *slot) measure(a *api.Attachment, dir settings.Direction, dev loader.Device) {
+func (s *slot) measure(a *api.Attachment, dir direction.Direction, dev loader.Device) {
 	side := s.sides[dir]
 	if side == nil {
 		a.State, a.Reason = api.Fallback, s.unattendedText()
@@ -126,7 +127,7 @@ func (s *slot) measure(a *api.Attachment, dir settings.Direction, dev loader.Dev
 	if s.failure != nil && !s.applied {
 		a.Warnings = append(a.Warnings, "the config file's settings are not in force: "+s.failureText())
 	}
-	if unseen := side.unseen(dev, r); dir == settings.Ingress && unseen > unseenPackets {
+	if unseen := side.unseen(dev, r); dir == direction.Ingress && unseen > unseenPackets {
 		a.Warnings = append(a.Warnings, fmt.Sprintf(
 			"the device has received %d packets and none came through this queue; another filter or an offload takes them first", unseen))
 	}
@@ -203,7 +204,7 @@ func (s *slot) failureText() string {
 // foresee describes what a change would put in force.
 func (s *slot) foresee(c *change) []api.Attachment {
 	list := []api.Attachment{}
-	for _, dir := range settings.Directions() {
+	for _, dir := range direction.Both() {
 		eff, managed := c.effs[dir]
 		if !managed {
 			continue

@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/loader"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/userspace/journal"
@@ -26,7 +26,7 @@ func (m *manager) attach(ctx context.Context, req api.AttachRequest) (api.Result
 	switch {
 	case err != nil:
 		return api.Result{}, err
-	case !slices.ContainsFunc(settings.Directions(), given.Manages):
+	case !given.ManagesAny():
 		return api.Result{}, invalidf("no rate is given")
 	case req.For < 0 || req.For > maxTrial:
 		return api.Result{}, invalidf("--for is out of range; give at most %.0fh", maxTrial.Hours())
@@ -36,7 +36,7 @@ func (m *manager) attach(ctx context.Context, req api.AttachRequest) (api.Result
 		return api.Result{}, invalidf("a request cannot have the source %q", req.Source)
 	}
 	if req.Source == api.FromCNI && m.loop != nil {
-		defer m.loop.Expect(podsExpected * len(settings.Directions()))
+		defer m.loop.Expect(podsExpected * len(direction.Both()))
 	}
 	intend := func(s *slot) (journal.Intent, error) {
 		old := s.entry.Intent
@@ -124,7 +124,7 @@ func (m *manager) request(ctx context.Context, name string, replace, dryRun bool
 
 // notes tells a person what a change does besides putting settings in force.
 func (s *slot) notes(c *change) (notes []string) {
-	for _, dir := range settings.Directions() {
+	for _, dir := range direction.Both() {
 		about := fmt.Sprintf("%s %s: ", c.dev.Name, dir)
 		if plan := c.plans[dir]; len(plan.Saved.Qdiscs)+len(plan.Saved.Filters) > 0 {
 			notes = append(notes, about+"takes the place of "+strings.Join(plan.Displaces, ", ")+" until detach")

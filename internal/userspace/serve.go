@@ -12,6 +12,7 @@ import (
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/userspace/rundir"
+	"aqmctl/internal/wait"
 )
 
 // Options are a daemon's.
@@ -90,7 +91,7 @@ func claim(ctx context.Context, dir *rundir.Dir, autostarted bool) (release func
 		} else if err == nil {
 			_ = client.Yield(ctx) // the next turn shows whether it did
 		}
-		if !pause(ctx, 10*time.Millisecond) {
+		if wait.For(ctx, 10*time.Millisecond) != nil {
 			return nil, fmt.Errorf("another daemon, process %d, does not answer; end it (kill -KILL %[1]d) and try again", held.PID)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/loader"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/shaper"
@@ -37,7 +38,7 @@ type slot struct {
 	// stray is set while entry holds trees that were found with no journal. They
 	// are left on their fallback until someone says what to do with them.
 	stray bool
-	sides map[settings.Direction]*side
+	sides map[direction.Direction]*side
 	// trouble is why the kernel last could not be brought in line with entry.
 	trouble error
 	backoff time.Duration
@@ -55,7 +56,7 @@ type side struct {
 }
 
 func newSlot(m *manager, index int) *slot {
-	s := &slot{m: m, index: index, sides: map[settings.Direction]*side{}}
+	s := &slot{m: m, index: index, sides: map[direction.Direction]*side{}}
 	s.clear()
 	return s
 }
@@ -65,8 +66,8 @@ func (s *slot) clear() {
 	s.letGo()
 	s.entry = journal.Entry{
 		Index: s.index, HashKey: rand.Uint64(), // the global source is ChaCha8, seeded by the kernel
-		Trees:     map[settings.Direction]loader.Record{},
-		Displaced: map[settings.Direction]string{},
+		Trees:     map[direction.Direction]loader.Record{},
+		Displaced: map[direction.Direction]string{},
 	}
 	s.journaled, s.litter, s.stray, s.corrupt, s.trouble = false, false, false, nil, nil
 }
@@ -81,7 +82,7 @@ func (s *slot) letGo() {
 	}
 }
 
-func (s *slot) stopSide(dir settings.Direction) {
+func (s *slot) stopSide(dir direction.Direction) {
 	if side := s.sides[dir]; side != nil {
 		side.shaper.Close()
 		delete(s.sides, dir)
@@ -116,7 +117,7 @@ func (s *slot) load() {
 // recover takes note of a tree that was found in the kernel.
 func (s *slot) recover(rec loader.Record) {
 	if !s.journaled {
-		s.entry.Interface, s.entry.Trees[settings.Direction(rec.Direction)] = rec.Interface, rec
+		s.entry.Interface, s.entry.Trees[rec.Direction] = rec.Interface, rec
 		s.entry.Recovered, s.entry.Since, s.stray = true, now(), true
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/loader"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/userspace/config"
@@ -64,7 +65,7 @@ func (m *manager) status(_ context.Context, req api.StatusRequest) (api.Status, 
 func (m *manager) awaits(name string) (config.Interface, bool) {
 	if file := m.file.Load(); file != nil {
 		section, ok := file.Match(name)
-		return section, ok && slices.ContainsFunc(settings.Directions(), section.Given.Manages)
+		return section, ok && section.Given.ManagesAny()
 	}
 	return config.Interface{}, false
 }
@@ -85,13 +86,13 @@ func absentees(file *config.File, present map[string]bool) (list []api.Attachmen
 // waitingFor describes a section that is not in force, as it would be on an
 // ordinary Ethernet device.
 func waitingFor(name string, section config.Interface, reason string) (list []api.Attachment) {
-	for _, dir := range settings.Directions() {
+	for _, dir := range direction.Both() {
 		if !section.Given.Manages(dir) {
 			continue
 		}
 		a := blank(name, dir)
 		a.Source, a.Given, a.State, a.Reason = api.FromConfig, section.Given, api.Waiting, reason
-		if eff, _, err := settings.Resolve(section.Given, dir, settings.Device{MTU: 1500, Header: 14}); err == nil {
+		if eff, _, err := settings.Resolve(section.Given, dir, settings.Ethernet(1500)); err == nil {
 			showSettings(&a, eff)
 		}
 		list = append(list, a)

@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
+	"aqmctl/internal/direction"
 	"aqmctl/internal/loader"
-	"aqmctl/internal/settings"
 	"aqmctl/internal/userspace/journal"
 )
 
@@ -48,7 +48,7 @@ func (s *slot) restore() error {
 		failure = errors.Join(failure, s.save())
 	}
 	effs, unfit := s.resolve(s.entry.Intent, dev)
-	for _, dir := range settings.Directions() {
+	for _, dir := range direction.Both() {
 		if _, built := s.entry.Trees[dir]; !built || !s.entry.Manages(dir) {
 			continue
 		}
@@ -99,8 +99,8 @@ func (s *slot) inspect() error {
 	return nil
 }
 
-func (s *slot) healths() (map[settings.Direction]loader.Health, error) {
-	healths := map[settings.Direction]loader.Health{}
+func (s *slot) healths() (map[direction.Direction]loader.Health, error) {
+	healths := map[direction.Direction]loader.Health{}
 	for dir, rec := range s.entry.Trees {
 		health, err := s.m.kernel.Check(rec)
 		if err != nil {
@@ -113,7 +113,7 @@ func (s *slot) healths() (map[settings.Direction]loader.Health, error) {
 
 // detachedElsewhere tells a detach, which removes both the trees and the file,
 // from the loss of either.
-func (s *slot) detachedElsewhere(healths map[settings.Direction]loader.Health) bool {
+func (s *slot) detachedElsewhere(healths map[direction.Direction]loader.Health) bool {
 	for _, health := range healths {
 		if health.State == loader.Intact {
 			return false

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/loader"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/shaper"
@@ -68,7 +69,7 @@ func parseContender(text string) (contender, error) {
 func (c contender) effective(rate units.Rate) (settings.Effective, error) {
 	given := maps.Clone(c.given)
 	given["rate"] = rate.String()
-	e, _, err := settings.Resolve(given, settings.Egress, settings.Device{MTU: mtu, Header: scenario.LinkHeader})
+	e, _, err := settings.Resolve(given, direction.Egress, settings.Ethernet(mtu))
 	return e, err
 }
 
@@ -121,7 +122,7 @@ func (c contender) install(l *link, rate units.Rate) error {
 	if err != nil {
 		return err
 	}
-	record, err := kernel.Plan(device, loader.Egress, shaper.ShapeOf(e), false)
+	record, err := kernel.Plan(device, direction.Egress, shaper.ShapeOf(e), false)
 	if err != nil {
 		return err
 	}

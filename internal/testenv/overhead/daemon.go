@@ -15,6 +15,7 @@ import (
 	"aqmctl/internal/api"
 	"aqmctl/internal/testenv/testbed"
 	"aqmctl/internal/userspace"
+	"aqmctl/internal/wait"
 )
 
 const (
@@ -158,16 +159,16 @@ func addPair(i int) error {
 	return errors.Join(netlink.LinkSetUp(pair), netlink.LinkSetUp(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: pair.PeerName}}))
 }
 
-func (d *daemonRun) watch(ctx context.Context, links int, loaded bool, wait time.Duration, attachMs float64) error {
+func (d *daemonRun) watch(ctx context.Context, links int, loaded bool, settle time.Duration, attachMs float64) error {
 	state := State{Attachments: links, Loaded: loaded, AttachMs: attachMs}
 	d.Progress("the daemon with " + state.label())
-	if err := pause(ctx, wait); err != nil {
+	if err := wait.For(ctx, settle); err != nil {
 		return err
 	}
 	start := time.Now()
 	before, err := d.process.cpuTime()
 	// Twice the window, since what an idle daemon does comes seconds apart.
-	if err := errors.Join(err, pause(ctx, 2*d.Window)); err != nil {
+	if err := errors.Join(err, wait.For(ctx, 2*d.Window)); err != nil {
 		return err
 	}
 	after, err := d.process.cpuTime()

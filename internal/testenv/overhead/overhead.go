@@ -144,13 +144,4 @@ func (b *Bench) present(r *Result) (present []contender, err error) {
 	return present, nil
 }
 
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
-}
-
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }

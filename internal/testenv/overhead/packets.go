@@ -9,6 +9,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/testenv/qdisc"
+	"aqmctl/internal/wait"
 )
 
 const (
@@ -94,7 +95,7 @@ func (b *Bench) clear(ctx context.Context, contenders []contender) ([]Cost, erro
 		trials = append(trials, t)
 	}
 	runtime.GC()
-	if err := pause(ctx, dozing); err != nil {
+	if err := wait.For(ctx, dozing); err != nil {
 		return nil, err
 	}
 	rounds, each := inRounds(b.Packets)
@@ -104,7 +105,7 @@ func (b *Bench) clear(ctx context.Context, contenders []contender) ([]Cost, erro
 				t.sender.flatOut(each / 10) // the caches hold another's tree
 				err := t.round(clearRate, func() time.Duration { return t.sender.flatOut(each) })
 				// The kernel stops a real-time thread that never rests.
-				if err := errors.Join(err, pause(ctx, 5*time.Millisecond)); err != nil {
+				if err := errors.Join(err, wait.For(ctx, 5*time.Millisecond)); err != nil {
 					return err
 				}
 			}

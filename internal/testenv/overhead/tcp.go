@@ -11,6 +11,7 @@ import (
 	"aqmctl/internal/testenv/scenario"
 	"aqmctl/internal/testenv/testbed"
 	"aqmctl/internal/testenv/traffic"
+	"aqmctl/internal/wait"
 )
 
 // wellShaped is how near to its rate a link must run.
@@ -66,7 +67,7 @@ func (b *Bench) shape(ctx context.Context, c contender, rate units.Rate) (Step, 
 		return Step{}, err
 	}
 	defer load.Close()
-	if err := pause(ctx, b.Window/2); err != nil {
+	if err := wait.For(ctx, b.Window/2); err != nil {
 		return Step{}, err
 	}
 
@@ -75,7 +76,7 @@ func (b *Bench) shape(ctx context.Context, c contender, rate units.Rate) (Step, 
 	load.Poll(&first)
 	for range looks {
 		stats, err := l.queue.Stats()
-		if err := errors.Join(err, pause(ctx, b.Window/looks)); err != nil {
+		if err := errors.Join(err, wait.For(ctx, b.Window/looks)); err != nil {
 			return Step{}, err
 		}
 		step.QueueMs += queueMs(stats, rate) / looks

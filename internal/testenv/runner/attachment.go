@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/loader"
 	"aqmctl/internal/shaper"
 	"aqmctl/internal/testenv/result"
@@ -41,7 +42,7 @@ func (a *attachment) open(bed *testbed.Testbed, device string, rate units.Rate) 
 	if a.device, err = a.kernel.Device(device); err != nil {
 		return err
 	}
-	record, err := a.kernel.Plan(a.device, loader.Egress, shaper.ShapeOf(effective), false)
+	record, err := a.kernel.Plan(a.device, direction.Egress, shaper.ShapeOf(effective), false)
 	if err != nil {
 		return err
 	}

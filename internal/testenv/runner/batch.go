@@ -11,6 +11,7 @@ import (
 
 	"aqmctl/internal/testenv/result"
 	"aqmctl/internal/testenv/testbed"
+	"aqmctl/internal/wait"
 )
 
 // MaxParallel is the most testbeds that run side by side.
@@ -72,7 +73,7 @@ func Run(ctx context.Context, jobs []Job, o Options) ([]*result.Run, error) {
 	var reporter sync.WaitGroup
 	if o.Progress != nil {
 		reporter.Go(func() {
-			for sleep(ctx, time.Second) == nil {
+			for wait.For(ctx, time.Second) == nil {
 				o.Progress(b.progress())
 			}
 		})

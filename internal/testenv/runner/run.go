@@ -15,6 +15,7 @@ import (
 	"aqmctl/internal/testenv/scenario"
 	"aqmctl/internal/testenv/testbed"
 	"aqmctl/internal/testenv/traffic"
+	"aqmctl/internal/wait"
 )
 
 // grace is how long after its end a run waits for what is still on its way.
@@ -144,24 +145,14 @@ func (r *run) measure(ctx context.Context) error {
 func (r *run) advance(ctx context.Context, t time.Duration) error {
 	for ; r.applied < len(r.schedule) && r.schedule[r.applied].At <= t; r.applied++ {
 		step := r.schedule[r.applied]
-		if err := sleep(ctx, step.At-r.load.Now()); err != nil {
+		if err := wait.For(ctx, step.At-r.load.Now()); err != nil {
 			return err
 		}
 		if err := r.neck.setRate(step.Rate); err != nil {
 			return err
 		}
 	}
-	return sleep(ctx, t-r.load.Now())
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-ctx.Done():
-	}
-	return ctx.Err()
+	return wait.For(ctx, t-r.load.Now())
 }
 
 func (r *run) observe() (edge, error) {
@@ -206,7 +197,7 @@ func (r *run) capacity(from, to time.Duration) (bytes float64) {
 // linger keeps the load on until the window's probes and fetches are in.
 func (r *run) linger(ctx context.Context) error {
 	for r.load.Pending() && r.load.Now() < r.Scenario.Duration+grace {
-		if err := sleep(ctx, r.Scenario.Sample); err != nil {
+		if err := wait.For(ctx, r.Scenario.Sample); err != nil {
 			return err
 		}
 		r.load.Poll(&r.sample)

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/testenv/qdisc"
 	"aqmctl/internal/testenv/scenario"
@@ -94,7 +95,7 @@ func (j Job) check() error {
 func (j Job) effective(rate units.Rate) (settings.Effective, error) {
 	given := j.given()
 	given["algo"], given["rate"] = j.Variant.Name, rate.String()
-	e, _, err := settings.Resolve(given, settings.Egress, settings.Device{MTU: j.Scenario.Link.MTU, Header: scenario.LinkHeader})
+	e, _, err := settings.Resolve(given, direction.Egress, settings.Ethernet(j.Scenario.Link.MTU))
 	return e, err
 }
 

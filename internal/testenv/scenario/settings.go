@@ -9,6 +9,7 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/spelling"
 	"aqmctl/internal/testenv/qdisc"
@@ -114,7 +115,7 @@ func (s *Scenario) readPairs(node *tomlfile.Node, algo string) (settings.Given, 
 	all := settings.Given{"algo": algo, "rate": s.Link.Rate.String()}
 	maps.Copy(all, s.Settings)
 	maps.Copy(all, given)
-	if _, _, err := settings.Resolve(all, settings.Egress, settings.Device{MTU: s.Link.MTU, Header: LinkHeader}); err != nil {
+	if _, _, err := settings.Resolve(all, direction.Egress, settings.Ethernet(s.Link.MTU)); err != nil {
 		if bad, ok := errors.AsType[*settings.Error](err); ok && lines[bad.Key] != nil {
 			node = lines[bad.Key]
 		}

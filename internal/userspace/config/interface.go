@@ -113,7 +113,7 @@ func readInterface(table *tomlfile.Node, defaults section) (Interface, error) {
 	if err != nil {
 		return Interface{}, own.locate(err, defaults)
 	}
-	if given["rate"]+given["egress.rate"]+given["ingress.rate"] == "" {
+	if !given.StatesRate() {
 		return Interface{}, table.Errorf(`interface %q has no rate: give it rate or ingress.rate, or rate = "off" to leave it alone`, name)
 	}
 	replace := defaults.replace

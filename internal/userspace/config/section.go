@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"aqmctl/internal/direction"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/spelling"
 	"aqmctl/internal/tomlfile"
@@ -109,12 +110,12 @@ func (s *section) locate(err error, inherited section) error {
 }
 
 func isDirection(key string) bool {
-	return slices.Contains(settings.Directions(), settings.Direction(key))
+	return slices.Contains(direction.Both(), direction.Direction(key))
 }
 
 // nearDirection reports whether a key is a direction, perhaps misspelt.
 func nearDirection(key string) bool {
-	_, near := spelling.Nearest(key, []string{string(settings.Egress), string(settings.Ingress)})
+	_, near := spelling.Nearest(key, []string{string(direction.Egress), string(direction.Ingress)})
 	return near
 }
 

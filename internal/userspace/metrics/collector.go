@@ -34,7 +34,7 @@ func (s Snapshot) Collect(out chan<- prometheus.Metric) {
 	seen := map[[2]string]bool{}
 	for _, shaping := range []bool{true, false} {
 		for _, a := range s.Attachments {
-			if key := [2]string{labelValue(a.Interface), a.Direction}; a.Shaping() == shaping && !seen[key] {
+			if key := [2]string{labelValue(a.Interface), string(a.Direction)}; a.Shaping() == shaping && !seen[key] {
 				seen[key] = true
 				collect(out, a)
 			}
@@ -43,7 +43,7 @@ func (s Snapshot) Collect(out chan<- prometheus.Metric) {
 }
 
 func collect(out chan<- prometheus.Metric, a api.Attachment) {
-	s := series{out, prometheus.Labels{"interface": labelValue(a.Interface), "direction": a.Direction}}
+	s := series{out, prometheus.Labels{"interface": labelValue(a.Interface), "direction": string(a.Direction)}}
 	if namespace, name, ok := a.Pod(); ok {
 		s.labels["namespace"], s.labels["pod"] = labelValue(namespace), labelValue(name)
 	}

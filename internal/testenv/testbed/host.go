@@ -1,19 +1,18 @@
 package testbed
 
 import (
-	"errors"
 	"fmt"
 	"os"
-	"runtime"
 	"strings"
+
+	"aqmctl/internal/namespace"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 )
 
-// A Host is a network namespace with no name. Only descriptors hold it, so the
-// kernel removes it and all its devices however this process ends.
+// A Host is a network namespace that cannot outlive this process.
 type Host struct {
 	ns   netns.NsHandle
 	link *netlink.Handle
@@ -21,17 +20,18 @@ type Host struct {
 
 // NewHost makes an empty host, to be closed by the caller.
 func NewHost() (*Host, error) {
-	h := &Host{ns: netns.None()}
-	err := visit(func() error { return unix.Unshare(unix.CLONE_NEWNET) }, func() (err error) {
-		if h.ns, err = netns.Get(); err != nil {
-			return err
-		}
+	ns, err := namespace.New()
+	if err != nil {
+		return nil, err
+	}
+	h := &Host{ns: ns}
+	err = h.Do(func() (err error) {
 		h.link, err = netlink.NewHandle(unix.NETLINK_ROUTE)
 		return err
 	})
 	if err != nil {
 		h.Close()
-		return nil, fmt.Errorf("make a network namespace: %w", err)
+		return nil, err
 	}
 	return h, nil
 }
@@ -42,11 +42,8 @@ func (h *Host) Namespace() netns.NsHandle { return h.ns }
 // Path names the namespace for other processes, as long as this one lives.
 func (h *Host) Path() string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), int(h.ns)) }
 
-// Do runs f inside the host. Sockets that f opens and processes that it starts
-// stay there; goroutines that it starts do not.
-func (h *Host) Do(f func() error) error {
-	return visit(func() error { return netns.Set(h.ns) }, f)
-}
+// Do runs f inside the host, as namespace.Do does.
+func (h *Host) Do(f func() error) error { return namespace.Do(h.ns, f) }
 
 // Socket opens a non-blocking socket in the host.
 func (h *Host) Socket(family, kind, protocol int) (fd int, err error) {
@@ -55,27 +52,6 @@ func (h *Host) Socket(family, kind, protocol int) (fd int, err error) {
 		return os.NewSyscallError("socket", err)
 	})
 	return fd, err
-}
-
-func visit(enter, f func() error) error {
-	runtime.LockOSThread()
-	home, err := netns.Get()
-	if err != nil {
-		runtime.UnlockOSThread()
-		return err
-	}
-	defer home.Close()
-	if err := enter(); err != nil {
-		runtime.UnlockOSThread()
-		return err
-	}
-	err = f()
-	if back := netns.Set(home); back != nil {
-		// The thread stays locked, so no other goroutine inherits it.
-		return errors.Join(err, back)
-	}
-	runtime.UnlockOSThread()
-	return err
 }
 
 // sysctl applies settings of the form "ipv4/ip_forward=1". One that starts
