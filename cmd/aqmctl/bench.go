@@ -7,9 +7,10 @@ import (
 	"os"
 	"strings"
 
-	"github.com/urfave/cli/v2"
+	"aqmctl/internal/testenv/qdisc"
+	"aqmctl/internal/testenv/runner"
 
-	"aqmctl/internal/testenv"
+	"github.com/urfave/cli/v2"
 )
 
 func (e *env) benchCommand() *cli.Command {
@@ -40,13 +41,13 @@ func batchFlags(runs int) []cli.Flag {
 	}
 }
 
-func batchOptions(c *cli.Context, bar *progressBar) (testenv.Options, error) {
-	o := testenv.Options{
+func batchOptions(c *cli.Context, bar *progressBar) (runner.Options, error) {
+	o := runner.Options{
 		Parallel: c.Int("parallel"), Out: c.String("out"), GoDelay: c.Bool("go-delay"),
 		Version: version(), Progress: bar.show,
 	}
-	if o.Parallel < 1 || o.Parallel > testenv.MaxParallel {
-		return o, usagef("--parallel %d: give 1 to %d", o.Parallel, testenv.MaxParallel)
+	if o.Parallel < 1 || o.Parallel > runner.MaxParallel {
+		return o, usagef("--parallel %d: give 1 to %d", o.Parallel, runner.MaxParallel)
 	}
 	return o, nil
 }
@@ -58,7 +59,7 @@ func (e *env) batchError(err error, out string) error {
 		return fmt.Errorf("interrupted; the runs that finished are in %s", out)
 	case errors.Is(err, context.Canceled):
 		return errors.New("interrupted")
-	case errors.Is(err, testenv.ErrNoPeer):
+	case errors.Is(err, qdisc.ErrMissing):
 		words := []string{"scripts/vm", "aqmctl"}
 		for _, arg := range e.args[1:] {
 			words = append(words, shellQuote(arg))

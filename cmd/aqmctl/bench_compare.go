@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/urfave/cli/v2"
 
-	"aqmctl/internal/testenv"
+	"aqmctl/internal/testenv/compare"
 )
 
 func (e *env) benchCompareCommand() *cli.Command {
@@ -17,15 +17,20 @@ func (e *env) benchCompareCommand() *cli.Command {
 			if err := wantArgs(c, 2, 2); err != nil {
 				return err
 			}
-			regressed, err := testenv.Compare(e.stdout, c.Args().Get(0), c.Args().Get(1), c.Bool("json"))
-			switch {
-			case err != nil:
+			comparison, err := compare.Folders(c.Args().Get(0), c.Args().Get(1))
+			if err != nil {
 				// A script must be able to tell a wrong folder from a regression.
 				return usageError{err}
-			case regressed:
+			}
+			if c.Bool("json") {
+				err = e.printJSON(comparison)
+			} else {
+				err = comparison.WriteText(e.stdout)
+			}
+			if err == nil && comparison.Regressions > 0 {
 				return errReported
 			}
-			return nil
+			return err
 		},
 	}
 }

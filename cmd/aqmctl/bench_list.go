@@ -5,9 +5,10 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/urfave/cli/v2"
+	"aqmctl/internal/testenv/scenario"
+	"aqmctl/internal/testenv/variant"
 
-	"aqmctl/internal/testenv"
+	"github.com/urfave/cli/v2"
 )
 
 func (e *env) benchListCommand() *cli.Command {
@@ -24,16 +25,16 @@ func (e *env) benchList(c *cli.Context) error {
 	if err := wantArgs(c, 0, 1); err != nil {
 		return err
 	}
-	scenarios, err := testenv.Scenarios(c.Args().Slice()...)
+	scenarios, err := scenario.Outlines(c.Args().Slice()...)
 	switch {
 	case err != nil:
 		return usageError{err}
 	case c.Bool("json"):
 		return e.printJSON(struct {
 			Version    int                `json:"version"`
-			Scenarios  []testenv.Scenario `json:"scenarios"`
+			Scenarios  []scenario.Outline `json:"scenarios"`
 			Algorithms []string           `json:"algorithms"`
-		}{1, scenarios, testenv.Algorithms()})
+		}{1, scenarios, variant.Names()})
 	case c.NArg() == 1:
 		for line := range strings.Lines(strings.ReplaceAll(scenarios[0].Text, "\t", " ")) {
 			fmt.Fprintln(e.stdout, printable(strings.TrimSuffix(line, "\n")))
@@ -45,6 +46,6 @@ func (e *env) benchList(c *cli.Context) error {
 	for _, s := range scenarios {
 		fmt.Fprintf(table, "%s\t%gs\t%s\n", s.Name, s.DurationSeconds, s.Description)
 	}
-	fmt.Fprintf(table, "\nAlgorithms: %s\n", strings.Join(testenv.Algorithms(), ", "))
+	fmt.Fprintf(table, "\nAlgorithms: %s\n", strings.Join(variant.Names(), ", "))
 	return table.Flush()
 }

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/urfave/cli/v2"
+	"aqmctl/internal/testenv/overhead"
 
-	"aqmctl/internal/testenv"
+	"github.com/urfave/cli/v2"
 )
 
 func (e *env) benchOverheadCommand() *cli.Command {
@@ -36,7 +36,7 @@ func (e *env) benchOverhead(c *cli.Context) error {
 	if err := wantArgs(c, 0, 0); err != nil {
 		return err
 	}
-	bench, err := testenv.NewOverhead(testenv.OverheadRequest{
+	bench, err := overhead.New(overhead.Request{
 		Parts: c.StringSlice("only"), Contenders: c.StringSlice("algo"), Rates: c.StringSlice("rates"),
 		Packets: c.Int("packets"), Window: c.Duration("window"), Attachments: c.Int("attachments"),
 	})

@@ -3,9 +3,9 @@ package main
 import (
 	"fmt"
 
-	"github.com/urfave/cli/v2"
+	"aqmctl/internal/testenv/replay"
 
-	"aqmctl/internal/testenv"
+	"github.com/urfave/cli/v2"
 )
 
 func (e *env) benchReplayCommand() *cli.Command {
@@ -26,17 +26,24 @@ func (e *env) benchReplayCommand() *cli.Command {
 			if err := wantArgs(c, 1, 1); err != nil {
 				return err
 			}
-			replay, err := testenv.OpenReplay(testenv.ReplayRequest{
+			recording, err := replay.Open(replay.Request{
 				Path: c.Args().First(), Algo: c.String("algo"),
 				Rate: c.String("rate"), Frame: c.String("frame"), Decimal: c.String("decimal"),
 			})
 			if err != nil {
 				return usageError{err}
 			}
-			for _, note := range replay.Notes() {
+			for _, note := range recording.Notes {
 				fmt.Fprintln(e.stderr, "note:", note)
 			}
-			return replay.Print(c.Context, e.stdout, c.Bool("json"))
+			if !c.Bool("json") {
+				return recording.WriteCSV(c.Context, e.stdout)
+			}
+			summary, err := recording.Summarise(c.Context)
+			if err != nil {
+				return err
+			}
+			return e.printJSON(summary)
 		},
 	}
 }

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/urfave/cli/v2"
+	"aqmctl/internal/testenv/report"
 
-	"aqmctl/internal/testenv"
+	"github.com/urfave/cli/v2"
 )
 
 func (e *env) benchReportCommand() *cli.Command {
@@ -21,7 +21,7 @@ func (e *env) benchReportCommand() *cli.Command {
 			if err := wantArgs(c, 1, math.MaxInt); err != nil {
 				return err
 			}
-			page, err := testenv.Report(c.Context, c.Args().Slice(), c.String("out"))
+			page, err := report.Draw(c.Context, c.Args().Slice(), c.String("out"))
 			if err != nil {
 				return err
 			}

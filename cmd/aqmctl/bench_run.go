@@ -1,11 +1,13 @@
 package main
 
 import (
+	"errors"
 	"slices"
 
-	"github.com/urfave/cli/v2"
+	"aqmctl/internal/testenv/result"
+	"aqmctl/internal/testenv/runner"
 
-	"aqmctl/internal/testenv"
+	"github.com/urfave/cli/v2"
 )
 
 func (e *env) benchRunCommand() *cli.Command {
@@ -32,7 +34,7 @@ func (e *env) benchRun(c *cli.Context, overrides []cli.Flag) error {
 	if err := wantArgs(c, 1, 1); err != nil {
 		return err
 	}
-	request := testenv.Request{
+	request := runner.Request{
 		Scenario: c.Args().First(), Algos: c.StringSlice("algo"), Sweeps: c.StringSlice("sweep"),
 		Overrides: map[string]string{}, Runs: c.Int("runs"), Seed: c.Uint64("seed"),
 	}
@@ -41,12 +43,11 @@ func (e *env) benchRun(c *cli.Context, overrides []cli.Flag) error {
 			request.Overrides[name] = c.String(name)
 		}
 	}
-	bench, err := testenv.NewBench(request)
+	jobs, err := runner.Plan(request)
 	if err != nil {
 		return usageError{err}
 	}
 	bar := e.newProgressBar()
-	defer bar.clear()
 	options, err := batchOptions(c, bar)
 	if err != nil {
 		return err
@@ -54,5 +55,15 @@ func (e *env) benchRun(c *cli.Context, overrides []cli.Flag) error {
 	if err := needRoot(); err != nil {
 		return err
 	}
-	return e.batchError(bench.Run(c.Context, options, bar.before(e.stdout), c.Bool("json")), options.Out)
+	runs, err := runner.Run(c.Context, jobs, options)
+	bar.clear()
+	// After an error too, the runs that finished are worth their summary.
+	switch groups := result.Aggregate(runs); {
+	case len(runs) == 0:
+	case c.Bool("json"):
+		err = errors.Join(err, e.printJSON(result.Results{Version: result.Version, Groups: groups}))
+	default:
+		err = errors.Join(err, result.WriteTable(e.stdout, groups))
+	}
+	return e.batchError(err, options.Out)
 }

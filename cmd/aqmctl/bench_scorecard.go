@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/urfave/cli/v2"
+	"aqmctl/internal/testenv/scorecard"
 
-	"aqmctl/internal/testenv"
+	"github.com/urfave/cli/v2"
 )
 
 func (e *env) benchScorecardCommand() *cli.Command {
@@ -17,7 +17,7 @@ func (e *env) benchScorecardCommand() *cli.Command {
 	return &cli.Command{
 		Name:        "scorecard",
 		Usage:       "set auto against the kernel's cake and fq_codel, and print what was won, tied and lost",
-		Description: "Runs that --out already holds are reused. The loads: " + strings.Join(testenv.ScorecardLoads(), ", "),
+		Description: "Runs that --out already holds are reused. The loads: " + strings.Join(scorecard.Loads(), ", "),
 		Flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "algo", Value: "auto", Usage: "the `VARIANT` to score"},
 			&cli.StringSliceFlag{Name: "only", Usage: "score only these `LOADS`, such as bulk,crowd or 'mix-*'"},
@@ -38,7 +38,7 @@ func (e *env) benchScorecard(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	card, err := testenv.NewScorecard(testenv.ScorecardRequest{
+	card, err := scorecard.New(scorecard.Request{
 		Algo: c.String("algo"), Only: c.StringSlice("only"), Runs: c.Int("runs"), Seed: c.Uint64("seed"), Out: options.Out,
 		Fresh: c.Bool("fresh"), CakeOnly: c.Bool("cake-only"), Stored: c.Bool("stored"),
 	})

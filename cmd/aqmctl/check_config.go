@@ -5,9 +5,9 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/urfave/cli/v2"
+	"aqmctl/internal/userspace/config"
 
-	"aqmctl/internal/userspace"
+	"github.com/urfave/cli/v2"
 )
 
 func (e *env) checkConfigCommand() *cli.Command {
@@ -20,7 +20,7 @@ func (e *env) checkConfigCommand() *cli.Command {
 			if err := wantArgs(c, 1, 1); err != nil {
 				return err
 			}
-			file, err := userspace.CheckConfig(c.Args().First())
+			file, err := config.Load(c.Args().First())
 			if err != nil {
 				return err
 			}

@@ -10,7 +10,9 @@ import (
 	"aqmctl/internal/loader"
 	"aqmctl/internal/namespace"
 	"aqmctl/internal/settings"
-	"aqmctl/internal/testenv"
+	"aqmctl/internal/testenv/scenario"
+	"aqmctl/internal/testenv/scorecard"
+	"aqmctl/internal/testenv/variant"
 )
 
 func (t typed) flagValues(name, word string) []candidate {
@@ -23,7 +25,7 @@ func (t typed) flagValues(name, word string) []candidate {
 	case bench && name == "algo":
 		return t.variants(word)
 	case t.path == "bench scorecard" && name == "only":
-		return afterComma(word, plain(testenv.ScorecardLoads()))
+		return afterComma(word, plain(scorecard.Loads()))
 	case !bench && isKey(name):
 		return t.keyValues(name, word)
 	case slices.ContainsFunc(visibleFlags(t.command), func(f flagDoc) bool {
@@ -38,7 +40,7 @@ func (t typed) flagValues(name, word string) []candidate {
 func (t typed) variants(word string) []candidate {
 	name, _, keyed := strings.Cut(word[strings.LastIndex(word, ",")+1:], ":")
 	if !keyed {
-		return afterComma(word, plain(testenv.Algorithms()))
+		return afterComma(word, plain(variant.Names()))
 	}
 	t.values["algo"] = name
 	at := strings.LastIndex(word, ":") + 1
@@ -111,7 +113,7 @@ func algorithms() (found []candidate) {
 }
 
 func scenarios() (found []candidate) {
-	all, _ := testenv.Scenarios() // the built-in ones always load
+	all, _ := scenario.Outlines() // the built-in ones always load
 	for _, s := range all {
 		found = append(found, candidate{s.Name, s.Description})
 	}

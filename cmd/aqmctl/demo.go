@@ -1,9 +1,12 @@
 package main
 
 import (
+	"fmt"
+
 	"github.com/urfave/cli/v2"
 
-	"aqmctl/internal/testenv"
+	"aqmctl/internal/testenv/demo"
+	"aqmctl/internal/testenv/runner"
 )
 
 func (e *env) demoCommand() *cli.Command {
@@ -18,9 +21,10 @@ func (e *env) demoCommand() *cli.Command {
 				return err
 			}
 			bar := e.newProgressBar()
-			defer bar.clear()
-			show := func(p testenv.Progress) { bar.draw(p, "loading a private link for each of five queues") }
-			return e.batchError(testenv.Demo(c.Context, show, bar.before(e.stdout)), "")
+			text, err := demo.Run(c.Context, func(p runner.Progress) { bar.draw(p, "loading a private link for each of five queues") })
+			bar.clear()
+			fmt.Fprint(e.stdout, text)
+			return e.batchError(err, "")
 		},
 	}
 }

@@ -3,13 +3,10 @@ package main
 import (
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
 
-	"golang.org/x/term"
-
-	"aqmctl/internal/testenv"
+	"aqmctl/internal/testenv/runner"
 )
 
 // A progressBar is one line that is redrawn on a terminal. Elsewhere it is a
@@ -24,19 +21,17 @@ type progressBar struct {
 
 func (e *env) newProgressBar() *progressBar {
 	bar := &progressBar{w: e.stderr}
-	if f, ok := e.stderr.(*os.File); ok && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb" {
-		if width, _, err := term.GetSize(int(f.Fd())); err == nil {
-			bar.width = width
-		}
+	if colorful(e.stderr) {
+		bar.width = terminalWidth(e.stderr)
 	}
 	return bar
 }
 
-func (b *progressBar) show(p testenv.Progress) {
+func (b *progressBar) show(p runner.Progress) {
 	b.draw(p, fmt.Sprintf("%d of %d done  %s", p.Done, p.Total, p.Running))
 }
 
-func (b *progressBar) draw(p testenv.Progress, label string) {
+func (b *progressBar) draw(p runner.Progress, label string) {
 	const cells = 20
 	full := min(max(0, int(p.Share*cells)), cells)
 	line := []rune(fmt.Sprintf("[%s%s] %s left  %s",
@@ -56,17 +51,4 @@ func (b *progressBar) clear() {
 		fmt.Fprint(b.w, "\r\x1b[K")
 		b.drawn = false
 	}
-}
-
-// before returns a writer that takes the bar away before it writes to w.
-func (b *progressBar) before(w io.Writer) io.Writer { return afterBar{b, w} }
-
-type afterBar struct {
-	bar *progressBar
-	w   io.Writer
-}
-
-func (a afterBar) Write(p []byte) (int, error) {
-	a.bar.clear()
-	return a.w.Write(p)
 }

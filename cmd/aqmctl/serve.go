@@ -6,6 +6,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"aqmctl/internal/userspace"
+	"aqmctl/internal/userspace/config"
 )
 
 func (e *env) serveCommand() *cli.Command {
@@ -15,7 +16,7 @@ func (e *env) serveCommand() *cli.Command {
 		Description: "SIGHUP reads the config file again. SIGUSR2 executes the installed binary in place.\n" +
 			"SIGTERM leaves the interfaces shaped, for the next daemon to adopt.",
 		Flags: []cli.Flag{
-			&cli.StringFlag{Name: "config", Usage: "the config `FILE`", DefaultText: userspace.DefaultConfig + ", if it exists", TakesFile: true},
+			&cli.StringFlag{Name: "config", Usage: "the config `FILE`", DefaultText: config.DefaultPath + ", if it exists", TakesFile: true},
 			&cli.StringFlag{Name: "metrics", Usage: "serve Prometheus metrics on `ADDR`, such as 127.0.0.1:9754", DefaultText: "the config file's, or off"},
 			netnsFlag(),
 			&cli.BoolFlag{Name: "autostarted", Hidden: true},

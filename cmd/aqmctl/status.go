@@ -35,7 +35,7 @@ func (e *env) status(c *cli.Context, client *userspace.Client) error {
 	if c.Bool("json") {
 		err = e.printJSON(status)
 	} else {
-		statusText{w: e.stdout, width: e.terminalWidth(), color: e.colorful(), now: time.Now()}.print(status.Attachments)
+		statusText{w: e.stdout, width: terminalWidth(e.stdout), color: colorful(e.stdout), now: time.Now()}.print(status.Attachments)
 		e.warn("", status.Warnings)
 	}
 	switch {

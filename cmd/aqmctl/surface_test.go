@@ -4,6 +4,7 @@ import (
 	"flag"
 	"go/ast"
 	"go/constant"
+	"go/token"
 	"go/types"
 	"maps"
 	"regexp"
@@ -13,6 +14,7 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/internal/settings"
+	"aqmctl/internal/testenv/variant"
 )
 
 var breakPromises = flag.Bool("break", false, "with -update, let public names go")
@@ -28,7 +30,7 @@ var formats = map[string][2]string{
 	"doctor":                   {"internal/doctor", "Report"},
 	"check-config":             {"internal/userspace/config", "File"},
 	"bench-list":               {"cmd/aqmctl", "benchList"},
-	"bench-run":                {"internal/testenv/result", "WriteJSON"},
+	"bench-run":                {"internal/testenv/result", "Results"},
 	"bench-compare":            {"internal/testenv/compare", "Comparison"},
 	"bench-replay":             {"internal/testenv/replay", "Summary"},
 	"bench-overhead":           {"internal/testenv/overhead", "Result"},
@@ -80,6 +82,14 @@ func surface(t *testing.T) []string {
 	}
 	add("config", m.tomlKeys(t, "internal/userspace/config"))
 	add("scenario-key", m.tomlKeys(t, "internal/testenv/scenario"))
+	add("cni-key", m.declaredStrings(t, "internal/cni", `^(bandwidthKeys|replaceKey)$`))
+	add("label", m.declaredStrings(t, "internal/api", `^Label`))
+	add("environment", m.declaredStrings(t, "internal/userspace/rundir", `^Variable$`))
+	add("environment", m.declaredStrings(t, "internal/datapath", `^sourceVariable$`))
+	add("queue-source", m.stringConstants(t, "internal/datapath", "QueueSource"))
+	add("finding", m.stringConstants(t, "internal/doctor", "Status"))
+	add("traffic", m.stringConstants(t, "internal/testenv/scenario", "Kind"))
+	add("variant", variant.Names())
 	add("state", m.stringConstants(t, "internal/api", "State"))
 	add("source", m.stringConstants(t, "internal/api", "Source"))
 	add("measure", m.stringConstants(t, "internal/testenv/result", "Key"))
@@ -147,6 +157,21 @@ func (m module) tomlKeys(t *testing.T, path string) (keys []string) {
 		}
 	})
 	return keys
+}
+
+// declaredStrings finds the strings in the constants and variables whose names match.
+func (m module) declaredStrings(t *testing.T, path, pattern string) (values []string) {
+	p, wanted := m.check(t, path), regexp.MustCompile(pattern)
+	p.inspect(func(node ast.Node) {
+		if spec, ok := node.(*ast.ValueSpec); ok && wanted.MatchString(spec.Names[0].Name) {
+			for inner := range ast.Preorder(spec) {
+				if text, ok := inner.(*ast.BasicLit); ok && text.Kind == token.STRING {
+					values = append(values, constant.StringVal(p.info.Types[text].Value))
+				}
+			}
+		}
+	})
+	return values
 }
 
 func (m module) stringConstants(t *testing.T, path, typeName string) (values []string) {

@@ -1,15 +1,16 @@
 package main
 
 import (
+	"io"
 	"os"
 
 	"golang.org/x/term"
 )
 
-// terminalWidth is -1 unless stdout is a terminal that can be drawn on, and 0 for
+// terminalWidth is -1 unless w is a terminal that can be drawn on, and 0 for
 // one that does not know its size.
-func (e *env) terminalWidth() int {
-	if f, ok := e.stdout.(*os.File); ok && os.Getenv("TERM") != "dumb" {
+func terminalWidth(w io.Writer) int {
+	if f, ok := w.(*os.File); ok && os.Getenv("TERM") != "dumb" {
 		if width, _, err := term.GetSize(int(f.Fd())); err == nil {
 			return width
 		}
@@ -17,4 +18,4 @@ func (e *env) terminalWidth() int {
 	return -1
 }
 
-func (e *env) colorful() bool { return e.terminalWidth() >= 0 && os.Getenv("NO_COLOR") == "" }
+func colorful(w io.Writer) bool { return terminalWidth(w) >= 0 && os.Getenv("NO_COLOR") == "" }

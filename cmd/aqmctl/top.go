@@ -24,7 +24,7 @@ func (e *env) topCommand() *cli.Command {
 			if err := wantArgs(c, 0, 1); err != nil {
 				return err
 			}
-			if e.terminalWidth() < 0 || !term.IsTerminal(int(os.Stdin.Fd())) {
+			if terminalWidth(e.stdout) < 0 || !term.IsTerminal(int(os.Stdin.Fd())) {
 				return errors.New("top needs a terminal that it can draw on (over ssh, use ssh -t); in a script, use aqmctl status --json")
 			}
 			return withClient(c, func(client *userspace.Client) error {
@@ -34,7 +34,7 @@ func (e *env) topCommand() *cli.Command {
 						return fmt.Errorf("top: %w", err)
 					}
 				}
-				return top.Run(c.Context, client, top.Options{In: os.Stdin, Out: e.stdout, Interface: name, NoColor: !e.colorful()})
+				return top.Run(c.Context, client, top.Options{In: os.Stdin, Out: e.stdout, Interface: name, NoColor: !colorful(e.stdout)})
 			})
 		},
 	}

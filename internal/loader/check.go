@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"aqmctl/control/units"
 	"aqmctl/internal/direction"
 
 	"github.com/vishvananda/netlink/nl"
@@ -74,13 +75,13 @@ func (k *Kernel) ProgramID(rec Record) (uint32, error) {
 	return 0, fmt.Errorf("%w: its filter is gone", ErrDisplaced)
 }
 
-// Stats reads the queue of rec's tree, for callers that have no Tree.
-func (k *Kernel) Stats(rec Record) (QueueStats, error) {
+// Backlog is Tree.Backlog for callers that have only the Record.
+func (k *Kernel) Backlog(rec Record) (packets int, bytes units.Size, err error) {
 	index, err := k.carrier(rec)
 	if err != nil {
-		return QueueStats{}, err
+		return 0, 0, err
 	}
-	return k.htbStats(index)
+	return k.backlogAt(index)
 }
 
 func (k *Kernel) checkIngress(rec Record) (warnings []string, err error) {

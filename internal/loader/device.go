@@ -33,8 +33,7 @@ type Device struct {
 	// XDP is set if a program sees packets before the kernel's stack does.
 	XDP bool
 
-	RxPackets, TxPackets uint64
-	RxBytes, TxBytes     uint64
+	RxPackets, RxBytes uint64
 
 	address    string
 	alias      string
@@ -154,8 +153,7 @@ func parseLink(body []byte) Device {
 		TxQueues:  int(list.u32(unix.IFLA_NUM_TX_QUEUES)),
 		Switched:  list.get(unix.IFLA_PHYS_SWITCH_ID) != nil,
 		XDP:       slices.ContainsFunc(list.nested(unix.IFLA_XDP).get(unix.IFLA_XDP_ATTACHED), func(b byte) bool { return b != 0 }),
-		RxPackets: u64At(stats, 0), TxPackets: u64At(stats, 8),
-		RxBytes: u64At(stats, 16), TxBytes: u64At(stats, 24),
+		RxPackets: u64At(stats, 0), RxBytes: u64At(stats, 16),
 
 		address:    net.HardwareAddr(list.get(unix.IFLA_ADDRESS)).String(),
 		alias:      list.text(unix.IFLA_IFALIAS),

@@ -11,6 +11,7 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
 	"github.com/google/go-cmp/cmp"
+	"github.com/vishvananda/netlink/nl"
 
 	"aqmctl/control/units"
 	"aqmctl/internal/direction"
@@ -179,7 +180,16 @@ func (f *fixture) sweep(name string) ([]Record, error) {
 	return found, err
 }
 
-func (f *fixture) rootStats(tree *Tree) (QueueStats, error) {
+type rootStats struct {
+	Kind      string
+	Packets   int
+	Drops     uint32
+	SentBytes uint64
+}
+
+func (f *fixture) rootStats(tree *Tree) (rootStats, error) {
 	root, err := f.k.qdisc(tree.index, rootParent)
-	return root.stats(), err
+	packets, _ := root.backlog()
+	all := root.attrs.nested(nl.TCA_STATS2)
+	return rootStats{root.Kind, packets, u32At(all.get(nl.TCA_STATS_QUEUE), 8), u64At(all.get(nl.TCA_STATS_BASIC), 0)}, err
 }

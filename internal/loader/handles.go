@@ -1,22 +1,24 @@
 package loader
 
+import "aqmctl/internal/bpf"
+
 // The tree's handles. A packet whose priority equals one of the htb's would
 // skip the filter, so the majors are unusual; they also mark a tree as ours.
 const (
-	rootMajor = 0xa9c0 // the tbf
-	htbMajor  = 0xa9c1
+	rootMajor = htbMajor - 1 // the tbf
+	htbMajor  = int(bpf.HTBMajor)
 	// fifoMajor plus a lane's number is the major of that lane's bfifo.
-	fifoMajor = 0xaa00
+	fifoMajor = int(bpf.FifoMajor)
 
 	linkMinor = 0x1 // the htb class that holds the rate
 	// laneMinor plus a lane's number is the minor of that lane's class.
-	laneMinor = 0x100
+	laneMinor = int(bpf.LaneMinor)
 )
 
-// Lanes are numbered from 0, the fast lane. The bulk lanes follow it.
+// The fast lane comes first, and the bulk lanes follow it.
 const (
-	fastLane      = 0
-	firstBulkLane = 1
+	fastLane      = bpf.FastLane
+	firstBulkLane = bpf.FirstBulkLane
 	// MaxLanes is the most lanes that a tree can have, the fast lane included.
-	MaxLanes = 256
+	MaxLanes = bpf.Lanes
 )

@@ -132,21 +132,8 @@ func (k *Kernel) list(op uint16, index int, parent uint32) ([]object, error) {
 	return objects, nil
 }
 
-// QueueStats is the kernel's own account of a qdisc and all below it.
-type QueueStats struct {
-	Kind    string
-	Packets int
-	Bytes   units.Size
-	// Drops wraps at 32 bits.
-	Drops     uint32
-	SentBytes uint64
-}
-
-func (o object) stats() QueueStats {
-	all := o.attrs.nested(nl.TCA_STATS2)
-	queue := all.get(nl.TCA_STATS_QUEUE) // qlen, backlog, drops
-	return QueueStats{
-		Kind: o.Kind, Packets: int(u32At(queue, 0)), Bytes: units.Size(u32At(queue, 4)), Drops: u32At(queue, 8),
-		SentBytes: u64At(all.get(nl.TCA_STATS_BASIC), 0),
-	}
+// backlog returns what a qdisc and all below it hold.
+func (o object) backlog() (packets int, bytes units.Size) {
+	queue := o.attrs.nested(nl.TCA_STATS2).get(nl.TCA_STATS_QUEUE) // qlen, backlog, drops
+	return int(u32At(queue, 0)), units.Size(u32At(queue, 4))
 }

@@ -62,7 +62,7 @@ func splitter(split units.Size) object {
 }
 
 func htbQdisc(zeroTxQueue bool) object {
-	global := nl.TcHtbGlob{Version: htbVersion, Rate2Quantum: 10, Defcls: laneMinor + firstBulkLane}
+	global := nl.TcHtbGlob{Version: htbVersion, Rate2Quantum: 10, Defcls: uint32(laneMinor + firstBulkLane)}
 	limit := uint32(directLimit)
 	if zeroTxQueue {
 		limit = directLimitMarked

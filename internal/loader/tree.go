@@ -47,17 +47,17 @@ func (t *Tree) Warnings() []string {
 
 // Backlog returns what is queued in all lanes.
 func (t *Tree) Backlog() (packets int, bytes units.Size, err error) {
-	stats, err := t.k.htbStats(t.index)
-	return stats.Packets, stats.Bytes, err
+	return t.k.backlogAt(t.index)
 }
 
-// htbStats reads the htb, because the tbf's byte count can wrap on some kernels.
-func (k *Kernel) htbStats(index int) (QueueStats, error) {
+// backlogAt reads the htb, because the tbf's byte count can wrap on some kernels.
+func (k *Kernel) backlogAt(index int) (packets int, bytes units.Size, err error) {
 	htb, err := k.qdisc(index, htbParent)
 	if err == nil && htb.Handle != htbHandle {
 		err = ErrDisplaced
 	}
-	return htb.stats(), err
+	packets, bytes = htb.backlog()
+	return packets, bytes, err
 }
 
 // Grow adds lanes until there are that many. After a failure, Lanes counts

@@ -23,6 +23,9 @@ type Device struct {
 // Ethernet is an Ethernet device that reports no speed.
 func Ethernet(mtu int) Device { return Device{MTU: mtu, Header: 14} }
 
+// Frame is the size of a full packet, as a qdisc counts it.
+func (d Device) Frame() units.Size { return units.Size(d.MTU) + d.Header }
+
 // Effective is every setting of one direction on one device.
 type Effective struct {
 	// Rate is the line's. Params.Link().Rate is what framing leaves of it for
@@ -98,7 +101,7 @@ func (d *draft) resolve(dev Device) (Effective, error) {
 	if err != nil {
 		return Effective{}, d.blame("rate", err)
 	}
-	frame := units.Size(dev.MTU) + dev.Header
+	frame := dev.Frame()
 	cost := max(d.framing.Cost(frame, dev.Header), 1)
 	drain := units.Rate(math.Round(float64(rate) * float64(frame) / float64(cost)))
 	params, err := d.algorithm.Resolve(control.Link{Rate: drain, Frame: frame}, d.params)

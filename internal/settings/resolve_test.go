@@ -41,7 +41,7 @@ func TestResolve(t *testing.T) {
 	for _, c := range []struct{ given, egress, ingress string }{
 		{"rate=20mbit", "algo=auto ecn=on fast-lane=on fair=flow rtt=100ms link=none overhead=none mpu=none", ""},
 		{"rate=link algo=wdse", "rate=1gbit fast-lane=off fair=off target=5ms", ""},
-		{"rate=off direction.Ingress-Rate=90%", "", "rate=900mbit"},
+		{"rate=off Ingress-Rate=90%", "", "rate=900mbit"},
 		{"egress.rate=16kbit ingress.rate=400gbit", "rate=16kbit", "rate=400gbit"},
 		{"rate=13gbit ingress.rate=100gbit", "rate=13gbit", "rate=100gbit"},
 		{"rate=256kbit ingress.rate=768kbit algo=nfl", "target=71ms span=426ms", "target=23.7ms"},

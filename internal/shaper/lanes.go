@@ -6,11 +6,12 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/control/units"
+	"aqmctl/internal/bpf"
 	"aqmctl/internal/datapath"
 )
 
 // onlyLane carries all bulk traffic when there is no fairness.
-const onlyLane = 1
+const onlyLane = bpf.FirstBulkLane
 
 // lanes steps a controller for each lane in use, and resets it when another flow
 // takes the lane. No fairness is the case of one lane that is always in use.

@@ -51,7 +51,7 @@ type census struct {
 
 func newRegulator(memory *datapath.Memory, now datapath.Instant) *regulator {
 	r := &regulator{memory: memory, tickedAt: now, queuedAt: now}
-	r.setLanes(2) // every tree has the fast lane and a bulk lane
+	r.setLanes(onlyLane + 1) // every tree has the fast lane and a bulk lane
 	return r
 }
 

@@ -118,13 +118,13 @@ func Peek(k *loader.Kernel, r loader.Record) (Report, error) {
 		return Report{}, fmt.Errorf("read the counters: %w", err)
 	}
 	defer memory.Close()
-	queue, err := k.Stats(r)
+	packets, bytes, err := k.Backlog(r)
 	if err != nil {
 		return Report{}, err
 	}
 	return Report{
-		Packets: queue.Packets, Bytes: queue.Bytes, Delay: memory.Drain().Time(queue.Bytes),
-		Counters:    memory.Counters(queue.Packets, queue.Bytes),
+		Packets: packets, Bytes: bytes, Delay: memory.Drain().Time(bytes),
+		Counters:    memory.Counters(packets, bytes),
 		Fallback:    true,
 		QueueSource: string(memory.Source()),
 	}, nil

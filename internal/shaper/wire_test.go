@@ -166,8 +166,8 @@ func (w *wire) eventually(what string, holds func() bool) {
 func (w *wire) settle() {
 	w.tb.Helper()
 	w.eventually("the queue is empty", func() bool {
-		stats, err := w.kernel.Stats(w.record)
-		return err == nil && stats.Packets == 0
+		packets, _, err := w.kernel.Backlog(w.record)
+		return err == nil && packets == 0
 	})
 	time.Sleep(100 * time.Millisecond)
 }

@@ -1,6 +1,6 @@
 // Package userspace is the daemon that keeps a network namespace's attachments,
 // and the client through which commands reach it or, when it is dead or hung,
-// do without it. It serves the aqmctl command; outside programs should run that.
+// do without it.
 package userspace
 
 import (

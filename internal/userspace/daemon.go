@@ -12,21 +12,15 @@ import (
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
-	"aqmctl/internal/api"
 	"aqmctl/internal/loader"
 	"aqmctl/internal/namespace"
 	"aqmctl/internal/shaper"
 	"aqmctl/internal/userspace/metrics"
 	"aqmctl/internal/userspace/rundir"
-	"aqmctl/internal/wait"
 )
 
-const (
-	// chorePeriod is the time between looks at the run folder and the namespace.
-	chorePeriod = 2 * time.Second
-	// adoptionGrace is how long a new daemon adopts before it also answers.
-	adoptionGrace = time.Second
-)
+// adoptionGrace is how long a new daemon adopts before it also answers.
+const adoptionGrace = time.Second
 
 // daemon is one life of the daemon: from its claim on the namespace to its exit
 // or upgrade.
@@ -37,14 +31,11 @@ type daemon struct {
 	program string // the binary's path
 	stop    context.CancelCauseFunc
 	gate    gate
+	work    worklist
 
 	metrics      *metrics.Server
 	reloading    sync.Mutex
 	reloadFailed atomic.Bool
-
-	queueMu sync.Mutex
-	queued  map[int]bool  // devices that wait to be tended
-	busy    chan struct{} // holds a token for each that is being tended
 }
 
 // run returns why the daemon stopped.
@@ -118,7 +109,7 @@ func (d *daemon) open(ctx context.Context, dir *rundir.Dir) (err error) {
 		d.close()
 		return err
 	}
-	d.log, d.queued, d.busy = d.opts.Log, map[int]bool{}, make(chan struct{}, workers)
+	d.log, d.work.busy = d.opts.Log, make(chan struct{}, workers)
 	d.lookAt = func(index int) { d.enqueue(ctx, index) }
 	return nil
 }
@@ -169,96 +160,6 @@ func (d *daemon) attend(ctx context.Context, events <-chan loader.Event, signals
 			d.doChores(ctx)
 		}
 	}
-}
-
-func (d *daemon) doChores(ctx context.Context) {
-	if !d.dir.Intact() {
-		d.rescue()
-		return
-	}
-	if !d.opts.Autostarted {
-		return
-	}
-	trimLog(d.dir)
-	// Names and processes can move while they are searched, so search twice.
-	if !d.ns.InUse() && wait.For(ctx, chorePeriod/10) == nil && !d.ns.InUse() {
-		d.log.Info("nothing else refers to the network namespace")
-		_, _ = d.detach(ctx, api.DetachRequest{All: true})
-	}
-	d.gate.giveUp()
-	d.exitIfIdle()
-}
-
-// rescue starts again after someone has deleted the run folder, from a journal
-// written anew out of memory.
-func (d *daemon) rescue() {
-	if d.dir.Make() == nil {
-		each(d.known(""), func(index int) error {
-			return d.read(index, (*slot).inspect)
-		})
-	}
-	d.stop(errRestart)
-}
-
-// exitIfIdle reports whether the daemon is on its way out for lack of work.
-func (d *daemon) exitIfIdle() bool {
-	if !d.opts.Autostarted || !d.gate.shutIf(d.idle) {
-		return false
-	}
-	d.stop(errIdle)
-	return true
-}
-
-// everyDevice lists the devices that the daemon may have to do something about.
-func (d *daemon) everyDevice() []int {
-	indexes := d.known("")
-	if d.file.Load() == nil {
-		return indexes
-	}
-	devices, err := d.kernel.Devices()
-	if err != nil {
-		d.log.Warn("cannot list the devices", "error", err)
-	}
-	for _, dev := range devices {
-		if !d.has(dev.Index) {
-			indexes = append(indexes, dev.Index)
-		}
-	}
-	return indexes
-}
-
-// enqueue has a device tended once, however many events arrive while it waits.
-func (d *daemon) enqueue(ctx context.Context, index int) {
-	d.queueMu.Lock()
-	defer d.queueMu.Unlock()
-	if d.queued[index] {
-		return
-	}
-	d.queued[index] = true
-	go func() {
-		d.busy <- struct{}{}
-		defer func() { <-d.busy }()
-		d.queueMu.Lock()
-		delete(d.queued, index)
-		d.queueMu.Unlock()
-		if d.gate.enter() {
-			_ = d.tend(ctx, index)
-			d.gate.leave(false)
-			d.exitIfIdle()
-		}
-	}()
-}
-
-func (d *daemon) tend(ctx context.Context, index int) error {
-	if ctx.Err() != nil {
-		return errClosed
-	}
-	err := d.write(ctx, index, false, func(s *slot) error { s.tend(ctx); return nil })
-	if err != nil && ctx.Err() == nil {
-		d.log.Warn("will try again", "index", index, "error", err)
-		time.AfterFunc(time.Second, func() { d.lookAt(index) })
-	}
-	return err
 }
 
 // notify tells systemd, if it is listening, what the daemon is doing.

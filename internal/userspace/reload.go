@@ -16,19 +16,12 @@ import (
 	"aqmctl/internal/userspace/journal"
 )
 
-// DefaultConfig is the config file of a daemon that is given none.
-const DefaultConfig = config.DefaultPath
-
-// CheckConfig reads a config file as the daemon would. It needs neither root nor
-// the devices.
-func CheckConfig(path string) (*config.File, error) { return config.Load(path) }
-
 // readConfig returns nil for an autostarted daemon, which follows no file.
 func (d *daemon) readConfig() (*config.File, error) {
 	if d.opts.Autostarted {
 		return nil, nil
 	}
-	file, err := config.Load(cmp.Or(d.opts.Config, DefaultConfig))
+	file, err := config.Load(cmp.Or(d.opts.Config, config.DefaultPath))
 	if errors.Is(err, fs.ErrNotExist) && d.opts.Config == "" {
 		return &config.File{}, nil
 	}

@@ -7,6 +7,8 @@ import (
 	"os/exec"
 	"strings"
 
+	"aqmctl/internal/userspace/config"
+
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 )
 
@@ -14,7 +16,7 @@ import (
 // shown that it runs and accepts the config file.
 func (d *daemon) upgrade(ctx context.Context) {
 	args := []string{"version"}
-	path := cmp.Or(d.opts.Config, DefaultConfig)
+	path := cmp.Or(d.opts.Config, config.DefaultPath)
 	if _, err := os.Stat(path); d.opts.Config != "" || err == nil && !d.opts.Autostarted {
 		args = []string{"check-config", "--", path}
 	}

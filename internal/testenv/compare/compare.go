@@ -40,6 +40,19 @@ type Change struct {
 	Regression bool `json:"regression"`
 }
 
+// Folders compares the runs stored under two paths.
+func Folders(before, after string) (*Comparison, error) {
+	olds, err := result.Load(before)
+	if err != nil {
+		return nil, err
+	}
+	news, err := result.Load(after)
+	if err != nil {
+		return nil, err
+	}
+	return Runs(olds, news)
+}
+
 // Runs pairs the groups that have the same scenario, link, length and variant.
 // Having nothing to compare is an error, so that it cannot pass for success.
 func Runs(before, after []*result.Run) (*Comparison, error) {

@@ -129,10 +129,10 @@ func (b *Bench) Run(ctx context.Context) (Result, error) {
 // for by name is an error.
 func (b *Bench) present(r *Result) (present []contender, err error) {
 	for _, c := range b.contenders {
-		if c.given == nil {
+		if _, isPeer := c.Peer(); isPeer {
 			link, err := c.open(units.Gbit, false)
 			if errors.Is(err, qdisc.ErrMissing) && len(b.Contenders) == 0 {
-				r.Missing = append(r.Missing, c.name)
+				r.Missing = append(r.Missing, c.Text)
 				continue
 			} else if err != nil {
 				return nil, err

@@ -9,6 +9,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/testenv/qdisc"
+	"aqmctl/internal/testenv/variant"
 	"aqmctl/internal/wait"
 )
 
@@ -48,7 +49,7 @@ func openTrial(c contender, rate units.Rate, flows, size int) (*trial, error) {
 		l.close()
 		return nil, err
 	}
-	return &trial{name: c.name, link: l, sender: s}, nil
+	return &trial{name: c.Text, link: l, sender: s}, nil
 }
 
 // round takes the time that send returns, and the kernel's count of what left.
@@ -125,7 +126,7 @@ func (b *Bench) clear(ctx context.Context, contenders []contender) ([]Cost, erro
 // fillableRate returns a rate that this machine can overload with time to spare
 // for a shaper.
 func fillableRate() (rate units.Rate, err error) {
-	t, err := openTrial(contender{name: plain}, clearRate, queuedFlows, frame)
+	t, err := openTrial(contender{variant.Variant{Text: plain}}, clearRate, queuedFlows, frame)
 	if err != nil {
 		return 0, err
 	}
@@ -146,7 +147,7 @@ func (b *Bench) queued(ctx context.Context, contenders []contender) ([]Cost, uni
 	}
 	var costs []Cost
 	for _, c := range contenders {
-		b.Progress(c.name + " with a standing queue")
+		b.Progress(c.Text + " with a standing queue")
 		t, err := openTrial(c, rate, queuedFlows, frame)
 		if err != nil {
 			return nil, 0, err

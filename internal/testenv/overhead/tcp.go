@@ -22,12 +22,12 @@ const wellShaped = 0.03
 func (b *Bench) tcp(ctx context.Context, contenders []contender) ([]Climb, error) {
 	var climbs []Climb
 	for _, c := range contenders {
-		if c.name == plain {
+		if c.Text == plain {
 			continue
 		}
-		climb := Climb{Name: c.name}
+		climb := Climb{Name: c.Text}
 		for _, rate := range b.rates {
-			b.Progress(fmt.Sprintf("%s with TCP at %s", c.name, rate))
+			b.Progress(fmt.Sprintf("%s with TCP at %s", c.Text, rate))
 			step, err := b.shape(ctx, c, rate)
 			if err != nil {
 				return climbs, err

@@ -44,7 +44,7 @@ func (p *Peer) Set(key, value string) (err error) {
 		err = fmt.Errorf("%s is too large: a peer takes up to %s and %d packets", value, longest, mostPackets)
 	}
 	if err != nil {
-		return fmt.Errorf("%s: %w", key, err)
+		return &settings.Error{Key: key, Err: err}
 	}
 	return nil
 }

@@ -16,9 +16,16 @@ import (
 	"aqmctl/internal/testenv/result"
 )
 
-// Request is a replay as the user spelt it.
+// Request is a replay as the user spelt it. Any but Path may be empty.
 type Request struct {
-	Path, Algo, Rate, Frame, Decimal string
+	// Path is a CSV file, or the folder of a stored run.
+	Path string
+	// Algo is a name with any settings, such as "wdse:window=16".
+	Algo string
+	// Rate and Frame are the link's rate and the size of a full packet.
+	Rate, Frame string
+	// Decimal is "point" or "comma".
+	Decimal string
 }
 
 // Open reads a recording. Where it belongs to a stored run, what the request

@@ -36,6 +36,22 @@ type plot struct {
 	svg    []byte
 }
 
+// Draw is Write for the runs stored under the paths. Given no dir, it writes
+// beside the first.
+func Draw(ctx context.Context, paths []string, dir string) (string, error) {
+	runs, err := result.Load(paths...)
+	if err != nil {
+		return "", err
+	}
+	if dir == "" {
+		dir = paths[0]
+		if info, err := os.Stat(dir); err == nil && !info.IsDir() {
+			dir = filepath.Dir(dir)
+		}
+	}
+	return Write(ctx, runs, dir)
+}
+
 // Write puts report.html and the folder plots into dir, in place of any from
 // before, and returns the page's path.
 func Write(ctx context.Context, runs []*result.Run, dir string) (string, error) {

@@ -21,6 +21,12 @@ type Group struct {
 	Runs     []*Run           `json:"-"`
 }
 
+// Results is groups in the form that --json prints.
+type Results struct {
+	Version int      `json:"version"`
+	Groups  []*Group `json:"results"`
+}
+
 // Aggregate pools the runs that differ only in their seed and time. Groups
 // come in the order of their first runs.
 func Aggregate(runs []*Run) []*Group {

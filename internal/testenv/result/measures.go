@@ -74,6 +74,7 @@ type Measure struct {
 	Headline bool
 }
 
+// measures is in the order that tables show them.
 var measures = []Measure{
 	{GoodputPercent, "goodput", "%", Higher, 1, 1.5, 0, true},
 	{ReverseGoodputPercent, "reverse goodput", "%", Higher, 1, 1.5, 0, true},
@@ -113,10 +114,6 @@ var measures = []Measure{
 	{GuardFallback, "guard: dropped by the fallback", "packets", Neither, 0, 0, 0, false},
 	{GuardOverruns, "guard: sample overruns", "", Neither, 0, 0, 0, false},
 }
-
-// Measures lists every measure in the order that tables show them. Do not
-// change the slice.
-func Measures() []Measure { return measures }
 
 // MeasureOf returns the measure with that key, or a plain one named by it.
 func MeasureOf(key Key) Measure {

@@ -1,7 +1,6 @@
 package result
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"slices"
@@ -97,14 +96,4 @@ func WriteTable(w io.Writer, groups []*Group) error {
 	}
 	_, err := io.WriteString(w, text.String())
 	return err
-}
-
-// WriteJSON prints the groups for scripts.
-func WriteJSON(w io.Writer, groups []*Group) error {
-	out := json.NewEncoder(w)
-	out.SetIndent("", "  ")
-	return out.Encode(struct {
-		Version int      `json:"version"`
-		Results []*Group `json:"results"`
-	}{Version, append([]*Group{}, groups...)})
 }

@@ -92,7 +92,7 @@ func rehearse(jobs []Job, o Options) error {
 	tried := map[string]bool{}
 	for i, job := range jobs {
 		needs := []string{"datapath"}
-		if job.isPeer() {
+		if _, isPeer := job.Variant.Peer(); isPeer {
 			needs[0] = job.Variant.Name
 		}
 		for _, g := range job.Scenario.Groups {
@@ -153,7 +153,7 @@ func (j Job) run(ctx context.Context, o Options) (*result.Run, []*result.Series,
 		Scenario: result.Scenario{Name: s.Name, Text: s.Text},
 		Variant:  j.Variant.Text, Algorithm: j.Variant.Name, Sweep: j.Sweep, Seed: j.Seed, Started: started,
 		DurationSeconds: s.Duration.Seconds(), WarmupSeconds: s.Warmup.Seconds(),
-		Link: s.Conditions(), Settings: r.neck.settings(), System: System(o.Version),
+		Link: s.Conditions(), Settings: r.neck.settings(), System: system(o.Version),
 		Health: r.health(tallies), Summary: r.summarise(tallies), Flows: r.flows(tallies),
 	}, r.series.all(), nil
 }

@@ -26,14 +26,49 @@ type inside struct {
 }
 
 func (j Job) install(bed *testbed.Testbed, queue *qdisc.Device, device string, rate units.Rate) (bottleneck, error) {
-	if !j.isPeer() {
-		return attach(j, bed, device, rate)
+	if _, isPeer := j.Variant.Peer(); isPeer {
+		p, err := j.settled().Qdisc(rate, j.Scenario.Link.MTU)
+		if err != nil {
+			return nil, err
+		}
+		return &kernelPeer{queue, p}, queue.Install(p)
 	}
-	p, err := j.peer(rate)
+	e, err := j.effective(rate)
 	if err != nil {
 		return nil, err
 	}
-	return &kernelPeer{queue, p}, queue.Install(p)
+	attachment, err := bed.Router.Attach(device, e)
+	return &product{attachment, j, e.Strings()}, err
+}
+
+type product struct {
+	attachment *testbed.Attachment
+	job        Job
+	initial    map[string]string
+}
+
+func (p *product) setRate(rate units.Rate) error {
+	e, err := p.job.effective(rate)
+	if err != nil {
+		return err
+	}
+	return p.attachment.Apply(e)
+}
+
+func (p *product) settings() map[string]string { return p.initial }
+func (p *product) close()                      { p.attachment.Close() }
+
+func (p *product) inside() inside {
+	r := p.attachment.Report()
+	c := r.Counters
+	return inside{
+		probability: float64(r.Probability), state: r.Detail, fallback: r.Fallback,
+		counters: map[result.Key]uint64{
+			result.DroppedAQM: c.DroppedAQM, result.DroppedOverflow: c.DroppedOverflow,
+			result.GuardSpared: c.Spared, result.GuardECN: c.DroppedECN,
+			result.GuardFallback: c.DroppedFallback, result.GuardOverruns: c.Overruns,
+		},
+	}
 }
 
 type kernelPeer struct {

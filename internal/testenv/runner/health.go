@@ -78,8 +78,8 @@ func (r *run) health(tallies []traffic.Tally) result.Health {
 	return h
 }
 
-// System describes this machine.
-func System(version string) result.System {
+// system describes this machine.
+func system(version string) result.System {
 	var name unix.Utsname
 	_ = unix.Uname(&name)
 	s := result.System{

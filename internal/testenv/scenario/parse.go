@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"aqmctl/internal/settings"
+	"aqmctl/internal/testenv/variant"
 	"aqmctl/internal/tomlfile"
 )
 
@@ -61,9 +62,8 @@ func (s *Scenario) readAlgos(t *table) error {
 	if items := t.list("algos"); len(items) > 0 {
 		s.Algos = nil
 		for _, item := range items {
-			for variant := range strings.SplitSeq(item.Text, ",") {
-				name, _, _ := strings.Cut(strings.ToLower(variant), ":")
-				if err := CheckAlgo(strings.TrimSpace(name)); err != nil {
+			for text := range strings.SplitSeq(item.Text, ",") {
+				if _, err := variant.Parse(text); err != nil {
 					return item.Errorf("algos: %v", err)
 				}
 			}

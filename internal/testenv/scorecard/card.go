@@ -16,11 +16,12 @@ import (
 
 	"aqmctl/internal/testenv/result"
 	"aqmctl/internal/testenv/runner"
+	"aqmctl/internal/testenv/variant"
 )
 
 const (
-	cake    = "kernel-cake"
-	fqCodel = "kernel-fq_codel"
+	cake    = variant.PeerPrefix + "cake"
+	fqCodel = variant.PeerPrefix + "fq_codel"
 )
 
 // A Request chooses what to score.

@@ -5,9 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"aqmctl/control/units"
+	"aqmctl/internal/settings"
 	"aqmctl/internal/testenv/result"
-	"aqmctl/internal/testenv/scenario"
 )
 
 // A Verdict is how the algorithm did against one peer. It is empty if either
@@ -64,7 +63,7 @@ func (c *Card) Score() Score {
 			s.Warnings = append(s.Warnings, e.name+": the runs were made on different kernels, so they do not compare")
 		}
 		link := e.jobs[0].Scenario.Link
-		frame := link.Rate.Time(units.Size(link.MTU + scenario.LinkHeader))
+		frame := link.Rate.Time(settings.Ethernet(link.MTU).Frame())
 		for _, g := range e.goals {
 			ours, cakes, fqCodels := median(runs[c.Algo], g.key), median(runs[cake], g.key), median(runs[fqCodel], g.key)
 			bound := g.bound(cakes, frame)

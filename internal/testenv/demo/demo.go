@@ -1,33 +1,32 @@
-package testenv
+// Package demo shows what the product does, on links of its own.
+package demo
 
 import (
 	"context"
 	"fmt"
-	"io"
 	"strings"
 
 	"aqmctl/internal/testenv/result"
 	"aqmctl/internal/testenv/runner"
 )
 
-// Demo loads one private link for each of a plain FIFO and the main
-// algorithms, all at once, and prints what the traffic met.
-func Demo(ctx context.Context, progress func(Progress), w io.Writer) error {
+// Run loads one private link for each of a plain FIFO and the main
+// algorithms, all at once, and tells what the traffic met.
+func Run(ctx context.Context, progress func(runner.Progress)) (string, error) {
 	algos := []string{"taildrop", "wdse", "nfl", "dewma", "auto"}
-	jobs, err := runner.Plan(Request{Scenario: "bulk", Algos: algos, Overrides: map[string]string{"duration": "25s"}, Runs: 1, Seed: 1})
+	jobs, err := runner.Plan(runner.Request{Scenario: "bulk", Algos: algos, Overrides: map[string]string{"duration": "25s"}, Runs: 1, Seed: 1})
 	if err != nil {
-		return err
+		return "", err
 	}
-	runs, err := runner.Run(ctx, jobs, Options{Parallel: len(jobs), Progress: progress})
+	runs, err := runner.Run(ctx, jobs, runner.Options{Parallel: len(jobs), Progress: progress})
 	if err != nil {
-		return err
+		return "", err
 	}
-	_, err = io.WriteString(w, demoText(runs))
-	return err
+	return text(runs), nil
 }
 
-// demoText takes the FIFO's run first and auto's last.
-func demoText(runs []*result.Run) string {
+// text takes the FIFO's run first and auto's last.
+func text(runs []*result.Run) string {
 	var b strings.Builder
 	fifo, auto := runs[0], runs[len(runs)-1]
 	fmt.Fprintf(&b, "%s TCP downloads fill a %s link with a %s round trip. The delay that its queue adds:\n\n",

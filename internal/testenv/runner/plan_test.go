@@ -7,11 +7,12 @@ import (
 	"testing"
 
 	"aqmctl/internal/testenv/scenario"
+	"aqmctl/internal/testenv/variant"
 )
 
 func TestEveryBuiltInScenarioSuitsEveryAlgorithm(t *testing.T) {
 	for _, name := range scenario.Names() {
-		for _, algos := range [][]string{nil, scenario.Algorithms()} {
+		for _, algos := range [][]string{nil, variant.Names()} {
 			if _, err := Plan(Request{Scenario: name, Algos: algos, Runs: 1}); err != nil {
 				t.Errorf("%s: %v", name, err)
 			}

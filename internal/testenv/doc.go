@@ -1,0 +1,14 @@
+// Package testenv is the lab behind `aqmctl bench` and `aqmctl demo`. All of it
+// is in the packages below this one. A run takes this way through them:
+//
+//	scenario, variant   what the user asked for
+//	runner              plans the runs, and makes each on
+//	testbed, qdisc      three hosts and a bottleneck, loaded by
+//	traffic             real TCP, UDP and ICMP
+//	result              stores a run, and pools several for
+//	report, compare     people
+//
+// demo and scorecard are fixed sets of runs, overhead measures cost, replay steps
+// a controller through a recording, vm runs any of them on another kernel, and
+// e2e holds the tests that put traffic through the real binary.
+package testenv
