@@ -123,44 +123,51 @@ func (b *Bench) clear(ctx context.Context, contenders []contender) ([]Cost, erro
 	return compared(costs), nil
 }
 
-// fillableRate returns a rate that this machine can overload with time to spare
-// for a shaper.
-func fillableRate() (rate units.Rate, err error) {
-	t, err := openTrial(contender{variant.Variant{Text: plain}}, clearRate, queuedFlows, frame)
-	if err != nil {
-		return 0, err
-	}
-	defer t.link.close()
-	each := t.sender.flatOut(leastRound) / leastRound
-	for _, rate = range []units.Rate{300 * units.Mbit, 100 * units.Mbit, 30 * units.Mbit} {
-		if rate.Time(frame) > 3*each {
-			break
+// fillableRate returns a rate that this machine can overload with time to spare.
+// It tries a bare htb, since the timer that a waiting packet sets can cost more
+// than all the rest of its way.
+func fillableRate(ctx context.Context) (units.Rate, error) {
+	for _, rate := range []units.Rate{300 * units.Mbit, 100 * units.Mbit, 30 * units.Mbit} {
+		cost, err := overloaded(ctx, contender{variant.Variant{Text: bareHTB}}, rate, 0, leastRound)
+		if err != nil {
+			return 0, err
+		}
+		if cost.QueueMs > 0 && time.Duration(2*cost.Nanos) < rate.Time(frame) {
+			return rate, nil
 		}
 	}
-	return rate, nil
+	return 10 * units.Mbit, nil
 }
 
 func (b *Bench) queued(ctx context.Context, contenders []contender) ([]Cost, units.Rate, error) {
-	rate, err := fillableRate()
+	rate, err := fillableRate(ctx)
 	if err != nil {
 		return nil, 0, err
 	}
 	var costs []Cost
 	for _, c := range contenders {
 		b.Progress(c.Text + " with a standing queue")
-		t, err := openTrial(c, rate, queuedFlows, frame)
-		if err != nil {
-			return nil, 0, err
-		}
-		runtime.GC()
-		err = onOneCore(func() error { return t.overload(ctx, rate, b.Window/2, b.Packets/4) })
-		t.link.close()
+		cost, err := overloaded(ctx, c, rate, b.Window/2, b.Packets/4)
 		if err != nil {
 			return compared(costs), rate, err
 		}
-		costs = append(costs, t.cost())
+		costs = append(costs, cost)
 	}
 	return compared(costs), rate, nil
+}
+
+// overloaded measures a contender under the queued load.
+func overloaded(ctx context.Context, c contender, rate units.Rate, warmUp time.Duration, packets int) (Cost, error) {
+	t, err := openTrial(c, rate, queuedFlows, frame)
+	if err != nil {
+		return Cost{}, err
+	}
+	defer t.link.close()
+	runtime.GC()
+	if err := onOneCore(func() error { return t.overload(ctx, rate, warmUp, packets) }); err != nil {
+		return Cost{}, err
+	}
+	return t.cost(), nil
 }
 
 // overload offers every contender the same packets at the same times.
