@@ -43,7 +43,7 @@ func TestChaos(t *testing.T) {
 		for range 1 + c.rand.IntN(3) {
 			line := c.command()
 			racing.Go(func() {
-				if o := l.try(l.Router, meekly+"%s %s", binary(t), line); o.status != 0 && (o.status != 1 || !chaosExcuses.MatchString(o.stderr)) {
+				if o := l.try(l.Router, "aqmctl %s", line); o.status != 0 && (o.status != 1 || !chaosExcuses.MatchString(o.stderr)) {
 					t.Errorf("round %d: %s: %+v", round, line, o)
 				}
 			})

@@ -222,7 +222,7 @@ func TestCNIRefusalsChangeNothing(t *testing.T) {
 	cut := n.command(filepath.Join(n.bin, "aqmctl"))
 	cut.Env = append(cut.Env, "CNI_COMMAND=ADD", "CNI_CONTAINERID=1", "CNI_NETNS="+p.NetNS, "CNI_IFNAME=eth0", "CNI_PATH="+n.bin)
 	cut.Stdin = strings.NewReader(`{"cniVersion": "1.0.0", "name": "po`)
-	out := finish(t, cut, func() error { return n.Router.Do(cut.Start) })
+	out := finish(t, cut, func() error { return meeklyIn(n.Router, cut.Start) })
 	var failure types.Error
 	if err := json.Unmarshal([]byte(out.stdout), &failure); err != nil || out.status == 0 || !strings.Contains(out.stdout, `"cniVersion"`) {
 		t.Errorf("a config that is cut short got %+v", out)

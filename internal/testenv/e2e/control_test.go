@@ -66,7 +66,7 @@ func TestAlgorithmsHoldTheQueueWithoutBTF(t *testing.T) {
 			script := `mount -t tmpfs none /sys/kernel/btf && exec "$@"`
 			attach := l.command("unshare", "--mount", "sh", "-c", script, "-",
 				binary(t), "attach", "wan", "--rate", usualPromise.rate.String(), "--algo", algo)
-			finish(t, attach, func() error { return l.Router.Do(attach.Start) }).ok(t)
+			finish(t, attach, func() error { return meeklyIn(l.Router, attach.Start) }).ok(t)
 			wantShown(t, l.run("aqmctl status"), "no BTF")
 			usualPromise.check(t, l)
 		})

@@ -21,10 +21,6 @@ import (
 	"aqmctl/internal/testenv/traffic"
 )
 
-// meekly starts a command line that would, at the harness's real-time priority,
-// take the processor from the tests that measure beside it.
-const meekly = "chrt --other 0 "
-
 // buildFaulty builds an aqmctl whose kernel steps can be made to fail, or to kill it.
 var buildFaulty = sync.OnceValues(func() (string, error) {
 	path := filepath.Join(buildDir, "faulty", "aqmctl")
@@ -63,7 +59,7 @@ func (c faultCase) run(t *testing.T) {
 	}
 	order := filepath.Join(t.TempDir(), "fault")
 	aqmctl := func(line string) outcome {
-		return l.try(l.Router, meekly+"env AQMCTL_FAULT=%s %s %s", order, program, line)
+		return l.try(l.Router, "env AQMCTL_FAULT=%s %s %s", order, program, line)
 	}
 
 	l.run("tc qdisc add dev wan root handle 7: htb default 1")

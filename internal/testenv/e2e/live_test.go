@@ -187,7 +187,7 @@ func TestConfigEntryShapesAgainAfterItsQdiscIsDeleted(t *testing.T) {
 		t.Fatal(err)
 	}
 	serve := l.command("aqmctl", "serve", "--config", config)
-	if err := l.Router.Do(serve.Start); err != nil {
+	if err := meeklyIn(l.Router, serve.Start); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = serve.Process.Kill(); _ = serve.Wait() })
