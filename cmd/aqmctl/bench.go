@@ -7,10 +7,10 @@ import (
 	"os"
 	"strings"
 
+	"github.com/urfave/cli/v2"
+
 	"aqmctl/internal/testenv/qdisc"
 	"aqmctl/internal/testenv/runner"
-
-	"github.com/urfave/cli/v2"
 )
 
 func (e *env) benchCommand() *cli.Command {

@@ -5,10 +5,10 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"github.com/urfave/cli/v2"
+
 	"aqmctl/internal/testenv/scenario"
 	"aqmctl/internal/testenv/variant"
-
-	"github.com/urfave/cli/v2"
 )
 
 func (e *env) benchListCommand() *cli.Command {

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"time"
 
-	"aqmctl/internal/testenv/overhead"
-
 	"github.com/urfave/cli/v2"
+
+	"aqmctl/internal/testenv/overhead"
 )
 
 func (e *env) benchOverheadCommand() *cli.Command {

@@ -3,9 +3,9 @@ package main
 import (
 	"fmt"
 
-	"aqmctl/internal/testenv/replay"
-
 	"github.com/urfave/cli/v2"
+
+	"aqmctl/internal/testenv/replay"
 )
 
 func (e *env) benchReplayCommand() *cli.Command {

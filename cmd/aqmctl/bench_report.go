@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"math"
 
-	"aqmctl/internal/testenv/report"
-
 	"github.com/urfave/cli/v2"
+
+	"aqmctl/internal/testenv/report"
 )
 
 func (e *env) benchReportCommand() *cli.Command {

@@ -4,10 +4,10 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/urfave/cli/v2"
+
 	"aqmctl/internal/testenv/result"
 	"aqmctl/internal/testenv/runner"
-
-	"github.com/urfave/cli/v2"
 )
 
 func (e *env) benchRunCommand() *cli.Command {

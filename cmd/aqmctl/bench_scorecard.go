@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"strings"
 
-	"aqmctl/internal/testenv/scorecard"
-
 	"github.com/urfave/cli/v2"
+
+	"aqmctl/internal/testenv/scorecard"
 )
 
 func (e *env) benchScorecardCommand() *cli.Command {

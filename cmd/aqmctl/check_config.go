@@ -5,9 +5,9 @@ import (
 	"maps"
 	"slices"
 
-	"aqmctl/internal/userspace/config"
-
 	"github.com/urfave/cli/v2"
+
+	"aqmctl/internal/userspace/config"
 )
 
 func (e *env) checkConfigCommand() *cli.Command {

@@ -4,11 +4,11 @@ import (
 	"errors"
 	"fmt"
 
-	"aqmctl/control/units"
-	"aqmctl/internal/direction"
-
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"aqmctl/control/units"
+	"aqmctl/internal/direction"
 )
 
 // State is what has become of an attachment.

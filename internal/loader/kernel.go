@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"sync"
 
-	"aqmctl/internal/namespace"
-
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
+
+	"aqmctl/internal/namespace"
 )
 
 // Kernel is the traffic control of one network namespace. Its methods may be

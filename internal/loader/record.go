@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"slices"
 
-	"aqmctl/internal/direction"
-
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"aqmctl/internal/direction"
 )
 
 // Record is all that Detach needs to undo an attachment, however far it got.

@@ -10,9 +10,9 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"aqmctl/internal/namespace"
-
 	"github.com/vishvananda/netns"
+
+	"aqmctl/internal/namespace"
 )
 
 // Namespace is a named network namespace that ends with its test.

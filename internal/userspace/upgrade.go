@@ -7,9 +7,9 @@ import (
 	"os/exec"
 	"strings"
 
-	"aqmctl/internal/userspace/config"
-
 	systemd "github.com/coreos/go-systemd/v22/daemon"
+
+	"aqmctl/internal/userspace/config"
 )
 
 // upgrade stops the daemon so that Serve executes the new binary, once that has

@@ -5,11 +5,11 @@ import (
 	"os"
 	"strings"
 
-	"aqmctl/internal/namespace"
-
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
+
+	"aqmctl/internal/namespace"
 )
 
 // A Host is a network namespace that cannot outlive this process.
