@@ -1,14 +1,14 @@
 package api
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net"
-	"net/http"
 	"syscall"
+
+	"aqmctl/internal/api/wire"
 )
 
 // The ways in which a request gets no verdict.
@@ -18,23 +18,17 @@ var (
 	ErrLost   = errors.New("the daemon went away during the request")
 )
 
-// HeaderLeaving is set on the last answer of a daemon that is about to exit.
-const HeaderLeaving = "Aqmctl-Leaving"
-
 // Client talks to one daemon. A caller that gives up closes its connection,
 // and the daemon drops or undoes a change that nobody waits for.
 type Client struct {
-	http http.Client
+	dial func(context.Context) (net.Conn, error)
 	// OnLeaving, if set, is called after an answer that was the daemon's last.
 	OnLeaving func()
 }
 
 // NewClient returns a client that reaches the daemon through dial.
 func NewClient(dial func(context.Context) (net.Conn, error)) *Client {
-	return &Client{http: http.Client{Transport: &http.Transport{
-		DialContext:       func(ctx context.Context, _, _ string) (net.Conn, error) { return dial(ctx) },
-		DisableKeepAlives: true,
-	}}}
+	return &Client{dial: dial}
 }
 
 // Hello finds out whether a daemon answers. It waits for no other request.
@@ -82,34 +76,41 @@ func call[Answer, Request any](ctx context.Context, c *Client, path string, req 
 	if len(body) > MaxRequest {
 		return answer, &Error{Message: fmt.Sprintf("the request is over the limit of %d bytes", MaxRequest), Invalid: true}
 	}
-	post, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://aqmctl"+path, bytes.NewReader(body))
-	if err != nil {
-		return answer, err
-	}
-	resp, err := c.http.Do(post)
+	reply, err := c.exchange(ctx, wire.Request{Path: path, Body: body})
 	if err != nil {
 		return answer, noVerdict(ctx, err)
 	}
-	defer resp.Body.Close()
-
-	switch dec := json.NewDecoder(resp.Body); resp.StatusCode {
-	case http.StatusOK:
-		if err = dec.Decode(&answer); err != nil {
+	switch reply.Status {
+	case wire.OK:
+		if err = json.Unmarshal(reply.Body, &answer); err != nil {
 			err = noVerdict(ctx, err)
 		}
-	case http.StatusServiceUnavailable:
+	case wire.Unavailable:
 		err = ErrAbsent
 	default:
 		refusal := &Error{}
-		if dec.Decode(refusal) != nil {
-			refusal.Message = fmt.Sprintf("the daemon answered %q; it may be of another version, so restart it", resp.Status)
+		if json.Unmarshal(reply.Body, refusal) != nil {
+			refusal.Message = fmt.Sprintf("the daemon answered %q; it may be of another version, so restart it", reply.Status)
 		}
 		err = refusal
 	}
-	if resp.Header.Get(HeaderLeaving) != "" && c.OnLeaving != nil {
+	if reply.Leaving && c.OnLeaving != nil {
 		c.OnLeaving()
 	}
 	return answer, err
+}
+
+func (c *Client) exchange(ctx context.Context, request wire.Request) (wire.Answer, error) {
+	conn, err := c.dial(ctx)
+	if err != nil {
+		return wire.Answer{}, err
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	if err := request.Write(conn); err != nil {
+		return wire.Answer{}, err
+	}
+	return wire.ReadAnswer(conn)
 }
 
 func noVerdict(ctx context.Context, err error) error {

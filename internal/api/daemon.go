@@ -16,6 +16,9 @@ const (
 	StartTimeout = 10 * time.Second
 )
 
+// WhereTheRestIs ends the refusal of a part that a build lacks.
+const WhereTheRestIs = "the full aqmctl has: install its .deb or tarball, or in a checkout run go build ./cmd/aqmctl"
+
 // Backend is what the commands need of package userspace.
 type Backend struct {
 	// Open reaches the namespace with the given name or path, or given "" the

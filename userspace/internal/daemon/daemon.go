@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"net/http"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -100,12 +99,8 @@ func (d *daemon) run(ctx context.Context) error {
 	d.log.Info("started", "pid", os.Getpid())
 	d.adoptAll(ctx)
 	close(opened)
-	socket := server.New(d, d.manager, d.log)
-	d.tasks.start(func() {
-		if err := socket.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			d.stop(err)
-		}
-	})
+	socket := server.New(listener, d, d.manager, d.log)
+	d.tasks.start(socket.Serve)
 	if d.embedded() {
 		d.listening(api.NewClient(dir.Dial))
 	}
@@ -114,7 +109,7 @@ func (d *daemon) run(ctx context.Context) error {
 	d.log.Info("stopping", "reason", context.Cause(ctx))
 	grace, cancel := context.WithTimeout(context.Background(), api.StartTimeout)
 	defer cancel()
-	_ = socket.Shutdown(grace) // the manager's Close waits for a change that is still under way
+	socket.Shutdown(grace) // the manager's Close waits for a change that is still under way
 	if errors.Is(context.Cause(ctx), errUpgrade) {
 		d.manager.Bequeath()
 	}

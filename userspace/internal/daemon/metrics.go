@@ -46,7 +46,7 @@ func (noExporter) Close() {}
 
 func (noExporter) Listen(address string) (bool, error) {
 	if address != "" {
-		return false, fmt.Errorf("this build has no metrics to serve on %s; turn them off, or use the full aqmctl", address)
+		return false, fmt.Errorf("this build has no metrics to serve on %s, so turn them off; %s", address, api.WhereTheRestIs)
 	}
 	return false, nil
 }

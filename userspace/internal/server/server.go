@@ -2,25 +2,17 @@
 package server
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
-	"io"
 	"log/slog"
 	"net"
-	"net/http"
-	"os"
-	"syscall"
-	"time"
-
-	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/api/wire"
 	"aqmctl/internal/settings"
 )
-
-// ReadTimeout is how long a client may take to send its request.
-const ReadTimeout = 2 * time.Second
 
 // Attachments carries out the requests about devices.
 type Attachments interface {
@@ -42,113 +34,75 @@ type Daemon interface {
 	Leave(changes bool) (exiting bool)
 }
 
-type connKey struct{}
+// Server answers one request on each connection.
+type Server struct {
+	listener *net.UnixListener
+	routes   map[string]handler
+	log      *slog.Logger
+	stopped  chan struct{} // closed when the last request has been answered
+}
 
-// New returns a server that has yet to be given its listener.
-func New(d Daemon, attachments Attachments, log *slog.Logger) *http.Server {
-	mux := http.NewServeMux()
-	route(d, mux, api.PathHello, false, func(context.Context, struct{}) (api.Hello, error) { return d.Hello(), nil })
-	route(d, mux, api.PathStatus, false, attachments.Status)
-	route(d, mux, api.PathFlows, false, attachments.Flows)
-	route(d, mux, api.PathAttach, true, attachments.Attach)
-	route(d, mux, api.PathSet, true, attachments.Set)
-	route(d, mux, api.PathDetach, true, attachments.Detach)
-	route(d, mux, api.PathReload, false, func(ctx context.Context, _ struct{}) (api.Result, error) { return d.Reload(ctx) })
-	route(d, mux, api.PathYield, false, func(context.Context, struct{}) (struct{}, error) { return struct{}{}, d.Yield() })
-	server := &http.Server{
-		Handler:        mux,
-		ReadTimeout:    ReadTimeout,
-		WriteTimeout:   api.BulkTimeout,
-		MaxHeaderBytes: 4 << 10,
-		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
-		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
-			return context.WithValue(ctx, connKey{}, conn)
-		},
+type handler func(ctx context.Context, body []byte) wire.Answer
+
+// New returns a server that has yet to Serve.
+func New(listener *net.UnixListener, d Daemon, attachments Attachments, log *slog.Logger) *Server {
+	return &Server{listener: listener, log: log, stopped: make(chan struct{}), routes: map[string]handler{
+		api.PathHello:  route(d, false, func(context.Context, struct{}) (api.Hello, error) { return d.Hello(), nil }),
+		api.PathStatus: route(d, false, attachments.Status),
+		api.PathFlows:  route(d, false, attachments.Flows),
+		api.PathAttach: route(d, true, attachments.Attach),
+		api.PathSet:    route(d, true, attachments.Set),
+		api.PathDetach: route(d, true, attachments.Detach),
+		api.PathReload: route(d, false, func(ctx context.Context, _ struct{}) (api.Result, error) { return d.Reload(ctx) }),
+		api.PathYield:  route(d, false, func(context.Context, struct{}) (struct{}, error) { return struct{}{}, d.Yield() }),
+	}}
+}
+
+func (s *Server) answer(ctx context.Context, request wire.Request) wire.Answer {
+	if handle := s.routes[request.Path]; handle != nil {
+		return handle(ctx, request.Body)
 	}
-	server.SetKeepAlivesEnabled(false)
-	return server
+	return wire.Answer{Status: wire.NotFound}
 }
 
 // route serves one endpoint. After one that changes attachments, an autostarted
 // daemon that has none left exits.
-func route[Request, Answer any](d Daemon, mux *http.ServeMux, path string, changes bool,
-	handle func(context.Context, Request) (Answer, error),
-) {
-	mux.HandleFunc("POST "+path, func(w http.ResponseWriter, r *http.Request) {
-		req, err := readRequest[Request](w, r)
-		if err != nil {
-			writeError(w, err)
-			return
+func route[Request, Answer any](d Daemon, changes bool, handle func(context.Context, Request) (Answer, error)) handler {
+	return func(ctx context.Context, body []byte) (reply wire.Answer) {
+		var req Request
+		dec := json.NewDecoder(bytes.NewReader(body))
+		// An older daemon must not carry out part of what a newer command asks.
+		dec.DisallowUnknownFields()
+		if err := dec.Decode(&req); err != nil {
+			return unreadable(err)
 		}
 		if !d.Enter() {
-			w.WriteHeader(http.StatusServiceUnavailable)
-			return
+			return wire.Answer{Status: wire.Unavailable}
 		}
-		answer, err := handle(api.WithCaller(r.Context(), func() bool { return hungUp(r.Context()) }), req)
-		if d.Leave(changes) {
-			w.Header().Set(api.HeaderLeaving, "1")
+		defer func() { reply.Leaving = d.Leave(changes) }()
+		answer, err := handle(ctx, req)
+		if err == nil {
+			body, err = json.Marshal(answer)
 		}
 		if err != nil {
-			writeError(w, err)
-			return
+			return refusal(err)
 		}
-		_ = json.NewEncoder(w).Encode(answer)
-	})
+		return wire.Answer{Status: wire.OK, Body: body}
+	}
 }
 
-func readRequest[Request any](w http.ResponseWriter, r *http.Request) (req Request, err error) {
-	if !fromOwner(r.Context()) {
-		return req, errors.New("only root may talk to the daemon")
-	}
-	body := http.MaxBytesReader(w, r.Body, api.MaxRequest)
-	dec := json.NewDecoder(body)
-	// An older daemon must not carry out part of what a newer command asks.
-	dec.DisallowUnknownFields()
-	if err = dec.Decode(&req); err == nil {
-		_, err = io.Copy(io.Discard, body)
-	}
-	if err != nil {
-		return req, api.Invalidf("the daemon cannot read the request: %v", err)
-	}
-	// The deadline would otherwise end the request's context too.
-	return req, http.NewResponseController(w).SetReadDeadline(time.Time{})
+func unreadable(err error) wire.Answer {
+	return refusal(api.Invalidf("the daemon cannot read the request: %v", err))
 }
 
-func writeError(w http.ResponseWriter, err error) {
-	refusal := &api.Error{Message: err.Error(), Invalid: errors.Is(err, settings.ErrInvalid)}
-	if inner := new(api.Error); errors.As(err, &inner) {
-		refusal.Invalid = inner.Invalid
+func refusal(err error) wire.Answer {
+	e := &api.Error{Message: err.Error(), Invalid: errors.Is(err, settings.ErrInvalid)}
+	if inner, ok := errors.AsType[*api.Error](err); ok {
+		e.Invalid = inner.Invalid
 	}
-	status := http.StatusConflict
-	if refusal.Invalid {
-		status = http.StatusBadRequest
+	body, _ := json.Marshal(e) // a string and a switch
+	if e.Invalid {
+		return wire.Answer{Status: wire.BadRequest, Body: body}
 	}
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(refusal)
-}
-
-// fromOwner backs up the folder's mode, in case someone loosens that.
-func fromOwner(ctx context.Context) (ok bool) {
-	withConn(ctx, func(fd int) {
-		peer, err := unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
-		ok = err == nil && (peer.Uid == 0 || int(peer.Uid) == os.Geteuid())
-	})
-	return ok
-}
-
-func hungUp(ctx context.Context) (gone bool) {
-	withConn(ctx, func(fd int) {
-		events := []unix.PollFd{{Fd: int32(fd)}}
-		n, _ := unix.Poll(events, 0)
-		gone = n > 0 && events[0].Revents&unix.POLLHUP != 0
-	})
-	return gone
-}
-
-func withConn(ctx context.Context, f func(fd int)) {
-	if conn, ok := ctx.Value(connKey{}).(syscall.Conn); ok {
-		if raw, err := conn.SyscallConn(); err == nil {
-			_ = raw.Control(func(fd uintptr) { f(int(fd)) })
-		}
-	}
+	return wire.Answer{Status: wire.Conflict, Body: body}
 }
