@@ -552,5 +552,5 @@ func _AqmClose(closers ...io.Closer) error {
 
 // Do not access this directly.
 //
-//go:embed aqm_bpfeb.o
+//go:embed aqm_bpfeb.o.gz
 var _AqmBytes []byte

@@ -552,5 +552,5 @@ func _AqmClose(closers ...io.Closer) error {
 
 // Do not access this directly.
 //
-//go:embed aqm_bpfel.o
+//go:embed aqm_bpfel.o.gz
 var _AqmBytes []byte

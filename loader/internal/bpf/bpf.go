@@ -3,10 +3,27 @@
 // where shared.h describes each field. Run scripts/generate after changing that.
 package bpf
 
-import "github.com/cilium/ebpf"
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/binary"
+	"io"
 
-// Spec parses the object for this machine's byte order.
-func Spec() (*ebpf.CollectionSpec, error) { return loadAqm() }
+	"github.com/cilium/ebpf"
+)
+
+// Spec unpacks and parses the object for this machine's byte order.
+func Spec() (*ebpf.CollectionSpec, error) {
+	packed, err := gzip.NewReader(bytes.NewReader(_AqmBytes))
+	if err != nil {
+		return nil, err
+	}
+	object := make([]byte, binary.LittleEndian.Uint32(_AqmBytes[len(_AqmBytes)-4:])) // gzip ends with the size
+	if _, err := io.ReadFull(packed, object); err != nil {
+		return nil, err
+	}
+	return ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object))
+}
 
 // The structs of shared.h that Go names.
 
