@@ -93,7 +93,7 @@ func surface(t *testing.T) []string {
 	add("cni-key", m.declaredStrings(t, "internal/cni", `^(bandwidthKeys|replaceKey)$`))
 	add("label", m.declaredStrings(t, "internal/api", `^Label`))
 	add("environment", m.declaredStrings(t, "internal/rundir", `^Variable$`))
-	add("environment", m.declaredStrings(t, "loader/internal/program", `^sourceVariable$`))
+	add("environment", m.declaredStrings(t, "loader/internal/program", `^(source|memory)Variable$`))
 	add("queue-source", m.stringConstants(t, "internal/queue", "Source"))
 	add("finding", m.stringConstants(t, "internal/doctor", "Status"))
 	add("traffic", m.stringConstants(t, "testenv/internal/scenario", "Kind"))

@@ -68,6 +68,10 @@ func (e *examination) try() map[string]error {
 
 func (e *examination) program(trial queue.Trial) {
 	e.ok("program", "the kernel accepts the BPF program")
+	e.jit(trial.Interpreted)
+	if trial.Copied {
+		e.ok("memory", "the program's memory is copied and not mapped, as it must be where the processor's caches alias")
+	}
 	if trial.Source == queue.Model {
 		e.noBTF()
 	} else {
@@ -78,6 +82,18 @@ func (e *examination) program(trial queue.Trial) {
 			"the hosts behind NAT cannot be told apart: %v", trial.Conntrack)
 	} else {
 		e.ok("conntrack", "fair=host can tell the hosts behind NAT apart")
+	}
+}
+
+func (e *examination) jit(interpreted bool) {
+	const cost = "the program is interpreted, at several times the cost for each packet"
+	switch setting, _ := fs.ReadFile(e.files, "proc/sys/net/core/bpf_jit_enable"); {
+	case !interpreted:
+		e.ok("jit", "the kernel compiles the program")
+	case string(setting) == "0\n":
+		e.add("jit", Warning, "sysctl net.core.bpf_jit_enable=1", "the JIT is off, so "+cost)
+	default:
+		e.add("jit", Warning, "use a kernel built with CONFIG_BPF_JIT, and set net.core.bpf_jit_enable=1", cost)
 	}
 }
 

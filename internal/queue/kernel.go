@@ -86,6 +86,8 @@ type Trial struct {
 	// Program is why the program would not load, and Source how it reads the backlog if it did.
 	Program error
 	Source  Source
+	// Interpreted is set if no JIT compiled it, and Copied if its memory is not mapped.
+	Interpreted, Copied bool
 	// Conntrack is why hosts behind NAT cannot be looked up.
 	Conntrack error
 	// Needs has the outcome for each module, unless Scratch says why none was tried.

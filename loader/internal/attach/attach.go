@@ -65,7 +65,7 @@ func (k *Kernel) newQueue(rec queue.Record, shape queue.Shape, id queue.Identity
 	if q.program, err = programs.Load(id, program.NeedsPolicy(shape), previous); err != nil {
 		return nil, err
 	}
-	q.Memory = q.program.Memory
+	q.Memory = q.program.ForTick()
 	return q, nil
 }
 

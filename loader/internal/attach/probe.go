@@ -61,7 +61,7 @@ func (k *Kernel) Try() queue.Trial {
 		if p, err = programs.Load(queue.Identity{}, false, 0); err == nil {
 			defer p.Close()
 			err = p.Install(func(h tree.Program) error { handle = h; return nil })
-			result.Source = p.Source()
+			result.Source, result.Interpreted, result.Copied = p.Source(), p.Interpreted(), p.Copied()
 		}
 	}
 	result.Program = err

@@ -61,6 +61,10 @@ func (q *Queue) warnings() []string {
 		warnings = append(warnings, "frames with two VLAN tags arrive here, and the kernel's ifb loses any that GRO has merged:"+
 			" turn that off (ethtool -K DEVICE gro off), or attach to the VLAN device")
 	}
+	if q.program.Interpreted() {
+		warnings = append(warnings, "the kernel interprets the BPF program, at several times the cost for each packet:"+
+			" sysctl net.core.bpf_jit_enable=1, then detach and attach again; if that is on already, this kernel's JIT has refused the program")
+	}
 	if err := q.program.Shortage(); err != nil {
 		warnings = append(warnings, fmt.Sprintf("the queue source is %s for now, and a better one will be tried again: %v", q.program.Source(), err))
 	}

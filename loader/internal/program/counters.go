@@ -32,6 +32,7 @@ func (m *Memory) droppedAQM() uint64 {
 // the program sees packets come but not go.
 func (m *Memory) Counters(packets uint64, bytes units.Size) queue.Counters {
 	k := &m.shared.Counters
+	m.mirror.fetch(partOf(k))
 	admitted, admittedBytes := load64(&k.Admitted), load64(&k.AdmittedBytes)
 	c := queue.Counters{
 		SentPackets:     admitted - min(packets, admitted),
@@ -50,7 +51,8 @@ func (m *Memory) Counters(packets uint64, bytes units.Size) queue.Counters {
 	return c
 }
 
-func tallyOf(t *bpf.Tally) queue.Tally {
+func (m *Memory) tallyOf(t *bpf.Tally) queue.Tally {
+	m.mirror.fetch(partOf(t))
 	return queue.Tally{Packets: load64(&t.Packets), Bytes: load64(&t.Bytes), Dropped: load64(&t.Dropped), Marked: load64(&t.Marked)}
 }
 
@@ -59,7 +61,7 @@ func less(a, b queue.Tally) queue.Tally {
 }
 
 // Tier returns what a tier has been offered.
-func (m *Memory) Tier(tier queue.Tier) queue.Tally { return tallyOf(&m.shared.TierTallies[tier]) }
+func (m *Memory) Tier(tier queue.Tier) queue.Tally { return m.tallyOf(&m.shared.TierTallies[tier]) }
 
 // ruleTallies lets a rule's counts follow it when its place in the table changes.
 type ruleTallies struct {
@@ -72,7 +74,7 @@ type ruleTallies struct {
 func (m *Memory) Rules() (tallies []queue.RuleTally) {
 	r := &m.rules
 	for i, rule := range r.rules {
-		tallies = append(tallies, queue.RuleTally{Rule: rule, Tally: less(tallyOf(&m.shared.RuleTallies[r.first+i]), r.zeros[i])})
+		tallies = append(tallies, queue.RuleTally{Rule: rule, Tally: less(m.tallyOf(&m.shared.RuleTallies[r.first+i]), r.zeros[i])})
 	}
 	return tallies
 }
@@ -84,6 +86,6 @@ func (r *ruleTallies) renumber(m *Memory, p queue.Policy) {
 	}
 	*r = ruleTallies{rules: p.Rules, first: len(p.Exempt)}
 	for i, rule := range p.Rules {
-		r.zeros = append(r.zeros, less(tallyOf(&m.shared.RuleTallies[r.first+i]), matched[rule]))
+		r.zeros = append(r.zeros, less(m.tallyOf(&m.shared.RuleTallies[r.first+i]), matched[rule]))
 	}
 }

@@ -32,7 +32,11 @@ func (m *Memory) Tag(entry int) uint32 { return load(&m.shared.Flows[entry].Tag)
 // Entry reads one of the table. ok is false if it is empty, is not IP, or was being
 // given to another flow.
 func (m *Memory) Entry(entry int) (e Entry, ok bool) {
+	if m.mirror.fetch(partOf(&m.shared.Flows[entry])); m.Tag(entry) == 0 {
+		return e, false
+	}
 	e.Tag = m.Tag(entry)
+	m.mirror.fetch(partOf(&m.shared.Ends[entry]), partOf(&m.shared.Sortings[entry]), partOf(&m.shared.Flows[entry]))
 	flow, ends, sorting := m.shared.Flows[entry], m.shared.Ends[entry], m.shared.Sortings[entry]
 	if e.Tag == 0 || e.Tag != m.Tag(entry) || ends.Version == 0 {
 		return e, false
@@ -66,7 +70,11 @@ func (m *Memory) HasQuestions() bool {
 }
 
 // TakeQuestions notes that the table is about to be gone through.
-func (m *Memory) TakeQuestions() { store(&m.shared.Tick.Questions, load(&m.shared.Latest.Questions)) }
+func (m *Memory) TakeQuestions() {
+	store(&m.shared.Tick.Questions, load(&m.shared.Latest.Questions))
+	m.mirror.send(partOf(&m.shared.Tick.Questions))
+	m.fetchTags()
+}
 
 // Answer tells the program who the local end of the flow with that tag is.
 func (m *Memory) Answer(entry int, tag uint32, host hosts.Host) {
@@ -80,4 +88,5 @@ func (m *Memory) Answer(entry int, tag uint32, host hosts.Host) {
 	to := &m.shared.Answers[entry]
 	to.Host = h
 	store(&to.Sum, tag+h.Id+h.Inside+h.Port+h.Mac[0]+h.Mac[1])
+	m.mirror.send(partOf(&m.shared.Policy.Outside), partOf(&m.shared.Policy.LastHost), partOf(to))
 }

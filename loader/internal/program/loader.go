@@ -75,7 +75,11 @@ func Open() (*Loader, error) {
 	if err != nil {
 		return nil, err
 	}
-	a, err := newAlarm(spec.Maps[alarmsMap])
+	copied, err := mustCopy()
+	if err != nil {
+		return nil, err
+	}
+	a, err := newAlarm(spec.Maps[alarmsMap], copied)
 	if err != nil {
 		return nil, explainBPF(err)
 	}
@@ -85,7 +89,7 @@ func Open() (*Loader, error) {
 }
 
 // Silence ends WaitAlarm.
-func (p *Loader) Silence() { _ = p.alarm.reader.Close() }
+func (p *Loader) Silence() { _ = p.alarm.silence() }
 
 // Close frees the descriptors. Programs that are loaded keep working.
 func (p *Loader) Close() error {

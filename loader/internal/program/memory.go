@@ -18,6 +18,7 @@ import (
 // goroutines: those of queue.Memory from one, and the rest from another.
 type Memory struct {
 	mapping []byte
+	mirror  *mirror // in its place, where the memory is copied
 	shared  *bpf.Memory
 
 	tail    uint32 // samples read
@@ -37,6 +38,11 @@ func mapMemory(state *ebpf.Map, protection int) (*Memory, error) {
 		return nil, err
 	}
 	offset := int(spec.Variables["shared"].Offset)
+	if copied, err := mustCopy(); err != nil {
+		return nil, err
+	} else if copied {
+		return copyMemory(state, offset)
+	}
 	mapping, err := unix.Mmap(state.FD(), 0, offset+int(unsafe.Sizeof(bpf.Memory{})), protection, unix.MAP_SHARED)
 	if err != nil {
 		return nil, fmt.Errorf("map the program's memory: %w", err)
@@ -48,7 +54,10 @@ func mapMemory(state *ebpf.Map, protection int) (*Memory, error) {
 
 // Close unmaps the memory.
 func (m *Memory) Close() {
-	_ = unix.Munmap(m.mapping) // fails only if it was closed already
+	if m.mirror != nil {
+		m.mirror.close()
+	}
+	_ = unix.Munmap(m.mapping) // fails only if there is none
 	m.mapping, m.shared = nil, nil
 }
 

@@ -20,6 +20,7 @@ func (m *Memory) Correct(l layout.Layout, read func() (units.Size, map[int]tree.
 	var lanes [queue.MaxLanes]uint32
 	var pools [queue.MaxPools]uint32
 	from := queue.Now()
+	m.fetchPools(l.Pools...)
 	link, admitted := load(&m.shared.Model.Admitted), load64(&m.shared.Counters.AdmittedBytes)
 	for _, pool := range l.Pools {
 		pools[pool.Number] = load(&m.shared.PoolUses[pool.Number].Model.Admitted)
@@ -28,7 +29,9 @@ func (m *Memory) Correct(l layout.Layout, read func() (units.Size, map[int]tree.
 		}
 	}
 	total, backlogs, err := read()
+	m.fetchPools(l.Pools...)
 	to := queue.Now()
+	defer m.sendReadings(l.Pools)
 	if err != nil || to.Sub(from) > 20*time.Millisecond {
 		return err // too vague; another reading comes soon
 	}

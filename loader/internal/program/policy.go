@@ -48,7 +48,10 @@ func (m *Memory) SetPolicy(p queue.Policy, l layout.Layout) {
 	m.sortAgain()
 }
 
-func (m *Memory) sortAgain() { store(&m.shared.Policy.Generation, load(&m.shared.Policy.Generation)+1) }
+func (m *Memory) sortAgain() {
+	store(&m.shared.Policy.Generation, load(&m.shared.Policy.Generation)+1)
+	m.sendAll()
+}
 
 // The code points, from RFC 2474, 2597, 3246, 5865 and 8622. 4 is the old "low delay" bit.
 const (

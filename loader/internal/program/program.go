@@ -22,6 +22,9 @@ type Program struct {
 	filter, nest  *ebpf.Program
 	build         build
 	shortage      error
+	// asked is the filter of which it is known whether it is interpreted.
+	asked       *ebpf.Program
+	interpreted bool
 }
 
 // build is what a program is compiled for: see arrival.h.

@@ -18,6 +18,7 @@ const plainFrame = 1514 + 64
 // SetShape tells the program what is asked of it, on a tree with that layout.
 func (m *Memory) SetShape(shape queue.Shape, dev queue.Device, l layout.Layout) {
 	s := &m.shared.Shape
+	defer m.sendAll()
 	target := max(shape.Target, 1)
 	store(&s.Frame, uint32(shape.Frame))
 	store(&s.Plain, uint32(min(shape.Frame+64, plainFrame)))
@@ -55,6 +56,7 @@ func features(shape queue.Shape, dev queue.Device) uint32 {
 // TrackFlows has the program keep its table of flows until the next SetShape.
 func (m *Memory) TrackFlows() {
 	store(&m.shared.Shape.Features, load(&m.shared.Shape.Features)|bpf.TrackFlows)
+	m.sendAll()
 }
 
 // NeedsPolicy reports whether a shape takes the program that sorts flows.
@@ -100,13 +102,17 @@ func (m *Memory) SetLayout(l layout.Layout) {
 }
 
 // FindFifos has the program look for the lanes' fifos again.
-func (m *Memory) FindFifos() { store(&m.shared.Shape.Tree, load(&m.shared.Shape.Tree)+1) }
+func (m *Memory) FindFifos() {
+	store(&m.shared.Shape.Tree, load(&m.shared.Shape.Tree)+1)
+	m.sendAll()
+}
 
 // Leases rises whenever a flow has looked for a lane, or a host for a pool.
 func (m *Memory) Leases() uint32 { return load(&m.shared.Latest.Leases) }
 
 // Crowding tells how full a pool is at a time.
 func (m *Memory) Crowding(pool layout.Pool, now queue.Instant) (lanes int, held bool) {
+	m.fetchPools(pool)
 	isHeld := func(owner, used *uint32) bool {
 		return load(owner) != 0 && max(now.Sub(unwrap(load(used), now)), unwrap(load(used), now).Sub(now)) < queue.Lease
 	}

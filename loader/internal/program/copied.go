@@ -1,0 +1,192 @@
+package program
+
+import (
+	"slices"
+	"time"
+	"unsafe"
+
+	"github.com/cilium/ebpf"
+
+	"aqmctl/control/units"
+	"aqmctl/internal/queue"
+	"aqmctl/loader/internal/bpf"
+	"aqmctl/loader/internal/layout"
+)
+
+// What is fetched and sent, and when, where the memory is copied and not mapped.
+
+func copyMemory(state *ebpf.Map, offset int) (*Memory, error) {
+	r, err := newMirror(state)
+	if err != nil {
+		return nil, err
+	}
+	m := &Memory{mirror: r, shared: (*bpf.Memory)(unsafe.Pointer(&r.words[offset/4]))}
+	m.tail = load(&m.shared.Latest.Head)
+	return m, nil
+}
+
+// Copied reports whether the memory is reached by system calls.
+func (m *Memory) Copied() bool { return m.mirror != nil }
+
+// sendAll looks through all the memory, which is too slow for a tick. What points to
+// a thing goes after the thing.
+func (m *Memory) sendAll() {
+	if r := m.mirror; r != nil {
+		r.send(partOf(&m.shared.Policy.PoolOfBlock), partOf(&m.shared.Pools), r.words)
+	}
+}
+
+// fetchPools is for the whole queue's counts, and those of some pools and their lanes.
+func (m *Memory) fetchPools(pools ...layout.Pool) {
+	if m.mirror == nil {
+		return
+	}
+	parts := []part{partOf(&m.shared.Counters), partOf(&m.shared.Model)}
+	for _, pool := range pools {
+		parts = append(parts, partOf(&m.shared.PoolUses[pool.Number]))
+		for _, lane := range pool.Lanes {
+			parts = append(parts, partOf(&m.shared.Lanes[lane]))
+		}
+	}
+	m.mirror.fetch(parts...)
+}
+
+func (m *Memory) sendReadings(pools []layout.Pool) {
+	if m.mirror == nil {
+		return
+	}
+	parts := []part{partOf(&m.shared.Emptied), partOf(&m.shared.Tick.Reading)}
+	for _, pool := range pools {
+		parts = append(parts, partOf(&m.shared.Pools[pool.Number].Reading))
+	}
+	m.mirror.send(parts...)
+}
+
+func (m *Memory) fetchTags() {
+	if m.mirror == nil {
+		return
+	}
+	var tags [64]part
+	for flows := range slices.Chunk(m.shared.Flows[:], len(tags)) {
+		for i := range flows {
+			tags[i] = partOf(&flows[i].Tag)
+		}
+		m.mirror.fetch(tags[:len(flows)]...)
+	}
+}
+
+// ForTick returns the memory as a tick may use it.
+func (d *Program) ForTick() queue.Memory {
+	if d.mirror == nil {
+		return d.Memory
+	}
+	spec, _ := object() // the program came from it
+	t := &copiedTick{Memory: d.Memory, s: d.shared, ring: d.loader.alarm.raise}
+	t.woken = &d.mirror.words[spec.Variables["wake"].Offset/4]
+	t.watch = time.AfterFunc(time.Hour, t.listen)
+	t.watch.Stop()
+	return t
+}
+
+// copiedTick makes three system calls of a tick: for the counts, for the samples,
+// and at its end for the decisions.
+type copiedTick struct {
+	*Memory
+	s *bpf.Memory // which outlasts Close
+
+	// A tick asks for much the same lanes as the last, so those come with the counts.
+	asked, fetching []part
+	isAsked, isHere laneSet
+	decided         []part
+
+	// woken is the last nap that the program ended. The ring of alarms would have to be
+	// mapped, so a sleeping tick has that watched.
+	woken *uint32
+	watch *time.Timer
+	ring  func(id uint32)
+}
+
+type laneSet [queue.MaxLanes / 32]uint32
+
+// add reports whether the lane is new to the set.
+func (s *laneSet) add(lane int) bool {
+	before := s[lane/32]
+	s[lane/32] |= 1 << (lane % 32)
+	return s[lane/32] != before
+}
+
+// listenEvery is well within the time that the program gives a tick to wake.
+const listenEvery = 100 * time.Millisecond
+
+func (t *copiedTick) Latest(now queue.Instant) queue.Latest {
+	t.fetching = append(append(t.fetching[:0], partOf(&t.s.Latest), partOf(&t.s.Counters)), t.asked...)
+	t.mirror.fetch(t.fetching...)
+	t.asked, t.isAsked, t.isHere = t.asked[:0], laneSet{}, t.isAsked
+	return t.Memory.Latest(now)
+}
+
+func (t *copiedTick) ReadSamples(samples []queue.Sample, now queue.Instant) (_ []queue.Sample, lost int) {
+	head := load(&t.s.Latest.Head)
+	count := min(head-t.tail, queue.SampleRing)
+	first := (head - count) % queue.SampleRing
+	unwrapped := min(count, queue.SampleRing-first)
+	t.mirror.fetch(partOfAll(t.s.Samples[first:first+unwrapped]), partOfAll(t.s.Samples[:count-unwrapped]))
+	return t.Memory.ReadSamples(samples, now)
+}
+
+func (t *copiedTick) Lane(lane int) queue.LaneCounts {
+	counts := partOf(&t.s.Lanes[lane])
+	if t.isAsked.add(lane) {
+		t.asked = append(t.asked, counts)
+	}
+	if t.isHere.add(lane) {
+		t.mirror.fetch(counts)
+	}
+	return t.Memory.Lane(lane)
+}
+
+func (t *copiedTick) TurnFlowCount() int {
+	t.mirror.fetch(partOf(&t.s.Blooms))
+	defer t.mirror.send(partOf(&t.s.Blooms), partOf(&t.s.Tick))
+	return t.Memory.TurnFlowCount()
+}
+
+func (t *copiedTick) Decide(lane int, d queue.Decision) {
+	t.Memory.Decide(lane, d)
+	t.decided = append(t.decided, partOf(&t.s.Decisions[lane]))
+}
+
+func (t *copiedTick) SetPoolDrain(pool int, rate units.Rate) {
+	t.Memory.SetPoolDrain(pool, rate)
+	t.decided = append(t.decided, partOf(&t.s.Pools[pool]))
+}
+
+func (t *copiedTick) SetDeadline(at queue.Instant) {
+	t.Memory.SetDeadline(at)
+	t.watch.Stop()
+	t.end()
+}
+
+func (t *copiedTick) Sleep(now queue.Instant) {
+	t.Memory.Sleep(now)
+	t.end()
+	t.watch.Reset(listenEvery)
+}
+
+func (t *copiedTick) end() {
+	t.decided = append(t.decided, partOf(&t.s.Tick))
+	t.mirror.send(t.decided...)
+	t.decided = t.decided[:0]
+	if t.mirror.failed.Swap(false) {
+		t.sendAll()
+	}
+}
+
+func (t *copiedTick) listen() {
+	t.mirror.fetch(partOf(t.woken))
+	if load(t.woken) == load(&t.s.Tick.Nap) {
+		t.ring(load(&t.s.Shape.AlarmId))
+	} else if !t.mirror.isClosed() {
+		t.watch.Reset(listenEvery)
+	}
+}

@@ -1,0 +1,149 @@
+package program
+
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/cilium/ebpf"
+)
+
+// A mirror stands in for the mapping of a map: see mustCopy. Go works on it as on
+// the real thing, and says which parts to fetch before and to send after. The
+// methods of a nil mirror do nothing.
+type mirror struct {
+	words []uint32
+	// failed is set while words are left that could not be sent.
+	failed atomic.Bool
+
+	mu      sync.Mutex
+	courier *courier // nil once closed
+	// known is each word as the kernel last had it. One that differs is yet to be sent.
+	known []uint32
+	// carried are the indexes of the courier's errands.
+	carried [mostErrands]int
+	err     error
+}
+
+// A part is a stretch of a mirror.
+type part []uint32
+
+func partOf[T any](field *T) part {
+	return unsafe.Slice((*uint32)(unsafe.Pointer(field)), unsafe.Sizeof(*field)/4)
+}
+
+func partOfAll[T any](fields []T) part {
+	return unsafe.Slice((*uint32)(unsafe.Pointer(unsafe.SliceData(fields))), uintptr(len(fields))*unsafe.Sizeof(fields[0])/4)
+}
+
+func newMirror(state *ebpf.Map) (*mirror, error) {
+	c, err := newCourier(state)
+	if err != nil {
+		return nil, err
+	}
+	pairs := int(state.ValueSize()) / 8
+	r := &mirror{courier: c, words: partOfAll(make([]uint64, pairs)), known: make([]uint32, 2*pairs)}
+	if r.fetch(r.words); r.err != nil {
+		r.close()
+		return nil, r.err
+	}
+	return r, nil
+}
+
+func (r *mirror) close() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.courier != nil {
+		_ = r.courier.program.Close()
+		r.courier = nil
+	}
+}
+
+func (r *mirror) isClosed() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.courier == nil
+}
+
+func (r *mirror) indexOf(p part) int {
+	return int(uintptr(unsafe.Pointer(unsafe.SliceData(p)))-uintptr(unsafe.Pointer(&r.words[0]))) / 4
+}
+
+// fetch brings parts up to date, but for the words that are yet to be sent. If it
+// fails, they stay as they were.
+func (r *mirror) fetch(parts ...part) {
+	if r == nil {
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, p := range parts {
+		first := r.indexOf(p)
+		for i := first &^ 1; i < first+len(p) && len(p) > 0; i += 2 {
+			r.carry(i, 0, 0, (*mirror).arrive)
+		}
+	}
+	r.arrive()
+}
+
+// send stores the words of parts that Go has changed. Within a part the last goes
+// first, since a struct's count or generation stands before what it vouches for.
+func (r *mirror) send(parts ...part) {
+	if r == nil {
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, p := range parts {
+		first := r.indexOf(p)
+		for i, known := range slices.Backward(r.known[first : first+len(p)]) {
+			if word := load(&p[i]); word != known {
+				r.carry(first+i, errandStores, word, (*mirror).deliver)
+			}
+		}
+	}
+	r.deliver()
+}
+
+// carry adds an errand, and has the courier run if it can take no more.
+func (r *mirror) carry(index int, kind, word uint32, run func(*mirror)) {
+	if c := r.courier; c != nil {
+		r.carried[c.count] = index
+		if c.add(uint32(4*index)|kind, word); c.count == mostErrands {
+			run(r)
+		}
+	}
+}
+
+// run returns the indexes of the errands that were done.
+func (r *mirror) run() []int {
+	if r.courier == nil || r.courier.count == 0 {
+		return nil
+	}
+	count := r.courier.count
+	if err := r.courier.run(); err != nil {
+		r.err = err
+		r.failed.Store(true)
+		return nil
+	}
+	return r.carried[:count]
+}
+
+func (r *mirror) arrive() {
+	for i, index := range r.run() {
+		first, second := r.courier.errand(i)
+		for j, word := range [2]uint32{first, second} {
+			if known := &r.known[index+j]; word != *known {
+				atomic.CompareAndSwapUint32(&r.words[index+j], *known, word)
+				*known = word
+			}
+		}
+	}
+}
+
+func (r *mirror) deliver() {
+	for i, index := range r.run() {
+		_, r.known[index] = r.courier.errand(i)
+	}
+}
