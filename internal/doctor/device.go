@@ -8,6 +8,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/direction"
+	"aqmctl/internal/importer"
 	"aqmctl/internal/queue"
 )
 
@@ -39,6 +40,9 @@ func (e *examination) device(dev queue.Device) {
 		e.ok("speed", "%s reports %v", dev.Name, dev.Speed)
 	} else {
 		e.ok("speed", "%s reports none, so give the rate as a number, not as link or a percentage", dev.Name)
+	}
+	if managed := importer.ManagedBySQM(e.files, dev.Name); managed != nil {
+		e.add("sqm-scripts", Warning, managed.Mend(), "it manages %s, so aqmctl refuses the device", dev.Name)
 	}
 	e.direction(dev, direction.Egress)
 	e.direction(dev, direction.Ingress)

@@ -48,6 +48,9 @@ func (s *slot) plan(dev queue.Device, intent journal.Intent, replace bool) (*cha
 				continue
 			}
 		}
+		if err := s.m.refuseSQM(dev, intent.Settings.Source, replace); err != nil {
+			return nil, err
+		}
 		plan, err := s.m.kernel.Plan(dev, dir, shaper.ShapeOf(eff, dir), replace)
 		if built && errors.Is(err, queue.ErrAttached) {
 			plan, err = rec, nil // a rehearsal, which has not cleared the remains

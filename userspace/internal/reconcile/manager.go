@@ -42,6 +42,7 @@ var ErrClosed = errors.New("the daemon is exiting; try again")
 // life. A command with no daemon to ask makes its own, without a loop, which
 // can report, rehearse and detach.
 type Manager struct {
+	inode   uint64 // the namespace's
 	dir     *rundir.Dir
 	kernel  queue.Kernel
 	journal journal.Journal
@@ -103,7 +104,7 @@ func newManager(ns *namespace.Namespace, dir *rundir.Dir) (*Manager, error) {
 		return nil, err
 	}
 	return &Manager{
-		dir: dir, kernel: kernel, batches: batches, slots: map[int]*slot{},
+		inode: ns.Inode, dir: dir, kernel: kernel, batches: batches, slots: map[int]*slot{},
 		journal: journal.Journal{Dir: dir.Journal(), Namespace: cookie},
 		log:     slog.New(slog.DiscardHandler),
 	}, nil
