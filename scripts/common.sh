@@ -30,12 +30,27 @@ as_root() {
 	fi
 }
 
-# build OUTPUT PACKAGE. Root cannot ask git about another user's checkout, and
+# build OUTPUT PACKAGE [FLAGS]. Root cannot ask git about another user's checkout, and
 # the version stamp is not worth failing for.
 build() {
 	local stamp=auto
 	[[ -O $repo ]] || stamp=false
-	go build -C "$repo" -buildvcs=$stamp -o "$1" "$2"
+	go build -C "$repo" -buildvcs=$stamp -o "$1" "${@:3}" "$2"
+}
+
+# The router's build leaves out cli's writer of man pages, which nothing calls.
+# shellcheck disable=SC2034
+router_tags=-tags=urfave_cli_no_docs
+
+# build_for MACHINE has Go build for it from here on. Routers' MIPS chips have no FPU.
+# All scripts come through here, so that they share Go's cache.
+build_for() {
+	case $1 in
+	armhf | armv7) GOARCH=arm ;;
+	mipsel) GOARCH=mipsle ;;
+	*) GOARCH=$1 ;;
+	esac
+	export GOOS=linux GOARCH GOARM=7 GOMIPS=softfloat
 }
 
 # give_back PATH hands what was made under sudo to the user who called it.

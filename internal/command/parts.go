@@ -35,7 +35,7 @@ func leftOut(name string) *cli.Command {
 	return &cli.Command{
 		Name: name, Hidden: true, SkipFlagParsing: true,
 		Action: func(*cli.Context) error {
-			return fmt.Errorf("this build has no %s, to keep it small; the full aqmctl has", name)
+			return fmt.Errorf("this build has no %s, to keep it small; %s", name, api.WhereTheRestIs)
 		},
 	}
 }

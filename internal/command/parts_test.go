@@ -19,7 +19,7 @@ func runLine(parts Parts, line string) (status int, stdout, stderr string) {
 func TestAskingForAnAbsentPartSaysSo(t *testing.T) {
 	for _, line := range []string{"demo", "bench run bulk --algo auto", "top eth0", "install-cni /opt/cni/bin"} {
 		name, _, _ := strings.Cut(line, " ")
-		if status, _, said := runLine(Parts{}, line); status != exitFailed || !strings.Contains(said, "this build has no "+name) {
+		if status, _, said := runLine(Parts{}, line); status != exitFailed || !strings.Contains(said, "this build has no "+name) || !strings.Contains(said, ".deb") {
 			t.Errorf("%s: status %d, %q", line, status, said)
 		}
 	}
@@ -30,7 +30,7 @@ func TestNoPartIsLinkedUnasked(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	heavy := regexp.MustCompile(`(?m)^.*(aqmctl/testenv|internal/top|internal/cni|bubbletea|containernetworking|prometheus).*$`)
+	heavy := regexp.MustCompile(`(?m)^.*(aqmctl/testenv|internal/top|internal/cni|charm|containernetworking|prometheus|net/http|crypto/tls).*$`)
 	if found := heavy.FindAllString(string(out), -1); found != nil {
 		t.Errorf("the commands import %q", found)
 	}

@@ -10,8 +10,6 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"charm.land/lipgloss/v2"
-
 	"aqmctl/internal/api"
 	"aqmctl/internal/human"
 )
@@ -27,12 +25,16 @@ type statusText struct {
 	now   time.Time
 }
 
-var (
-	goodStyle    = lipgloss.NewStyle().Foreground(lipgloss.Green)
-	warningStyle = lipgloss.NewStyle().Foreground(lipgloss.Yellow).Bold(true)
-	badStyle     = lipgloss.NewStyle().Foreground(lipgloss.Red).Bold(true)
-	nameStyle    = lipgloss.NewStyle().Bold(true)
-	labelStyle   = lipgloss.NewStyle().Faint(true)
+// A style is the parameters of a terminal's SGR sequence. The library that top
+// draws with is too large for a router's build.
+type style string
+
+const (
+	goodStyle    style = "32"
+	warningStyle style = "1;33"
+	badStyle     style = "1;31"
+	nameStyle    style = "1"
+	labelStyle   style = "2"
 )
 
 func (s statusText) print(attachments []api.Attachment) {
@@ -49,17 +51,17 @@ func (s statusText) print(attachments []api.Attachment) {
 	}
 }
 
-func (s statusText) paint(style lipgloss.Style, text string) string {
+func (s statusText) paint(style style, text string) string {
 	if text = human.Printable(text); s.color {
-		return style.Render(text)
+		return "\x1b[" + string(style) + "m" + text + "\x1b[m"
 	}
 	return text
 }
 
-func (s statusText) row(style lipgloss.Style, label, text string) {
+func (s statusText) row(style style, label, text string) {
 	const indent = 11
 	if text = human.Printable(text); s.width > 3*indent {
-		text = strings.ReplaceAll(lipgloss.Wrap(text, s.width-indent, ""), "\n", "\n"+strings.Repeat(" ", indent))
+		text = strings.Join(human.Wrap(text, s.width-indent), "\n"+strings.Repeat(" ", indent))
 	}
 	fmt.Fprintf(s.w, "  %s%*s%s\n", s.paint(style, label), indent-2-len(label), "", text)
 }

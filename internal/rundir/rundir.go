@@ -38,7 +38,15 @@ type Dir struct {
 }
 
 // Base returns the folder that holds those of all namespaces.
-func Base() (string, error) { return filepath.Abs(cmp.Or(os.Getenv(Variable), defaultBase)) }
+func Base() (string, error) { return filepath.Abs(cmp.Or(os.Getenv(Variable), usualBase())) }
+
+// usualBase is in memory. On OpenWrt before 24.10, /run would be made on the flash.
+func usualBase() string {
+	if _, err := os.Stat("/etc/openwrt_release"); err == nil {
+		return "/var" + defaultBase
+	}
+	return defaultBase
+}
 
 // MakeShared creates a folder in the Base for what all namespaces have in common.
 // It refuses one that another user could have written to.

@@ -86,8 +86,8 @@ stays_up() {
 scripts/vm() {
 	local options=()
 	while [[ $1 == -* ]]; do
-		options+=("$1")
-		[[ $1 == *=* || $1 == --no-btf ]] || { shift && options+=("$1"); }
+		[[ $1 == --router ]] || options+=("$1")
+		[[ $1 == *=* || $1 == --no-btf || $1 == --router ]] || { shift && options+=("$1"); }
 		shift
 	done
 	# The runner stops at the first option that it does not take, or else at -help.

@@ -33,6 +33,7 @@ const usage = `Run a command on a Debian kernel under QEMU, in virtual time.
   scripts/vm [OPTIONS] go test ./loader/... -run InVM -v
   scripts/vm [OPTIONS] sh -c 'tc qdisc add dev lo root cake; tc qdisc'
 
+With --router, the guest's aqmctl is the router's build.
 Files named on the command line are copied in, and --out is brought back.
 The exit status is the command's; 69 if the kernel is not to be had; 125 if the VM failed.
 
