@@ -83,4 +83,23 @@ func (f framing) addTo(side settings.Given, l *Link, headerOf headerFunc) {
 	case !f.raw && f.overhead != nil:
 		side["overhead"] = strconv.Itoa(overhead)
 	}
+	if byKeywords.Cells == units.PTM {
+		roundUpForPTM(side, byKeywords, l)
+	}
+}
+
+// roundUpForPTM adds a byte to what a packet costs. PTM adds one to every 64, which cake
+// rounds up for each packet and we take off the rate: 1.5 % less for an acknowledgement.
+func roundUpForPTM(side settings.Given, byKeywords units.Framing, l *Link) {
+	for key, implied := range map[string]units.Size{"overhead": byKeywords.Overhead, "mpu": byKeywords.MPU} {
+		bytes, err := strconv.Atoi(side[key])
+		if err != nil {
+			bytes = int(implied)
+		}
+		// With no overhead at all, packets count with their link header, and must go on so.
+		if bytes > 0 || key == "overhead" && err == nil {
+			side[key] = strconv.Itoa(bytes + 1)
+			l.note("ptm", "has a byte more for each packet, as cake rounds its cost up")
+		}
+	}
 }

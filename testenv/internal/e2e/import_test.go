@@ -65,12 +65,7 @@ func TestAnImportedConfigHasCakesRateOnTheWire(t *testing.T) {
 				cakes := costs()
 				t.Logf("%s: a small and a full packet, up and down, cost %.1f bytes, and under cake %.1f", s.name, ours[s.name], cakes)
 				for j, what := range []string{"small uploads", "full uploads", "small downloads", "full downloads"} {
-					most := 1.01
-					if strings.Contains(s.qdisc, "ptm") {
-						// PTM adds a byte to every 64. cake rounds that up for each packet, and we take it off the rate.
-						most = max(most, 1+1/ours[s.name][j])
-					}
-					testkit.Within(l.m, s.name+": the rate of "+what+", as a part of cake's", cakes[j]/ours[s.name][j], 0.99, most)
+					testkit.Within(l.m, s.name+": the rate of "+what+", as a part of cake's", cakes[j]/ours[s.name][j], 0.99, 1.01)
 				}
 			}
 		})
