@@ -19,6 +19,11 @@ const (
 // WhereTheRestIs ends the refusal of a part that a build lacks.
 const WhereTheRestIs = "the full aqmctl has: install its .deb or tarball, or in a checkout run go build ./cmd/aqmctl"
 
+// NoMetrics is the refusal of a build that has no exporter.
+func NoMetrics(address string) error {
+	return fmt.Errorf("this build has no metrics to serve on %s, so turn them off; %s", address, WhereTheRestIs)
+}
+
 // Backend is what the commands need of package userspace.
 type Backend struct {
 	// Open reaches the namespace with the given name or path, or given "" the

@@ -7,6 +7,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"aqmctl/internal/api"
 	"aqmctl/internal/config"
 	"aqmctl/internal/console"
 )
@@ -24,6 +25,9 @@ func (e *env) checkConfigCommand() *cli.Command {
 			file, err := config.Load(c.Args().First())
 			if err != nil {
 				return err
+			}
+			if file.Metrics != "" && e.Metrics == nil {
+				return api.NoMetrics(file.Metrics)
 			}
 			if c.Bool("json") {
 				return e.PrintJSON(file)

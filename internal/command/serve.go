@@ -20,6 +20,7 @@ func (e *env) serveCommand() *cli.Command {
 		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "config", Usage: "the config `FILE`", DefaultText: config.DefaultPath + ", if it exists", TakesFile: true},
 			&cli.StringFlag{Name: "metrics", Usage: "serve Prometheus metrics on `ADDR`, such as 127.0.0.1:9754", DefaultText: "the config file's, or off"},
+			&cli.BoolFlag{Name: "syslog", Usage: "log to syslog, and not to standard error", DisableDefaultText: true},
 			netnsFlag(),
 			&cli.BoolFlag{Name: "autostarted", Hidden: true},
 		},
@@ -34,13 +35,17 @@ func (e *env) serveCommand() *cli.Command {
 			if err := console.NeedRoot(); err != nil {
 				return err
 			}
+			log := slog.New(slog.NewTextHandler(e.Stderr, nil))
+			if c.Bool("syslog") {
+				log = newSyslog(e.Stderr)
+			}
 			return userspace.Commands().Serve(c.Context, api.ServeOptions{
 				Netns:       netns,
 				Config:      c.String("config"),
 				Metrics:     c.String("metrics"),
 				Exporter:    e.Metrics,
 				Autostarted: c.Bool("autostarted"),
-				Log:         slog.New(slog.NewTextHandler(e.Stderr, nil)),
+				Log:         log,
 			})
 		},
 	}

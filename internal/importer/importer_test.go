@@ -99,7 +99,7 @@ func TestMeanings(t *testing.T) {
 		{plainCake + "bandwidth 9000000", "", ""},
 		{plainCake + "bandwidth 1mbit wash\ntc qdisc change dev eth0 root cake bandwidth 9mbit", "wash=on", ""},
 		{plainCake + "pppoe-ptm ether-vlan", "link=pppoe-ptm,ether-vlan overhead=35", "a byte more"},
-		{plainCake + "ptm overhead 22 mpu 68", "link=ptm mpu=69 overhead=23", "a byte more"},
+		{plainCake + "ptm overhead 22 mpu 68", "link=ptm overhead=23 mpu=69", "a byte more"},
 		{plainCake + "ptm", "link=ptm", ""},
 		{plainCake + "overhead 10 ether-vlan", "link=ether-vlan overhead=14", ""},
 		{plainCake + "mpu 100 docsis", "link=docsis", ""},

@@ -3,7 +3,6 @@ package daemon
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"strings"
 
 	"aqmctl/internal/api"
@@ -46,7 +45,7 @@ func (noExporter) Close() {}
 
 func (noExporter) Listen(address string) (bool, error) {
 	if address != "" {
-		return false, fmt.Errorf("this build has no metrics to serve on %s, so turn them off; %s", address, api.WhereTheRestIs)
+		return false, api.NoMetrics(address)
 	}
 	return false, nil
 }
