@@ -4,8 +4,18 @@ package main
 
 import (
 	"os"
+	"runtime/debug"
 
 	"aqmctl/internal/command"
 )
 
-func main() { os.Exit(command.Main(command.Parts{})) }
+// gcPercent keeps the heap near what is in use. A tick allocates nothing, so the
+// collections that this adds are few.
+const gcPercent = 25
+
+func main() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
+	os.Exit(command.Main(command.Parts{}))
+}

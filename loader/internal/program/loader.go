@@ -32,15 +32,19 @@ const (
 	alarmsMap = "alarms"
 )
 
+// quoteSource is set by the tests, for the verifier's log.
+var quoteSource bool
+
 // object is parsed once for the process.
 var object = sync.OnceValues(func() (*ebpf.CollectionSpec, error) {
-	spec, err := bpf.Spec()
+	spec, err := bpf.Spec(quoteSource)
 	if err != nil {
 		return nil, err
 	}
 	for _, m := range spec.Maps {
 		// Types would only be for bpftool, and slow each attach.
 		m.Key, m.Value = nil, nil
+		m.Contents = nil // all zeros
 	}
 	return spec, nil
 })
