@@ -15,7 +15,7 @@ type Follower struct {
 	// Here rates are bytes a second, and times are seconds.
 	rate, least, most float64
 	now               float64
-	witnesses         witnesses
+	jury              jury
 	meter             lineMeter
 
 	last         lineReading
@@ -99,7 +99,7 @@ func NewFollower(start, least, most units.Rate, outbound bool) *Follower {
 }
 
 // Observe takes a sighting for the next Step.
-func (f *Follower) Observe(s Sighting) { f.witnesses.observe(s, f.now, f.last.queue) }
+func (f *Follower) Observe(s Sighting) { f.jury.observe(s, f.now, f.last.queue) }
 
 // Step takes the bytes that the line was given since the last step, or for an
 // inbound line those that it delivered, and returns the rate to shape to. It wants
@@ -112,7 +112,7 @@ func (f *Follower) Step(elapsed time.Duration, carried units.Size) units.Rate {
 	if f.load = f.meter.load(0, max(0.1, 12*followFrame/f.rate)); f.load >= fullShare*f.rate {
 		f.fullAt = f.now
 	}
-	if r, fresh := f.witnesses.read(f.now, dt, bytes, f.threshold()); fresh {
+	if r, fresh := f.jury.read(f.now, dt, bytes, f.threshold()); fresh {
 		change := r.queue - f.last.queue
 		f.last, f.heardAt = r, f.now
 		f.meter.mark(f.now-r.age, r.queue)
@@ -121,7 +121,7 @@ func (f *Follower) Step(elapsed time.Duration, carried units.Size) units.Rate {
 		}
 	}
 	switch quiet := f.now - f.heardAt; {
-	case f.owed > 0 && f.fullAt == f.now && !f.witnesses.fills(f.accuser):
+	case f.owed > 0 && f.fullAt == f.now && !f.jury.fills(f.accuser):
 		f.repay(quiet < witnessMemory)
 	case f.phase == climbing && quiet < witnessMemory:
 		f.ascend(min(dt, 0.1))
@@ -183,7 +183,7 @@ func (f *Follower) judge(change float64) {
 		}
 	case !moved && stood > 0.5+2*f.last.age:
 		// Sending less has not lowered the delay, so it is the path's own.
-		f.witnesses.rebase()
+		f.jury.rebase()
 		f.last.queue, f.capacity = 0, 0
 		f.climbFrom(rise.rate)
 	case f.phase == draining && sudden && queue-change < 2*threshold && stood > 0.03:
@@ -287,7 +287,7 @@ func (f *Follower) ascend(dt float64) {
 	if f.stalls > roughStalls {
 		f.climb.hurry()
 	}
-	if !f.witnesses.sinking() {
+	if !f.jury.sinking() {
 		f.set(f.climb.next(f.rate, f.load, dt, f.last.queue < f.threshold()*2/3))
 	} else if f.climb.time < slowFor && f.capacity > 0 {
 		// The least delay ever seen keeps falling, so a queue that passed for path is draining.

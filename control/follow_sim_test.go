@@ -141,8 +141,8 @@ func simulate(seconds float64, seed uint64, lines ...*simLine) {
 		for i := range l.flows {
 			l.flows[i].id, l.flows[i].window = uint64(i), 10
 		}
-		for t := 0.0; t < seconds; t += 0.01 {
-			l.buffer += 0.3 / simTick * simFrames * l.capacity(t) * 0.01 / seconds
+		for t := 0.0; t < seconds; t += simTick {
+			l.buffer += 0.3 * simFrames * l.capacity(t) / seconds
 		}
 		l.log = make([]simMoment, 0, int(seconds/simTick))
 	}
@@ -213,11 +213,15 @@ func (l *simLine) noise() float64 {
 	return l.route.at(l.now()) + late
 }
 
-func (l *simLine) wait() float64 {
+// wait is the time that a packet which joins the modem's queue now will spend there.
+func (l *simLine) wait() (wait float64) {
 	if l == nil {
 		return 0
 	}
-	return min(float64(len(l.modem.packets))*simTick/(l.capacity(l.now())*simFrames+1e-9), 3)
+	for left := float64(len(l.modem.packets)); left > 0 && wait < 3; wait += simTick {
+		left -= l.capacity(l.now()+wait) * simFrames
+	}
+	return wait
 }
 
 func (l *simLine) send(f *simFlow) {
