@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"aqmctl/control"
-	"aqmctl/control/units"
 )
 
 const (
@@ -42,9 +41,4 @@ func (w *Watcher) follow() {
 		case <-time.After(retryAfter):
 		}
 	}
-}
-
-// rateOf is the rate at which size is sent in d.
-func rateOf(size units.Size, d time.Duration) units.Rate {
-	return units.Rate(8 * float64(size) / max(d.Seconds(), 1e-9))
 }

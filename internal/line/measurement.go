@@ -29,6 +29,8 @@ type reading struct {
 	carried units.Size
 	source  string
 	trouble error
+	// sighted is set if the step had a sighting, and awaiting if anything has been sent that should bring one.
+	sighted, awaiting bool
 }
 
 const (
@@ -104,13 +106,13 @@ func (m *measurement) step() (reading, error) {
 			return
 		}
 		m.law.Observe(s.Sighting)
-		if s.Host == 0 {
+		if r.sighted = true; s.Host == 0 {
 			m.pingAt = r.at
 		} else {
 			m.tcpAt = r.at
 		}
 	})
-	r.rate = m.law.Step(elapsed, r.carried)
+	r.rate, r.awaiting = m.law.Step(elapsed, r.carried), m.sensor.awaiting()
 	if m.sensor.pinger != nil {
 		r.trouble = m.sensor.pinger.failure()
 	}
@@ -127,4 +129,9 @@ func (m *measurement) step() (reading, error) {
 		r.source = "tcp"
 	}
 	return r, err
+}
+
+// rateOf is the rate at which size is sent in d.
+func rateOf(size units.Size, d time.Duration) units.Rate {
+	return units.Rate(8 * float64(size) / max(d.Seconds(), 1e-9))
 }

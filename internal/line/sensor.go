@@ -105,6 +105,11 @@ func (s *sensor) begin(now time.Time, pingEvery time.Duration) (window time.Dura
 	return window, nil
 }
 
+// awaiting reports whether, since it was opened, it has seen something leave that will be answered.
+func (s *sensor) awaiting() bool {
+	return s.pinger != nil || s.tracker.sentAt > s.openedAt.Sub(s.epoch)
+}
+
 // read reports the sightings since the last read.
 func (s *sensor) read(now time.Time, packets uint64, report func(sighting)) error {
 	clock, since := now.Sub(s.epoch), now.Sub(s.readAt)

@@ -13,27 +13,67 @@ import (
 type survey struct {
 	at      time.Time
 	carried units.Size
-	fullAt  time.Time
-	foundAt time.Time
-	looking bool
+	usage   usage
+	// gap is the time from one look to the next, which is due at lookAt.
+	gap                             time.Duration
+	lookAt, fullAt, busyAt, foundAt time.Time
+	looking                         bool
 	// measurement belongs to the look while there is one. It is dropped when the link idles.
 	measurement *measurement
-	busyAt      time.Time
 }
 
+// usage is how much of its rate a link carries.
+type usage int
+
 const (
-	lookEvery = 2 * time.Second
-	glance    = 300 * time.Millisecond
-	// A queue over standingDelay that lasts for standingFor, on a link that is not full, is the line's.
-	standingDelay = 25 * time.Millisecond
-	standingFor   = 2 * time.Second
-	longestLook   = 5 * time.Second
+	idle usage = iota
+	busy
+	full // so the line is no slower, and a look serves only to learn its delay when empty
+)
+
+const (
+	// The first look at a new load is at once, and the gap then doubles.
+	leastGap, busyGap, fullGap = time.Second, 4 * time.Second, 8 * time.Second
+
 	findingMemory = 10 * time.Minute
 	floorMemory   = time.Minute
+	fullMemory    = 5 * time.Second
 	// Under surveyRate, or over fullLoad of the rate, the line is not what holds traffic back.
 	surveyRate = 200 * units.Kbit
 	fullLoad   = 0.95
 )
+
+// due takes the bytes carried so far, and reports whether to look now.
+func (s *survey) due(now time.Time, total units.Size, rate units.Rate) bool {
+	load, was := rateOf(total-s.carried, now.Sub(s.at)), s.usage
+	first := s.at.IsZero()
+	switch s.at, s.carried = now, total; {
+	case first || load < min(surveyRate, rate/4):
+		s.usage = idle
+		return false
+	case float64(load) > fullLoad*float64(rate):
+		s.usage, s.fullAt = full, now
+	default:
+		s.usage = busy
+	}
+	s.busyAt = now
+	switch {
+	case was == idle:
+		s.gap, s.lookAt = 0, now
+	case was == full && s.usage == busy:
+		// A load that hovers about full gets no more looks than a busy one.
+		s.lookAt = s.lookAt.Add(min(busyGap-s.gap, 0))
+		s.gap = min(s.gap, busyGap)
+	}
+	if now.Before(s.lookAt) {
+		return false
+	}
+	if s.gap = min(max(2*s.gap, leastGap), fullGap); s.usage == busy {
+		s.gap = min(s.gap, busyGap)
+	}
+	s.lookAt = now.Add(s.gap - leastGap/2)
+	return true
+}
 
 // Nudge is to be called at least once a second, and does not wait. Carried is
 // asked for the link's count only when that is needed.
@@ -41,46 +81,32 @@ func (w *Watcher) Nudge(now time.Time, carried func() Count) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	s := &w.survey
-	if w.config.Follow || s.looking || now.Sub(s.at) < lookEvery {
+	if w.config.Follow || s.looking || now.Sub(s.at) < leastGap {
 		return
 	}
-	total := carried().Bytes
-	load, first := rateOf(total-s.carried, now.Sub(s.at)), s.at.IsZero()
-	s.at, s.carried = now, total
-	if first {
-		return
-	}
-	if float64(load) > fullLoad*float64(w.config.Rate) {
-		s.fullAt = now
-	}
+	s.looking = s.due(now, carried().Bytes, w.config.Rate)
 	if s.fullAt.After(s.foundAt) || now.Sub(s.foundAt) > findingMemory {
 		w.status.Carries = 0
 	}
-	if load < min(surveyRate, w.config.Rate/4) {
+	switch {
+	case s.looking:
+		go w.look(now.Sub(s.fullAt) < fullMemory+busyGap || w.status.Carries > 0)
+	case s.usage == idle:
 		w.status.Delay, w.status.Source = 0, NoSource
 		if now.Sub(s.busyAt) > floorMemory {
 			s.measurement = nil
 		}
-		return
 	}
-	s.looking, s.busyAt = true, now
-	go w.look(now.Sub(s.fullAt) < longestLook)
 }
 
-func (w *Watcher) look(wasFull bool) {
+// look taps the device for a moment. Suspect is set if there is other cause to think that the line has slowed.
+func (w *Watcher) look(suspect bool) {
 	s, c := &w.survey, w.config
 	if s.measurement == nil {
 		s.measurement = newMeasurement(w.link, c, control.NewFollower(c.Rate, c.Rate, c.Rate, !c.Inbound))
 	}
-	var last reading
-	var queue standing
-	began := time.Now()
-	err := s.measurement.run(w.ctx, func(r reading) bool {
-		last = r
-		queue.add(r)
-		return r.at.Sub(began) < glance ||
-			r.delay > standingDelay/3 && queue.span() < standingFor && r.at.Sub(began) < longestLook
-	})
+	l := look{last: reading{source: NoSource}}
+	err := s.measurement.run(w.ctx, l.add)
 	// Nobody has asked for this, and a daemon that cannot tap is no worse a shaper.
 	if len(c.Reflectors) == 0 {
 		err = nil
@@ -89,41 +115,10 @@ func (w *Watcher) look(wasFull bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	s.looking = false
-	w.status.Delay, w.status.Source, w.status.Err = last.delay, NoSource, errors.Join(err, last.trouble)
-	if last.source != "" {
-		w.status.Source = last.source
-	}
-	if queue.span() < standingFor {
-		return
-	}
-	load := rateOf(queue.carried, queue.span())
-	// A queue rises and falls with the senders' windows, and is made of their bytes.
-	// A delay that is neither is a longer route.
-	if float64(load) < fullLoad*float64(c.Rate) && load.Size(queue.most) > 8*1500 &&
-		(wasFull || w.status.Carries > 0 || queue.most-queue.least > standingDelay/3) {
-		w.status.Carries, s.foundAt = load, last.at
-	} else {
-		s.measurement = nil
+	w.status.Delay, w.status.Source, w.status.Err = l.last.delay, l.last.source, errors.Join(err, l.last.trouble)
+	if carries := l.slowLine(c.Rate, suspect); carries > 0 {
+		w.status.Carries, s.foundAt = carries, l.last.at
+	} else if l.stood() {
+		s.measurement = nil // the route is longer
 	}
 }
-
-// standing sums up the readings for which a queue has stood without a break.
-type standing struct {
-	from, to    time.Time
-	least, most time.Duration
-	carried     units.Size
-}
-
-func (s *standing) add(r reading) {
-	if r.delay < standingDelay || s.from.IsZero() {
-		*s = standing{}
-		if r.delay >= standingDelay {
-			*s = standing{from: r.at, to: r.at, least: r.delay, most: r.delay}
-		}
-		return
-	}
-	s.to, s.carried = r.at, s.carried+r.carried
-	s.least, s.most = min(s.least, r.delay), max(s.most, r.delay)
-}
-
-func (s *standing) span() time.Duration { return s.to.Sub(s.from) }

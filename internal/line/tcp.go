@@ -26,6 +26,7 @@ type tracker struct {
 	seed    maphash.Seed
 	flows   [1024]flow
 	sent    [2048]sentSegment
+	sentAt  time.Duration // of the last that was noted
 }
 
 type flow struct {
@@ -124,6 +125,7 @@ func (t *tracker) noteSent(f *flow, s segment, at time.Duration) {
 		}
 		return
 	}
+	t.sentAt = at
 	f.highest, *record = s.end, sentSegment{key, at, s.payload >= fullSize}
 }
 

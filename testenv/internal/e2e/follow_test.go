@@ -18,9 +18,8 @@ import (
 
 const modemRate = 4 * units.Mbit
 
-func behindModem(t *testing.T) *lab {
-	t.Parallel()
-	modem := testbed.Modem{Line: line.Line{Rate: modemRate}, Buffer: units.TimeDepth(300 * time.Millisecond)}
+func behindModem(t testing.TB, rate units.Rate) *lab {
+	modem := testbed.Modem{Line: line.Line{Rate: rate}, Buffer: units.TimeDepth(300 * time.Millisecond)}
 	l := newLab(t, testbed.Config{Outside: &testbed.Outside{Up: modem, Down: modem, RTT: 20 * time.Millisecond}})
 	l.Start(time.Now())
 	return l
@@ -43,7 +42,8 @@ func (l *lab) written() map[string]time.Time {
 func TestAFollowedRateOutlivesItsDaemon(t *testing.T) {
 	for _, key := range []string{"rate", "ingress.rate"} {
 		t.Run(key, func(t *testing.T) {
-			l := behindModem(t)
+			t.Parallel()
+			l := behindModem(t, modemRate)
 			bulk := flows(scenario.Bulk, 4, 20*time.Millisecond)
 			bulk.Reverse = key != "rate"
 			l.run("aqmctl attach wan --set %s=auto", key)
@@ -85,7 +85,8 @@ func TestAFollowedRateOutlivesItsDaemon(t *testing.T) {
 }
 
 func TestUDPIsFollowedOnlyByAReflector(t *testing.T) {
-	l := behindModem(t)
+	t.Parallel()
+	l := behindModem(t, modemRate)
 	l.run("aqmctl attach wan --rate 2mbit --set max-rate=3mbit")
 	udp := flows(scenario.CBR, 1, 0)
 	udp.Rate = modemRate
@@ -101,7 +102,8 @@ func TestUDPIsFollowedOnlyByAReflector(t *testing.T) {
 }
 
 func TestARateAboveTheLinesIsWarnedOf(t *testing.T) {
-	l := behindModem(t)
+	t.Parallel()
+	l := behindModem(t, modemRate)
 	l.run("aqmctl attach wan --rate 5mbit")
 	l.start(modemRate, flows(scenario.Bulk, 2, 20*time.Millisecond))
 	warned := func() bool { return strings.Contains(strings.Join(l.first().Warnings, "\n"), "set rate=3") }
