@@ -10,13 +10,14 @@ import (
 type jury struct {
 	hosts   [32]seat[witness]
 	carried float64 // lately, as each witness's bytes
-	sunk    float64 // how far the flows' least delays have lately fallen
 }
 
 // lineReading is the queue that the witnesses agree on.
 type lineReading struct {
 	queue, age, jitter float64
 	lone               uint64 // the host, if it has only one host's word
+	// sinking is set while the least delays ever seen keep falling: a queue that passed for path is draining.
+	sinking bool
 }
 
 const (
@@ -26,7 +27,7 @@ const (
 
 func (j *jury) observe(s Sighting, now, queue float64) {
 	if host, _ := findSeat(j.hosts[:], s.Host, now); host != nil {
-		j.sunk += host.holder.observe(s, now, queue)
+		host.holder.observe(s, now, queue)
 	}
 }
 
@@ -40,13 +41,13 @@ func (j *jury) read(now, dt, carried, threshold float64) (r lineReading, fresh b
 	var room [len(j.hosts)]testimony
 	heard := room[:0]
 	keep := math.Exp(-dt / 0.5)
-	j.carried, j.sunk = (j.carried+carried)*keep, j.sunk*keep
+	j.carried = (j.carried + carried) * keep
 	for i := range j.hosts {
 		host, w := &j.hosts[i], &j.hosts[i].holder
 		if !host.taken {
 			break // seats are taken in order
 		}
-		if w.bytes *= keep; w.endStep(now) {
+		if w.bytes, w.sunk = w.bytes*keep, w.sunk*keep; w.endStep(now) {
 			host.heardAt, fresh = now, true
 		}
 		sightings := len(w.steps)
@@ -63,14 +64,20 @@ func (j *jury) read(now, dt, carried, threshold float64) (r lineReading, fresh b
 	// The line's queue delays every host, and so it takes two in three to show one.
 	slices.SortFunc(heard, func(a, b testimony) int { return cmp.Compare(a.queue, b.queue) })
 	chosen := heard[len(heard)/3]
+	sinking := 0
 	for _, t := range heard {
-		if w := &t.host.holder; t.queue < 2*chosen.queue+2*threshold {
+		w := &t.host.holder
+		if w.sunk > 0.005 {
+			sinking++
+		}
+		if t.queue < 2*chosen.queue+2*threshold {
 			w.apart = 0
 		} else if w.apart += min(dt, witnessMemory); w.apart > 2*witnessMemory {
 			w.until = now + distrust
 		}
 	}
-	r = lineReading{queue: chosen.queue, age: now - chosen.passed, jitter: chosen.host.holder.noise.mean}
+	r = lineReading{queue: chosen.queue, age: now - chosen.passed, jitter: chosen.host.holder.noise.mean,
+		sinking: sinking >= len(heard)-len(heard)/3}
 	if len(heard) == 1 && chosen.host.id != reflectorHost {
 		r.lone = chosen.host.id
 		// Alone, a host speaks only for traffic that is mostly its own.
@@ -88,8 +95,6 @@ func (j *jury) fills(id uint64) bool {
 	}
 	return false
 }
-
-func (j *jury) sinking() bool { return j.sunk > 0.005 }
 
 func (j *jury) rebase() {
 	for i := range j.hosts {

@@ -88,3 +88,9 @@ func (m *lineMeter) project(capacity float64) float64 {
 	}
 	return max(0, mark.left+(total.bytes-mark.bytes)/capacity-total.at)
 }
+
+// outran is the time that the line gained on one of a rate, between the last two marks.
+func (m *lineMeter) outran(rate float64) float64 {
+	last, before := m.marks.back(0), m.marks.back(1)
+	return (last.bytes-before.bytes)/rate - (last.left - before.left)
+}

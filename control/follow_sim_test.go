@@ -56,8 +56,9 @@ func (c curve) at(t float64) float64 {
 type simFlow struct {
 	host    uint64
 	rtt     float64
-	offer   curve // the most that it has to send; nil for no end of it
-	extra   curve // a delay on its path alone
+	offer   curve   // the most that it has to send; nil for no end of it
+	extra   curve   // a delay on its path alone
+	skew    float64 // what its clock adds to the delay each second
 	udp     bool
 	bbr     bool
 	lateAck float64 // the share of its acknowledgements that wait 40 ms
@@ -65,6 +66,7 @@ type simFlow struct {
 	id                              uint64
 	window, peak, cutAt, signalAt   float64
 	credit, bandwidth, acked, since float64
+	heardAt, idleTill               float64
 	flying                          int
 }
 
@@ -114,7 +116,7 @@ func (q *simQueue) serve(rate float64, leave func(simPacket)) {
 		q.packets = q.packets[1:]
 		leave(p)
 	}
-	q.credit = min(q.credit, 1)
+	q.credit -= math.Floor(q.credit) // a chance that is not used is lost
 }
 
 // simMoment is one tick. Queue is the modem's, in frames.
@@ -170,7 +172,7 @@ func (l *simLine) advance() {
 	moment := simMoment{rate: l.rate, capacity: l.capacity(now)}
 	l.shaper.serve(l.rate, func(p simPacket) {
 		if f := p.flow; now-p.at > 0.005 && len(l.shaper.packets) > 2 && !f.udp && !f.bbr && now > f.signalAt &&
-			l.random.IntN(len(l.flows)*8) == 0 {
+			l.random.Float64()*float64(len(l.flows)*8) < max(1, (now-p.at)/0.01) {
 			p.lost, f.signalAt = true, now+2*f.rtt
 		}
 		if l.inbound {
@@ -227,9 +229,15 @@ func (l *simLine) wait() (wait float64) {
 func (l *simLine) send(f *simFlow) {
 	now := l.now()
 	f.credit = min(f.credit+f.offer.at(now)*simFrames, 4+f.offer.at(now)*simFrames)
-	for (f.offer == nil || f.credit >= 1) && (f.udp || float64(f.flying) < f.window) {
+	if timeout := 0.2 + 3*f.rtt; !f.udp && !f.bbr && f.flying > 0 && now-f.heardAt > timeout {
+		f.peak, f.cutAt, f.window = 0.7*f.window, now, 1
+		f.heardAt = math.Inf(1)
+	}
+	for now >= f.idleTill && (f.offer == nil || f.credit >= 1) && (f.udp || float64(f.flying) < f.window) {
 		f.credit = max(f.credit-1, 0)
-		f.flying++
+		if f.flying++; f.flying == 1 {
+			f.heardAt = now
+		}
 		if l.inbound {
 			l.enterModem(simPacket{flow: f})
 		} else {
@@ -279,7 +287,7 @@ func (l *simLine) sight(p simPacket, passed float64) {
 	if f.since++; f.udp || l.random.IntN(2) == 0 || l.now() < l.lastAt+0.001 {
 		return
 	}
-	delay := p.delay + float64(f.id)*1e3 - 0.001*l.random.Float64()
+	delay := p.delay + float64(f.id)*1e3 + f.skew*l.now() - 0.001*l.random.Float64()
 	l.sightings = append(l.sightings, simSighting{
 		Sighting{Host: f.host, Flow: f.id, Delay: time.Duration(delay * 1e9), Bytes: units.Size(f.since * followFrame)}, passed})
 	f.since, l.lastAt = 0, l.now()
@@ -298,7 +306,11 @@ func (l *simLine) answer(p simPacket) {
 		l.sight(p, p.crossing)
 	}
 	used := float64(f.flying) >= f.window-1
-	f.flying--
+	f.flying, f.heardAt = f.flying-1, now
+	// So small a window often has too few packets behind a loss to tell of it.
+	if p.lost && !f.udp && f.window < 4 && l.random.IntN(2) == 0 {
+		f.idleTill = now + 0.2
+	}
 	switch {
 	case f.bbr:
 		// Twice the product of the round trip and the best recent delivery rate.
@@ -309,7 +321,7 @@ func (l *simLine) answer(p simPacket) {
 	case p.lost && now-f.cutAt > f.rtt+l.wait():
 		f.peak, f.cutAt, f.window = f.window, now, max(2, 0.7*f.window)
 	case p.lost || !used:
-	case f.peak == 0:
+	case f.peak == 0 || f.window < 0.7*f.peak:
 		f.window++
 	default:
 		t := now - f.cutAt - math.Cbrt(f.peak*0.3/0.4)

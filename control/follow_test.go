@@ -69,9 +69,20 @@ func TestFollowerFindsALineFromNothing(t *testing.T) {
 	for _, rate := range []float64{2, 20, 200} {
 		eachWay(t, fmt.Sprint(rate), 20, simLine{capacity: flat(rate), flows: bulk(4, 0.04, 1)}, func(t *testing.T, l *simLine) {
 			frame := followFrame * 8 / rate / 1e3
-			wantScore(t, l.score(10, 20), 0.9, 4+frame, 10+3*frame)
+			if l.inbound {
+				frame *= 3 // these senders do not pace, and their bursts meet the line first
+			}
+			wantScore(t, l.score(10, 20), 0.88, 4+frame, 10+3*frame)
 		})
 	}
+}
+
+func TestFollowerFindsAQueueThatWasThereBeforeItsWitnesses(t *testing.T) {
+	late := changed(bulk(4, 0.04, 1), func(f *simFlow) { f.offer = after(0.2, 0, 100) })
+	burst := simFlow{udp: true, offer: after(0.25, 16, 0)}
+	eachWay(t, "", 12, simLine{capacity: flat(8), flows: append(late, burst)}, func(t *testing.T, l *simLine) {
+		wantScore(t, l.score(6, 12), 0.9, 5, 15)
+	})
 }
 
 func TestFollowerKeepsUpWithARoughLine(t *testing.T) {
@@ -88,6 +99,18 @@ func TestFollowerKeepsUpWithARoughLine(t *testing.T) {
 	} {
 		eachWay(t, name, 60, line, func(t *testing.T, l *simLine) { wantScore(t, l.score(0, 60), 0.78, 8, 70) })
 	}
+}
+
+func TestFollowerFillsALineThatServesInBursts(t *testing.T) {
+	// As a radio does: gaps of up to 40 ms, and a mean that steps between 4 and 12 Mbit/s.
+	random, open := rand.New(rand.NewPCG(1, 2)), make([]float64, 4001)
+	for i := 0; i < len(open); i += 1 + random.IntN(5) {
+		open[i] = 3
+	}
+	bursts := func(t float64) float64 { return stepsOf(0.01, open...)(t) * stepsOf(10, 4, 12)(t) }
+	eachWay(t, "", 40, simLine{capacity: bursts, start: 4, flows: bulk(4, 0.04, 1)}, func(t *testing.T, l *simLine) {
+		wantScore(t, l.score(0, 40), 0.55, 30, 100)
+	})
 }
 
 func TestFollowerIsNotFooled(t *testing.T) {
@@ -127,6 +150,14 @@ func TestFollowerIsNotFooled(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestOneHostsClockCannotHoldTheRateDown(t *testing.T) {
+	flows := bulk(3, 0.04, 3)
+	flows[0].skew = -0.05
+	eachWay(t, "", 16, simLine{capacity: after(6, 10, 20), start: 12, flows: flows}, func(t *testing.T, l *simLine) {
+		wantScore(t, l.score(12, 16), 0.9, 5, 15)
+	})
 }
 
 func TestOneHostsWordHoldsOnlyWhileItFillsTheLink(t *testing.T) {

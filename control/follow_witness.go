@@ -36,6 +36,7 @@ type witness struct {
 	steps        [4]witnessStep
 	pending      witnessStep
 	bytes        float64
+	sunk         float64 // how far the flows' least delays have lately fallen
 	noise        jitter
 	apart, until float64 // for how long its delay has been over the others'; the end of its distrust
 }
@@ -48,28 +49,26 @@ type witnessStep struct {
 	count         int
 }
 
-// observe files a sighting, and returns how far it lowered the host's least delays.
-// A flow that is new has met the queue that is there.
-func (w *witness) observe(s Sighting, now, queue float64) (sunk float64) {
+// observe files a sighting. A flow that is new has met the queue that is there.
+func (w *witness) observe(s Sighting, now, queue float64) {
 	w.bytes += float64(max(s.Bytes, 0))
 	place, isNew := findSeat(w.flows[:], s.Flow, now)
 	if place == nil {
-		return 0
+		return
 	}
 	f, delay, unheard := &place.holder, s.Delay.Seconds(), now-place.heardAt
 	if place.heardAt = now; isNew || unheard > flowMemory {
 		*f = witnessFlow{floor: delay - queue, last: delay}
-		return 0
+		return
 	}
 	if f.floor += clockSkew * unheard; delay < f.floor {
-		sunk, f.floor = min(f.floor-delay, 0.004)/float64(w.busyFlows(now)), delay
+		w.sunk, f.floor = w.sunk+min(f.floor-delay, 0.004)/float64(w.busyFlows(now)), delay
 	}
 	w.noise.add(f.rise, delay-f.last)
 	f.rise, f.last = delay-f.last, delay
 	if w.pending.count++; w.pending.count == 1 || delay-f.floor <= w.pending.queue {
 		w.pending.queue, w.pending.passed = delay-f.floor, -max(s.Age.Seconds(), 0)
 	}
-	return sunk
 }
 
 func (w *witness) busyFlows(now float64) (busy int) {
