@@ -89,11 +89,18 @@ func (t *tap) seeSent(on bool) error {
 		return nil
 	}
 	t.sending = on
-	ignore := 1
+	ignore := int32(1)
 	if on {
 		ignore = 0
 	}
-	return unix.SetsockoptInt(t.fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, ignore)
+	// This never waits. Told of the call, Go's scheduler would wake its monitor
+	// thread, at several times the cost.
+	_, _, errno := unix.RawSyscall6(unix.SYS_SETSOCKOPT, uintptr(t.fd), unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING,
+		uintptr(unsafe.Pointer(&ignore)), unsafe.Sizeof(ignore), 0)
+	if errno != 0 {
+		return os.NewSyscallError("setsockopt", errno)
+	}
+	return nil
 }
 
 func (t *tap) filter(w wants) error {
