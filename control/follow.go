@@ -30,6 +30,8 @@ type Follower struct {
 	climb     ascent
 	rise      lineRise
 	settledAt float64
+	// burst is the rate that let a new load in, until the queue that it made has gone.
+	burst float64
 
 	// A cut on the word of one host holds only while that host fills the link.
 	// Then the rate goes back to owed.
@@ -101,6 +103,8 @@ func (f *Follower) Step(elapsed time.Duration, carried units.Size) units.Rate {
 	switch quiet := f.now - f.heardAt; {
 	case f.owed > 0 && f.fullAt == f.now && !f.jury.fills(f.accuser):
 		f.repay(quiet < witnessMemory)
+	case f.phase == climbing && f.burst > 0:
+		f.endBurst()
 	case f.phase == climbing && quiet < witnessMemory:
 		f.ascend(min(dt, 0.1))
 	case f.phase != climbing && quiet > silence:

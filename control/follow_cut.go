@@ -18,6 +18,9 @@ func (f *Follower) cut() {
 	} else {
 		f.owed = 0
 	}
+	if f.rise.load < f.rise.rate/2 {
+		f.burst = max(f.burst, f.rise.rate)
+	}
 	f.phase, f.capacity = draining, f.rate
 	if got, _, ok := f.meter.capacity(f.threshold() / 3); ok && f.explains(got) {
 		f.capacity = min(got, f.most)
@@ -60,10 +63,7 @@ func (f *Follower) settle() {
 		f.capacity = max(f.capacity, before)
 	}
 	f.climbFrom(f.capacity * cruise)
-	switch {
-	case f.capacity < f.rise.rate/2 && f.rise.load < f.rise.rate/2:
-		f.phase = flushing
-	case f.capacity < fullShare*before:
+	if f.capacity < fullShare*before {
 		f.climb.hurry(2)
 	}
 }
@@ -75,8 +75,16 @@ func (f *Follower) explains(rate float64) bool {
 	return f.last.queue > largeQueue && rate*f.last.queue > followFrame || rate*(nearest+f.last.queue) > f.rise.rate*nearest
 }
 
-// flush keeps well under the capacity until the least delays stop falling. Flows
-// that began with a burst into a slow line have never seen it empty.
+// endBurst starts a flush if the burst has proved to be far over the line's rate:
+// the flows that made it have never seen the line empty.
+func (f *Follower) endBurst() {
+	if f.rate < f.burst/2 {
+		f.phase, f.capacity, f.settledAt = flushing, f.rate/cruise, f.now
+	}
+	f.burst = 0
+}
+
+// flush keeps well under the capacity until the least delays stop falling.
 func (f *Follower) flush() {
 	f.set(f.capacity * flushCut)
 	if lasted := f.now - f.settledAt; lasted > flushFor+f.last.age && !f.last.sinking || lasted > longestFlush {

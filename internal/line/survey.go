@@ -14,10 +14,12 @@ type survey struct {
 	at      time.Time
 	carried units.Size
 	usage   usage
-	// gap is the time from one look to the next, which is due at lookAt.
+	// gap is the time from the last look, at lookAt, to the next.
 	gap                             time.Duration
 	lookAt, fullAt, busyAt, foundAt time.Time
-	looking                         bool
+	// slackAt is when the link was last busy but not full.
+	slackAt time.Time
+	looking bool
 	// measurement belongs to the look while there is one. It is dropped when the link idles.
 	measurement *measurement
 }
@@ -32,7 +34,7 @@ const (
 )
 
 const (
-	// The first look at a new load is at once, and the gap then doubles.
+	// The first look at a new load, or one that has ceased to be full, is at once, and the gap then doubles.
 	leastGap, busyGap, fullGap = time.Second, 4 * time.Second, 8 * time.Second
 
 	findingMemory = 10 * time.Minute
@@ -57,21 +59,18 @@ func (s *survey) due(now time.Time, total units.Size, rate units.Rate) bool {
 		s.usage = busy
 	}
 	s.busyAt = now
-	switch {
-	case was == idle:
-		s.gap, s.lookAt = 0, now
-	case was == full && s.usage == busy:
-		// A load that hovers about full gets no more looks than a busy one.
-		s.lookAt = s.lookAt.Add(min(busyGap-s.gap, 0))
-		s.gap = min(s.gap, busyGap)
+	// A load that only hovers about full is no news.
+	if was == idle || s.usage == busy && now.Sub(s.slackAt) > busyGap {
+		s.gap = 0
 	}
-	if now.Before(s.lookAt) {
+	longest := fullGap
+	if s.usage == busy {
+		s.slackAt, longest = now, busyGap
+	}
+	if now.Sub(s.lookAt) < min(s.gap, longest)-leastGap/2 {
 		return false
 	}
-	if s.gap = min(max(2*s.gap, leastGap), fullGap); s.usage == busy {
-		s.gap = min(s.gap, busyGap)
-	}
-	s.lookAt = now.Add(s.gap - leastGap/2)
+	s.lookAt, s.gap = now, min(max(2*s.gap, leastGap), longest)
 	return true
 }
 

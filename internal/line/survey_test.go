@@ -1,6 +1,7 @@
 package line
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -46,7 +47,7 @@ func TestASurveyLooksSoonAfterTheLoadFalls(t *testing.T) {
 			}
 			return 0.8
 		})
-		if looks[len(looks)-1] < fall {
+		if !slices.Equal(looks[len(looks)-3:], []int{fall, fall + 1, fall + 3}) {
 			t.Errorf("after a fall at %d s, the looks were at %v", fall, looks)
 		}
 	}
