@@ -24,10 +24,11 @@ import (
 const grace = 20 * time.Second
 
 // kernelOptions turn off what only costs emulated instructions, and seed the
-// random generator: unseeded, it makes cake several times dearer than it is.
+// random generator: unseeded, it makes cake several times dearer than it is. The
+// tick is never stopped, as each setting of the timer costs QEMU more than a packet.
 const kernelOptions = "quiet panic=-1 random.trust_cpu=on random.trust_bootloader=on " +
 	"mitigations=off audit=0 apparmor=0 lsm=capability init_on_alloc=0 randomize_kstack_offset=off nokaslr " +
-	"nowatchdog cryptomgr.notests "
+	"nowatchdog nohz=off cryptomgr.notests "
 
 // Run runs the job and returns the command's exit status. When ctx ends, the
 // command gets SIGINT, and the files that it wrote still come back.
