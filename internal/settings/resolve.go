@@ -3,8 +3,10 @@ package settings
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"strconv"
+	"time"
 
 	"aqmctl/control"
 	"aqmctl/control/units"
@@ -148,8 +150,25 @@ func (e Effective) At(rate units.Rate) (Effective, error) {
 	if err != nil {
 		return Effective{}, err
 	}
-	e.Rate, e.Params = rate, params
+	e.Rate, e.Params = rate, e.withRoomForFlows(params)
 	return e, nil
+}
+
+// withRoomForFlows lengthens a default limit where drops are charged. Each flow may
+// hold two frames there, which on a slow link is more than the usual limit.
+func (e Effective) withRoomForFlows(p control.Params) control.Params {
+	const frames, longest = 192, time.Second
+	link := p.Link()
+	room := min(link.Rate.Time(frames*link.Frame), longest).Round(10 * time.Millisecond)
+	if _, given := e.params["limit"]; given || !e.ChargeDrops || !e.Algorithm.Fair || e.Fair == FairOff || room <= p.Limit().Time(link.Rate, link.Frame) {
+		return p
+	}
+	longer := map[string]string{"limit": units.TimeDepth(room).String()}
+	maps.Copy(longer, e.params)
+	if roomy, err := e.Algorithm.Resolve(link, longer); err == nil {
+		return roomy
+	}
+	return p
 }
 
 // WithFrame derives the settings again for larger packets that have been seen, or
