@@ -39,15 +39,16 @@ stage void begin(struct __sk_buff *skb, struct arrival *a)
 }
 
 // Sets a->entry, and with a policy sorts the flow.
-stage void find_flow(struct __sk_buff *skb, struct build build, struct arrival *a, __u64 hash)
+stage void find_flow(struct __sk_buff *skb, struct build build, struct arrival *a,
+                     struct headers *h, __u64 hash)
 {
 	if (build.policy)
-		hash = hash_with_marks(skb, &headers, hash);
+		hash = hash_with_marks(skb, h, hash);
 	__u32 tag = hash >> 32 | 1;
 	if (rarely(find_entry(build, a, hash, tag))) {
 		if (build.policy)
-			begin_sorting(a, &headers);
-		enter_flow(a, &headers, tag);
+			begin_sorting(a, h);
+		enter_flow(a, h, tag);
 	} else {
 		flow_of(a)->known = true;
 	}
@@ -58,21 +59,9 @@ stage void find_flow(struct __sk_buff *skb, struct build build, struct arrival *
 	}
 }
 
-// Counts a packet that was dropped or let in, and gives Go its sample.
-stage void account(struct build build, struct arrival *a, bool dropped)
+stage void count_admitted(struct build build, struct arrival *a)
 {
 	struct counters *count = &shared.counters;
-	if (build.policy)
-		tally(a, dropped);
-	end_stage();
-	if (dropped) {
-		count->dropped_bytes += a->len;
-		if (a->features & TRACK_FLOWS)
-			flow_of(a)->dropped += a->segments;
-		record(a, 0);
-		return;
-	}
-
 	count->admitted += a->segments;
 	count->admitted_bytes += a->len;
 	if (a->features & TRACK_FLOWS) {
@@ -89,26 +78,42 @@ stage void account(struct build build, struct arrival *a, bool dropped)
 	end_stage();
 	if (build.source == MODEL)
 		add_to_model(build, a);
+}
+
+// Counts a packet that was dropped or let in, and gives Go its sample.
+stage void account(struct build build, struct arrival *a)
+{
+	if (build.policy)
+		tally(a);
 	end_stage();
-	record(a, a->len);
+	if (rarely(a->dropped)) {
+		shared.counters.dropped_bytes += a->len;
+		if (a->features & TRACK_FLOWS)
+			flow_of(a)->dropped += a->segments;
+	} else {
+		count_admitted(build, a);
+	}
+	end_stage();
+	record(a);
 }
 
 stage int classify(struct __sk_buff *skb, struct build build)
 {
-	struct arrival *a = &arrival;
+	struct arrival *a = address_of(arrival);
+	struct headers *h = address_of(headers);
 	begin(skb, a);
 	end_stage();
 	read_queue(skb, build, a);
 	end_stage();
 
 	if (build.policy || a->features & (COUNT_FLOWS | TRACK_FLOWS)) {
-		parse(skb, a->features, &headers);
+		parse(skb, a->features, h);
 		end_stage();
-		__u64 hash = flow_hash(&headers);
+		__u64 hash = flow_hash(h);
 		if (a->features & COUNT_FLOWS)
 			count_flow(hash);
 		if (build.policy || a->features & TRACK_FLOWS)
-			find_flow(skb, build, a, hash);
+			find_flow(skb, build, a, h, hash);
 	}
 	end_stage();
 	if (build.policy && rarely(sorting_of(a)->exempt)) {
@@ -125,25 +130,25 @@ stage int classify(struct __sk_buff *skb, struct build build)
 
 	if (build.policy || a->features & TRACK_FLOWS) {
 		weigh_flow(build, a, flow_of(a));
-		choose_lane(build, a, &headers, flow_of(a));
+		choose_lane(build, a, h, flow_of(a));
 	} else {
 		a->lane = FIRST_BULK_LANE;
 		a->lane_bytes = a->queue_bytes;
 	}
 	end_stage();
 
-	if (is_dropped(skb, build, a)) {
-		account(build, a, true);
-		return TC_ACT_SHOT;
-	}
-	account(build, a, false);
+	a->dropped = is_dropped(skb, build, a);
 	end_stage();
+	account(build, a);
+	end_stage();
+	if (a->dropped)
+		return TC_ACT_SHOT;
 	skb->tc_classid = LANE_MINOR + a->lane;
 	if (build.policy && a->lane != FAST_LANE && pool_of(build, a)->nested) {
 		skb->cb[0] = LANE_MINOR + a->lane;
 		skb->tc_classid = POOL_MINOR + a->pool;
 	}
-	if (build.policy && a->features & WASH && headers.ends.tos > ECN_CE)
+	if (build.policy && a->features & WASH && h->ends.tos > ECN_CE)
 		wash(skb);
 	return TC_ACT_OK;
 }

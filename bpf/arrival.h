@@ -38,7 +38,7 @@ struct arrival {
 	bool queued;     // its flow has a packet in a bulk lane
 	bool evicted;    // its flow must leave its lane, and has had time to
 	bool controlled; // the decisions hold
-	bool marked;
+	bool marked, dropped;
 } arrival __attribute__((aligned(64)));
 
 // Makes the compiler hand what follows its facts through memory. The verifier then finds that
@@ -49,8 +49,30 @@ struct arrival {
 // The verifier may not know as much.
 #define hide(x) asm("" : "+r"(x))
 
-// Every function is inlined, as the JITs of 32-bit ARM and MIPS refuse calls.
-#define stage static __always_inline
+// An address, kept in a register. The compiler would else load all 64 bits of it anew after each
+// branch, and work out each field of an entry that lies far into the memory apart.
+#define address_of(variable)                                                                       \
+	({                                                                                         \
+		typeof(variable) *address = &variable;                                             \
+		hide(address);                                                                     \
+		address;                                                                           \
+	})
+
+// Every function is inlined, as the JITs of 32-bit ARM and MIPS refuse calls. Their source lines
+// would triple the object and slow each load; -DLINES keeps them, for reading the verifier's log.
+// A function that names the kernel's types cannot do without.
+#define typed_stage static __always_inline
+#ifdef LINES
+#define stage typed_stage
+#else
+#define stage typed_stage __attribute__((nodebug))
+#endif
+
+stage struct memory *shared_memory(void)
+{
+	return address_of(shared);
+}
+#define shared (*shared_memory())
 
 #define min(a, b) ((a) < (b) ? (a) : (b))
 #define max(a, b) ((a) > (b) ? (a) : (b))
@@ -63,18 +85,18 @@ enum {
 
 stage struct lane *lane_at(__u32 lane)
 {
-	return &shared.lanes[lane % LANES];
+	return address_of(shared.lanes[lane % LANES]);
 }
 
 // With no policy there is one pool.
 stage struct pool *pool_of(struct build build, const struct arrival *a)
 {
-	return &shared.pools[build.policy ? a->pool % POOLS : 0];
+	return address_of(shared.pools[build.policy ? a->pool % POOLS : 0]);
 }
 
 stage struct pool_use *use_of(struct build build, const struct arrival *a)
 {
-	return &shared.pool_uses[build.policy ? a->pool % POOLS : 0];
+	return address_of(shared.pool_uses[build.policy ? a->pool % POOLS : 0]);
 }
 
 stage const struct drain *drain_of(struct build build, const struct arrival *a)

@@ -47,17 +47,18 @@ stage __u32 lane_backlog(struct build build, const struct arrival *a, __u32 lane
 	return min(bytes, a->queue_bytes);
 }
 
-// admitted is the packet's length, or 0 if it was dropped.
-stage void record(const struct arrival *a, __u32 admitted)
+stage void record(const struct arrival *a)
 {
+	__u32 admitted = a->dropped ? 0 : a->len;
 	struct latest *latest = &shared.latest;
 	latest->stamp = a->stamp;
 	latest->bytes = a->queue_bytes + admitted;
-	latest->packets = admitted ? a->queue_packets + 1 : a->queue_packets;
+	latest->packets = a->queue_packets + !a->dropped;
 	if (!a->queue_bytes)
 		latest->empties++;
 	if (a->lane == FAST_LANE)
 		return;
+	lane_at(a->lane)->left = a->lane_bytes + admitted;
 
 	// Thinned by time: every nth packet could always be the same flow's.
 	__u32 count = latest->skipped + a->segments;
@@ -76,6 +77,6 @@ stage void record(const struct arrival *a, __u32 admitted)
 	    .lane_and_len = admitted << LANE_BITS | a->lane,
 	};
 	s.sum = head + s.stamp + s.bytes + s.packets_and_count + s.lane_and_len;
-	shared.samples[head % SAMPLES] = s;
+	*address_of(shared.samples[head % SAMPLES]) = s;
 	latest->head = head + 1;
 }

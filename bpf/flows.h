@@ -63,7 +63,7 @@ stage void note_queued(struct build build, const struct arrival *a, struct flow 
 stage struct flow *flow_of(const struct arrival *a)
 {
 	end_stage();
-	return &shared.flows[a->entry % FLOWS];
+	return address_of(shared.flows[a->entry % FLOWS]);
 }
 
 stage bool has_queue(struct build build, const struct arrival *a, const struct flow *flow)
@@ -76,7 +76,7 @@ stage bool has_queue(struct build build, const struct arrival *a, const struct f
 // queued the newcomer lodges with another flow, since forgetting them could reorder.
 stage bool find_room(struct build build, struct arrival *a, __u32 first)
 {
-	struct flow *set = &shared.flows[first];
+	struct flow *set = address_of(shared.flows[first]);
 	__u32 longest = 0;
 #pragma unroll
 	for (int way = 0; way < FLOW_WAYS; way++) {
@@ -101,7 +101,7 @@ stage bool find_room(struct build build, struct arrival *a, __u32 first)
 stage bool find_entry(struct build build, struct arrival *a, __u64 hash, __u32 tag)
 {
 	__u32 first = hash % (FLOWS / FLOW_WAYS) * FLOW_WAYS;
-	struct flow *set = &shared.flows[first];
+	struct flow *set = address_of(shared.flows[first]);
 	// From the last way down, the order in which they fill.
 #pragma unroll
 	for (int way = FLOW_WAYS - 1; way >= 0; way--) {
@@ -115,7 +115,8 @@ stage bool find_entry(struct build build, struct arrival *a, __u64 hash, __u32 t
 
 stage void enter_flow(const struct arrival *a, const struct headers *h, __u32 tag)
 {
-	*flow_of(a) = (struct flow){
+	struct flow fresh = {
 	    .tag = tag, .sparse_due = a->stamp, .share_due = a->stamp, .epoch = shares.epoch - 1};
-	shared.ends[a->entry % FLOWS] = h->ends;
+	*flow_of(a) = fresh;
+	*address_of(shared.ends[a->entry % FLOWS]) = h->ends;
 }

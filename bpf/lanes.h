@@ -20,13 +20,13 @@ stage bool is_held(__u32 owner, __u32 used, const struct arrival *a)
 // Finds the pool that the flow's host holds, or leases a free one. With none free it shares.
 stage void lease_pool(struct arrival *a, struct sorting *s)
 {
-	const struct band *band = &shared.policy.bands[s->band % BANDS];
+	const struct band *band = address_of(shared.policy.bands[s->band % BANDS]);
 	s->pool = 0; // which is no host's, so here it stands for none
 	for (__u32 i = 1; i < BAND_POOLS; i++) {
 		end_stage();
 		if (i >= band->count)
 			break;
-		const struct pool_use *use = &shared.pool_uses[band->pools[i] % POOLS];
+		const struct pool_use *use = address_of(shared.pool_uses[band->pools[i] % POOLS]);
 		if (!is_held(use->owner, use->used, a)) {
 			s->pool = band->pools[i];
 		} else if (use->owner == s->host_tag) {
@@ -63,7 +63,7 @@ stage bool may_evict(const struct arrival *a, const struct flow *flow)
 stage void choose_pool(struct arrival *a, const struct flow *flow)
 {
 	struct sorting *s = sorting_of(a);
-	const struct pool_use *use = &shared.pool_uses[s->pool % POOLS];
+	const struct pool_use *use = address_of(shared.pool_uses[s->pool % POOLS]);
 	if (a->features & BY_HOST &&
 	    rarely(use->owner != s->host_tag || a->stamp - use->used >= LEASE))
 		lease_pool(a, s);

@@ -177,7 +177,7 @@ stage void join_fragments(struct headers *h)
 
 stage void parse_any(struct __sk_buff *skb, struct headers *h)
 {
-	struct cursor *c = &cursor;
+	struct cursor *c = address_of(cursor);
 	*h = (struct headers){};
 	skip_link_headers(skb, c);
 	h->ends.version = skip_ip(skb, c, h);

@@ -19,13 +19,13 @@ struct subject {
 
 stage struct sorting *sorting_of(const struct arrival *a)
 {
-	return &shared.sortings[a->entry % FLOWS];
+	return address_of(shared.sortings[a->entry % FLOWS]);
 }
 
 // Packets of one connection that are marked for different tiers are different flows.
 stage __u64 hash_with_marks(struct __sk_buff *skb, const struct headers *h, __u64 hash)
 {
-	const struct policy *p = &shared.policy;
+	const struct policy *p = address_of(shared.policy);
 	__u32 dscp = h->ends.tos >> 2, mark = (skb->mark & p->mark_mask) >> (p->mark_shift % 32);
 	__u32 place = mark < TIERS ? mark : 0;
 	hide(place);
@@ -51,7 +51,7 @@ stage void begin_sorting(const struct arrival *a, const struct headers *h)
 {
 	const struct flow *old = flow_of(a);
 	struct sorting *s = sorting_of(a);
-	take_answer(s, &shared.answers[a->entry % FLOWS], old->tag);
+	take_answer(s, address_of(shared.answers[a->entry % FLOWS]), old->tag);
 	end_stage();
 	__u32 local = a->features & HOSTS_RECEIVE ? h->ends.destination[0] : h->ends.source[0];
 	if (h->ends.version != 4 || local != shared.policy.outside)
@@ -106,7 +106,7 @@ stage bool matches(const struct rule *r, const struct subject *f, const struct h
 
 stage void apply_rules(struct sorting *s)
 {
-	const struct policy *p = &shared.policy;
+	const struct policy *p = address_of(shared.policy);
 	s->tier = subject.marked_tier;
 	s->tier_rule = s->cap_rule = NO_RULE;
 	s->band = 0;
@@ -132,15 +132,15 @@ stage void apply_rules(struct sorting *s)
 
 stage void sort_flow(const struct arrival *a, const struct flow *flow)
 {
-	const struct policy *p = &shared.policy;
-	const struct answer *answer = &shared.answers[a->entry % FLOWS];
+	const struct policy *p = address_of(shared.policy);
+	const struct answer *answer = address_of(shared.answers[a->entry % FLOWS]);
 	struct sorting *s = sorting_of(a);
 	if (!rarely(s->generation != p->generation || s->answer != answer->sum))
 		return;
 	s->generation = p->generation;
 	take_answer(s, answer, flow->tag);
 	end_stage();
-	describe(a, &shared.ends[a->entry % FLOWS], &s->host);
+	describe(a, address_of(shared.ends[a->entry % FLOWS]), &s->host);
 	end_stage();
 	apply_rules(s);
 	end_stage();
@@ -156,9 +156,9 @@ stage void sort_flow(const struct arrival *a, const struct flow *flow)
 	s->host_tag = mix(shared.shape.hash_key + s->band, id) | 1;
 }
 
-stage void add_to_tally(struct tally *t, const struct arrival *a, bool dropped)
+stage void add_to_tally(struct tally *t, const struct arrival *a)
 {
-	if (dropped) {
+	if (a->dropped) {
 		t->dropped += a->segments;
 		return;
 	}
@@ -167,15 +167,15 @@ stage void add_to_tally(struct tally *t, const struct arrival *a, bool dropped)
 	t->marked += a->marked * a->segments;
 }
 
-stage void tally(const struct arrival *a, bool dropped)
+stage void tally(const struct arrival *a)
 {
 	const struct sorting *s = sorting_of(a);
 	__u64 tier_rule = s->tier_rule, cap_rule = s->cap_rule;
-	add_to_tally(&shared.tier_tallies[s->tier % TIERS], a, dropped);
+	add_to_tally(address_of(shared.tier_tallies[s->tier % TIERS]), a);
 	hide(tier_rule);
 	hide(cap_rule);
 	if (tier_rule < RULES)
-		add_to_tally(&shared.rule_tallies[tier_rule], a, dropped);
+		add_to_tally(address_of(shared.rule_tallies[tier_rule]), a);
 	if (cap_rule < RULES && s->cap_rule != s->tier_rule)
-		add_to_tally(&shared.rule_tallies[cap_rule], a, dropped);
+		add_to_tally(address_of(shared.rule_tallies[cap_rule]), a);
 }

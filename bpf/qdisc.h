@@ -62,7 +62,7 @@ stage __u32 read_u32(__u64 address)
 	return value;
 }
 
-stage __u32 pointer_size(void)
+typed_stage __u32 pointer_size(void)
 {
 	return bpf_core_type_size(struct hlist_head);
 }
@@ -76,7 +76,7 @@ stage __u64 read_pointer(const void *address)
 	return value;
 }
 
-stage void note_qdisc(__u64 qdisc)
+typed_stage void note_qdisc(__u64 qdisc)
 {
 	__u64 major = read_u32(qdisc + offset_of(struct Qdisc, handle)) >> 16;
 	if (major == HTB_MAJOR)
@@ -91,7 +91,7 @@ stage bool is_searching(void)
 }
 
 // Goes some way through the device's hash table of qdiscs, which has all but the root.
-stage void search_qdiscs(struct __sk_buff *skb)
+typed_stage void search_qdiscs(struct __sk_buff *skb)
 {
 	void *device = (void *)read_pointer((void *)skb + offset_of(struct sk_buff, dev));
 	if (qdiscs.tree != shared.shape.tree) {
@@ -114,7 +114,7 @@ stage void search_qdiscs(struct __sk_buff *skb)
 	}
 }
 
-stage void read_qdisc(enum source source, __u64 qdisc, __u32 *bytes, __u32 *packets)
+typed_stage void read_qdisc(enum source source, __u64 qdisc, __u32 *bytes, __u32 *packets)
 {
 	if (source == DIRECT) {
 		struct Qdisc *q =

@@ -237,6 +237,7 @@ struct tally {
 struct lane {
 	__u32 admitted;  // bytes, wrapping
 	__u32 used;      // stamp
+	__u32 left;      // bytes, as the arrival at that time left it
 	__u32 owner;     // the tag of the flow that holds it
 	__u32 tenant;    // rises with each new owner
 	__u32 signals;   // drops and marks

@@ -46,17 +46,19 @@ stage bool store_tos(struct __sk_buff *skb, struct cursor *c, __u8 tos)
 // Sets CE if asked to.
 stage enum mark mark_ce(struct __sk_buff *skb, bool write)
 {
-	__u8 tos = load_tos(skb, &cursor);
+	struct cursor *c = address_of(cursor);
+	__u8 tos = load_tos(skb, c);
 	if (!(tos & ECN_CE))
 		return NOT_CAPABLE;
 	if (!write)
 		return CAPABLE;
-	return store_tos(skb, &cursor, tos | ECN_CE) ? MARKED : UNWRITABLE;
+	return store_tos(skb, c, tos | ECN_CE) ? MARKED : UNWRITABLE;
 }
 
 stage void wash(struct __sk_buff *skb)
 {
-	__u8 tos = load_tos(skb, &cursor);
+	struct cursor *c = address_of(cursor);
+	__u8 tos = load_tos(skb, c);
 	if (tos & ~ECN_CE)
-		store_tos(skb, &cursor, tos & ECN_CE);
+		store_tos(skb, c, tos & ECN_CE);
 }

@@ -141,7 +141,7 @@ func (q *Queue) Decide(lane int, d control.Decision) error {
 		return fmt.Errorf("a probability of %v is not from 0 to 1", d.Probability)
 	}
 	q.queue.Decide(lane, queue.Decision{
-		Probability: d.Probability, DropECN: d.Probability > d.DropAbove, EvenEmpty: d.EvenEmpty, Tenant: q.queue.Lane(lane).Tenants,
+		Probability: d.Probability, DropECN: d.Probability > d.DropAbove, EvenEmpty: d.EvenEmpty, Tenant: q.queue.Lane(lane, 0).Tenants,
 	})
 	q.queue.SetDeadline(queue.Now().Add(hold))
 	return nil

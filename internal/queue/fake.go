@@ -16,7 +16,7 @@ type Fake struct {
 
 	latest  Latest
 	samples []Sample
-	counts  LaneCounts
+	counts  Lane
 }
 
 // Fate is what became of an arrival.
@@ -43,6 +43,7 @@ func (f *Fake) Offer(at Instant, packets int, bytes units.Size, count int, size 
 	case Signalled:
 		f.counts.Signals += uint32(count)
 	}
+	f.counts.At, f.counts.Left = at, bytes+s.Admitted
 	if len(f.samples) < SampleRing {
 		f.samples = append(f.samples, s)
 	}
@@ -66,7 +67,7 @@ func (f *Fake) ReadSamples(samples []Sample, _ Instant) ([]Sample, int) {
 var onePool = &Pools{All: []Pool{{Tier: BestEffort}}}
 
 func (f *Fake) Latest(Instant) Latest        { return f.latest }
-func (f *Fake) Lane(int) LaneCounts          { return f.counts }
+func (f *Fake) Lane(int, Instant) Lane          { return f.counts }
 func (f *Fake) Pools() *Pools                { return onePool }
 func (f *Fake) TurnFlowCount() int           { return f.Flows }
 func (f *Fake) Decide(_ int, d Decision)     { f.Decision = d }

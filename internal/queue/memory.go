@@ -26,7 +26,7 @@ type Memory interface {
 	// ReadSamples appends those that are new since the last call, oldest first, and
 	// says how many more were overwritten unread.
 	ReadSamples(samples []Sample, now Instant) (_ []Sample, lost int)
-	Lane(lane int) LaneCounts
+	Lane(lane int, now Instant) Lane
 	// Pools returns another pointer whenever they have changed.
 	Pools() *Pools
 	// TurnFlowCount returns the number of flows seen since it was last called.
@@ -87,12 +87,16 @@ type Sample struct {
 	Lane  int
 }
 
-// LaneCounts is what a lane has had. The counts wrap.
-type LaneCounts struct {
+// Lane is what a lane has had. The counts wrap.
+type Lane struct {
 	Tenants   uint32
 	Signals   uint32 // drops and marks
 	Overflows uint32 // those of them that the limit caused
-	Bytes     uint32 // let in; counted only while flows are tracked
+
+	// These are kept only while flows are tracked.
+	Bytes uint32     // let in
+	At    Instant    // of the last arrival
+	Left  units.Size // the backlog that it left
 }
 
 // Decision is a controller's, for one lane.

@@ -20,7 +20,7 @@ type tape struct {
 	live      bool
 	latests   []queue.Latest
 	samples   [][]queue.Sample
-	counts    []queue.LaneCounts
+	counts    []queue.Lane
 	pools     []*queue.Pools
 	decisions []decided
 }
@@ -51,8 +51,8 @@ func (t *tape) ReadSamples(into []queue.Sample, now queue.Instant) ([]queue.Samp
 	})...), 0
 }
 
-func (t *tape) Lane(lane int) queue.LaneCounts {
-	return through(t, &t.counts, func() queue.LaneCounts { return t.Memory.Lane(lane) })
+func (t *tape) Lane(lane int, now queue.Instant) queue.Lane {
+	return through(t, &t.counts, func() queue.Lane { return t.Memory.Lane(lane, now) })
 }
 
 func (t *tape) Pools() *queue.Pools { return through(t, &t.pools, t.Memory.Pools) }

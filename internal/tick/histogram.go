@@ -15,13 +15,19 @@ type Histogram struct {
 	// are not cumulative.
 	Counts     [len(DelayBounds) + 1]uint64
 	SumSeconds float64
+
+	last int // the bucket of the last wait, which is most often that of the next
 }
 
 func (h *Histogram) observe(delay time.Duration, packets int) {
-	bucket := 0
+	bucket := h.last
+	for bucket > 0 && delay <= DelayBounds[bucket-1] {
+		bucket--
+	}
 	for bucket < len(DelayBounds) && delay > DelayBounds[bucket] {
 		bucket++
 	}
+	h.last = bucket
 	h.Counts[bucket] += uint64(packets)
 	h.SumSeconds += float64(delay) * float64(packets) / 1e9
 }

@@ -28,11 +28,11 @@ type lane struct {
 	number     int
 	controller control.Controller
 	active     bool
-	counts     queue.LaneCounts // at the last step
-	fresh      queue.LaneCounts // in this tick
+	counts     queue.Lane // at the last step
+	fresh      queue.Lane // in this tick
 
-	// The lane as its last arrival left it.
-	arrivedAt queue.Instant
+	// The lane as its last sampled arrival left it.
+	sampledAt queue.Instant
 	leftBytes units.Size
 	// The lane at the last step, and what was decided.
 	bytes       units.Size
@@ -108,7 +108,7 @@ func (l *lanes) use(number int) *lane {
 	}
 	ln := l.all[number]
 	if ln == nil {
-		ln = &lane{number: number, controller: l.config.Algorithm.New(l.config.Params), first: -1, counts: l.memory.Lane(number)}
+		ln = &lane{number: number, controller: l.config.Algorithm.New(l.config.Params), first: -1, counts: l.memory.Lane(number, 0)}
 		l.all[number] = ln
 	}
 	if !ln.active {
@@ -135,7 +135,7 @@ func (l *lanes) step(link *linkState, work *Scratch) outcome {
 		if math.IsNaN(float64(decision.Probability)) || math.IsNaN(float64(decision.DropAbove)) {
 			return outcome{nonsense: true}
 		}
-		if l.several() && link.now.Sub(ln.arrivedAt) > queue.Lease {
+		if l.several() && link.now.Sub(ln.fresh.At) > queue.Lease {
 			ln.controller.Reset(0)
 			decision, ln.active = control.Decision{}, false
 		}

@@ -39,12 +39,8 @@ func (l *lanes) survey(link *linkState, work *Scratch) {
 
 	excused := l.excused()
 	for _, ln := range l.active {
-		p, at, left := l.poolOf(ln), ln.arrivedAt, ln.leftBytes
-		if ln.first >= 0 {
-			s := &work.samples[ln.last]
-			at, left = s.At, s.Bytes+s.Admitted
-		}
-		_, ln.bytes = drained(0, left, p.service(), link.now.Sub(at))
+		p := l.poolOf(ln)
+		_, ln.bytes = drained(0, ln.fresh.Left, p.service(), link.now.Sub(ln.fresh.At))
 		if p.Cap == 0 {
 			ln.bytes = min(ln.bytes, link.bytes)
 		}
@@ -67,13 +63,13 @@ func (l *lanes) count(link *linkState, work *Scratch) {
 	}
 	for _, ln := range l.active {
 		p := l.poolOf(ln)
-		ln.fresh = l.memory.Lane(ln.number)
+		ln.fresh = l.memory.Lane(ln.number, link.now)
 		p.admitted += units.Size(ln.fresh.Bytes - ln.counts.Bytes)
 		holds := ln.bytes > 0 || ln.first >= 0 && work.samples[ln.last].Bytes > 0
 		if holds {
 			p.backlogged++
 		}
-		if holds || ln.first >= 0 || link.now.Sub(ln.arrivedAt) < busySpell {
+		if holds || ln.first >= 0 || link.now.Sub(ln.fresh.At) < busySpell {
 			p.busy++
 		}
 	}
@@ -114,11 +110,11 @@ func (l *lanes) arrivals(ln *lane, link *linkState, service units.Rate, work *Sc
 			a.Packets = link.packetsIn(a.Bytes)
 		}
 		if s.Bytes == 0 {
-			a.Idle = max(s.At.Sub(ln.arrivedAt)-time.Duration(perByte*float64(ln.leftBytes)), 0)
+			a.Idle = max(s.At.Sub(ln.sampledAt)-time.Duration(perByte*float64(ln.leftBytes)), 0)
 		}
 		arrivals = append(arrivals, a)
 		l.delays.observe(time.Duration(perByte*float64(s.Bytes)), s.Count)
-		ln.arrivedAt, ln.leftBytes = s.At, s.Bytes+s.Admitted
+		ln.sampledAt, ln.leftBytes = s.At, s.Bytes+s.Admitted
 	}
 	ln.first = -1
 	return arrivals

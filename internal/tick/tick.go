@@ -176,8 +176,8 @@ func (t *Ticker) Tick(now queue.Instant, work *Scratch) time.Duration {
 	return t.pace(now, out.highest)
 }
 
-// readSamples empties the ring, and thins it so that it holds four ticks. One
-// lane needs fewer samples than that, and each costs more than its packet did.
+// readSamples empties the ring, and has the next tick's samples thinned if there
+// are many: each costs about half as much as the program spent on its packet.
 func (t *Ticker) readSamples(now queue.Instant, work *Scratch) {
 	var lost int
 	work.samples, lost = t.memory.ReadSamples(work.samples[:0], now)
@@ -186,17 +186,14 @@ func (t *Ticker) readSamples(now queue.Instant, work *Scratch) {
 	}
 	t.overruns += uint64(lost)
 
-	perTick := queue.SampleRing / 4
-	if !t.lanes.several() {
-		perTick /= 4
-	}
+	const perTick = 128
 	arrivals := lost
 	for i := range work.samples {
 		arrivals += work.samples[i].Count
 	}
 	var gap time.Duration
 	if arrivals > perTick {
-		gap = t.period / time.Duration(perTick)
+		gap = t.period / perTick
 	}
 	t.memory.SetSampleGap(gap)
 }

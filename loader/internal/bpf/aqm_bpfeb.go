@@ -165,6 +165,7 @@ type aqmLane struct {
 	_         structs.HostLayout
 	Admitted  uint32
 	Used      uint32
+	Left      uint32
 	Owner     uint32
 	Tenant    uint32
 	Signals   uint32

@@ -134,7 +134,7 @@ func (t *copiedTick) ReadSamples(samples []queue.Sample, now queue.Instant) (_ [
 	return t.Memory.ReadSamples(samples, now)
 }
 
-func (t *copiedTick) Lane(lane int) queue.LaneCounts {
+func (t *copiedTick) Lane(lane int, now queue.Instant) queue.Lane {
 	counts := partOf(&t.s.Lanes[lane])
 	if t.isAsked.add(lane) {
 		t.asked = append(t.asked, counts)
@@ -142,7 +142,7 @@ func (t *copiedTick) Lane(lane int) queue.LaneCounts {
 	if t.isHere.add(lane) {
 		t.mirror.fetch(counts)
 	}
-	return t.Memory.Lane(lane)
+	return t.Memory.Lane(lane, now)
 }
 
 func (t *copiedTick) TurnFlowCount() int {

@@ -75,6 +75,10 @@ func Open() (*Loader, error) {
 	// those a failure shows when a map is made.
 	_ = rlimit.RemoveMemlock()
 
+	if allowed[0] != queue.Model {
+		// Parsing these takes longer than a load, and needs nothing else. That load meets any error.
+		go func() { _, _ = kernelTypes().Kernel() }()
+	}
 	spec, err := object()
 	if err != nil {
 		return nil, err

@@ -404,7 +404,7 @@ func TestAnOrderEndsWithItsTenant(t *testing.T) {
 		t.Errorf("a new flow got the last one's drops: %+v", c)
 	}
 	lane := r.lane(craft{})
-	r.Decide(lane, queue.Decision{Probability: 1, Tenant: r.Lane(lane).Tenants})
+	r.Decide(lane, queue.Decision{Probability: 1, Tenant: r.Lane(lane, 0).Tenants})
 	if r.send(craft{}.bytes(t)) != nil {
 		t.Error("the flow's own order was not followed")
 	}

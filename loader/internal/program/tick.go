@@ -49,9 +49,12 @@ func (m *Memory) ReadSamples(samples []queue.Sample, now queue.Instant) (_ []que
 	return samples, lost
 }
 
-func (m *Memory) Lane(lane int) queue.LaneCounts {
+func (m *Memory) Lane(lane int, now queue.Instant) queue.Lane {
 	l := &m.shared.Lanes[lane]
-	return queue.LaneCounts{Tenants: load(&l.Tenant), Signals: load(&l.Signals), Overflows: load(&l.Overflows), Bytes: load(&l.Admitted)}
+	return queue.Lane{
+		Tenants: load(&l.Tenant), Signals: load(&l.Signals), Overflows: load(&l.Overflows),
+		Bytes: load(&l.Admitted), At: unwrap(load(&l.Used), now), Left: units.Size(load(&l.Left)),
+	}
 }
 
 func (m *Memory) Pools() *queue.Pools { return m.pools.Load() }
