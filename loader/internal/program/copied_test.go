@@ -60,9 +60,9 @@ func TestCopiedMemoryIsAsGoodAsMapped(t *testing.T) {
 		},
 		"lanes": func(_ *Memory, t queue.Memory) (all any) {
 			t.Latest(now)
-			counts := make([]queue.LaneCounts, 64)
+			counts := make([]queue.Lane, 64)
 			for lane := range counts {
-				counts[lane] = t.Lane(lane)
+				counts[lane] = t.Lane(lane, 0)
 			}
 			return counts
 		},
@@ -150,7 +150,7 @@ func TestACopiedTickAllocatesNothing(t *testing.T) {
 		now := queue.Now()
 		tick.Latest(now)
 		tick.ReadSamples(samples, now)
-		tick.Decide(firstBulkLane, queue.Decision{Tenant: tick.Lane(firstBulkLane).Tenants + uint32(now)})
+		tick.Decide(firstBulkLane, queue.Decision{Tenant: tick.Lane(firstBulkLane, 0).Tenants + uint32(now)})
 		tick.SetDeadline(now)
 	}); n > 0 {
 		t.Errorf("%v allocations", n)

@@ -1,0 +1,59 @@
+package tick
+
+import (
+	"testing"
+	"time"
+
+	"aqmctl/control"
+	"aqmctl/control/units"
+	"aqmctl/internal/queue"
+)
+
+// witness is a law that keeps the last backlog that it was shown.
+type witness struct {
+	fickle
+	bytes *units.Size
+}
+
+func (w witness) Step(s *control.Sample) control.Decision {
+	*w.bytes = s.Bytes
+	return control.Decision{}
+}
+
+// On a fast link most arrivals leave no sample, and a slow lane's may all be among those.
+func TestLaneIsSeenBetweenItsSamples(t *testing.T) {
+	var shown units.Size
+	a := &control.Algorithm{Name: "witness", Params: control.Table(), Build: func() control.Controller { return witness{fickle{new(string)}, &shown} }}
+	p, err := a.Resolve(control.Link{Rate: 10 * units.Mbit, Frame: 1514}, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	memory, now, work := &queue.Fake{}, queue.Instant(time.Hour), NewScratch()
+	ticker := New(memory, Config{Algorithm: a, Params: p, Fair: true}, now)
+	for i := range 200 {
+		now = now.Add(p.Tick())
+		memory.Offer(now, 10, 15000, 8, 1500, queue.LetIn)
+		if i > 0 {
+			memory.ReadSamples(nil, now)
+		}
+		if ticker.Tick(now, work); shown < 15000 {
+			t.Fatalf("in tick %d the law saw %v of a backlog of 15 KB", i, shown)
+		}
+	}
+}
+
+func TestHistogramDoesNotDependOnTheOrderOfWaits(t *testing.T) {
+	for from, before := range DelayBounds {
+		for to, wait := range DelayBounds {
+			var h Histogram
+			h.observe(before+1, 1)
+			h.observe(wait, 2)
+			var want [len(DelayBounds) + 1]uint64
+			want[from+1]++
+			want[to] += 2
+			if h.Counts != want {
+				t.Errorf("just over %v and then %v: %v, want %v", before, wait, h.Counts, want)
+			}
+		}
+	}
+}
