@@ -61,10 +61,12 @@ func (a *autoAim) update(v *laneView, s *Sample, integral float64, variant strin
 
 // leniency is the delay granted to a flow that takes heavy loss and hardly slows,
 // as BBR does: squeezing out its last frame would cost many more retransmissions.
-// Where the target holds many frames, less loss counts as heavy. Such a flow is on a
-// path so short that the queue is most of its window.
+// Where the target holds many frames, less loss counts as heavy, and more is granted.
+// Such a flow is on a path so short that the queue is most of its window.
 func leniency(v *laneView, integral float64) float64 {
-	const frames, heavy, few = 1.2, 0.3, 2 // heavy is the integral at p = 9 %
-	part := min(integral/heavy*max(v.target/v.frame-few, 1), 1) * (1 - v.crowding())
-	return frames * max(v.frame, v.target) * part * part
+	const frames, heavy, few, mostTargets = 1.2, 0.3, 2, 2 // heavy is the integral at p = 9 %
+	short := max(v.target/v.frame-few, 1)
+	part := min(integral/heavy*short, 1) * (1 - v.crowding())
+	grant := max(frames*max(v.frame, v.target), min(short*short/9, mostTargets)*v.target)
+	return grant * part * part
 }
