@@ -17,8 +17,10 @@ type pools struct {
 	all    []pool
 	capped bool
 
-	// Room for share, so that it allocates nothing.
-	bands, members []claim
+	bands []band
+
+	// In a tier bands compete, and in a band pools do.
+	inTiers, inBands contest
 }
 
 type pool struct {
@@ -34,11 +36,10 @@ type pool struct {
 	rate float64 // of what it has lately let in
 }
 
-// claim is what a pool or a band asks for, and how many turns it has in a round.
-type claim struct {
-	group         int // claims compete with those of the same group
-	demand, turns float64
-	most          float64
+// band is the pools of a tier, or of a cap within one.
+type band struct {
+	tier queue.Tier
+	most float64
 }
 
 func (p *pools) follow(of *queue.Pools) {
@@ -50,7 +51,7 @@ func (p *pools) follow(of *queue.Pools) {
 	for i, each := range of.All {
 		if _, seen := index[each.Band]; !seen {
 			index[each.Band] = len(p.bands)
-			p.bands = append(p.bands, claim{group: int(each.Tier), most: cmp.Or(float64(each.Cap), math.Inf(1))})
+			p.bands = append(p.bands, band{each.Tier, cmp.Or(float64(each.Cap), math.Inf(1))})
 		}
 		p.all[i] = pool{Pool: each, band: index[each.Band]}
 		if at := slices.IndexFunc(old, func(o pool) bool { return o.Number == each.Number }); at >= 0 {
@@ -58,7 +59,7 @@ func (p *pools) follow(of *queue.Pools) {
 		}
 		p.capped = p.capped || each.Cap > 0
 	}
-	p.members = make([]claim, len(p.all))
+	p.inTiers, p.inBands = newContest(int(queue.Voice)+1, len(p.bands)), newContest(len(p.bands), len(p.all))
 }
 
 const (
@@ -70,32 +71,44 @@ const (
 
 // share sets each pool's drain, given what the fast lane leaves of the link.
 func (p *pools) share(link units.Rate, elapsed time.Duration) {
-	for i := range p.bands {
-		p.bands[i].demand, p.bands[i].turns = 0, 0
+	bands, members := p.inTiers.claims, p.inBands.claims
+	for i, b := range p.bands {
+		bands[i] = claim{group: int(b.tier)}
 	}
 	span := max(elapsed, rateMemory).Seconds()
 	for i := range p.all {
 		pl := &p.all[i]
 		pl.rate += (8*float64(pl.admitted) - pl.rate*elapsed.Seconds()) / span
-		c := claim{group: pl.band}
-		if pl.busy > 0 {
-			c.demand, c.turns = pl.rate+8*float64(pl.bytes)/backlogHaste.Seconds(), float64(pl.busy)
-		}
-		if pl.OneTurn {
-			c.turns = min(c.turns, 1)
-		}
-		band := &p.bands[pl.band]
-		p.members[i], band.demand, band.turns = c, min(band.demand+c.demand, band.most), band.turns+c.turns
+		members[i] = pl.claim()
+		b := &bands[pl.band]
+		b.demand, b.turns = min(b.demand+members[i].demand, p.bands[pl.band].most), b.turns+members[i].turns
 	}
 	var tiers [queue.Voice + 1]float64
-	for _, band := range p.bands {
-		tiers[band.group] += band.demand
+	for _, b := range bands {
+		tiers[b.group] += b.demand
 	}
+	for tier := range tiers {
+		p.inTiers.capacities[tier] = tierEntitled(link, tiers, queue.Tier(tier))
+	}
+	p.inTiers.settle()
+	for i, b := range p.bands {
+		p.inBands.capacities[i] = min(bands[i].entitled, b.most)
+	}
+	p.inBands.settle()
 	for i := range p.all {
-		pl := &p.all[i]
-		band := min(entitled(tierEntitled(link, tiers, pl.Tier), p.bands, pl.band), p.bands[pl.band].most)
-		pl.drain = max(units.Rate(entitled(band, p.members, i)), link/1000, 1)
+		p.all[i].drain = max(units.Rate(members[i].entitled), link/1000, 1)
 	}
+}
+
+func (p *pool) claim() claim {
+	c := claim{group: p.band}
+	if p.busy > 0 {
+		c.demand, c.turns = p.rate+8*float64(p.bytes)/backlogHaste.Seconds(), float64(p.busy)
+	}
+	if p.OneTurn {
+		c.turns = min(c.turns, 1)
+	}
+	return c
 }
 
 // tierEntitled returns what a tier would get if it asked for everything. Each has
@@ -117,27 +130,4 @@ func tierEntitled(link units.Rate, demands [queue.Voice + 1]float64, tier queue.
 		left -= min(demands[t], left)
 	}
 	return own + left
-}
-
-// entitled returns what one claim would get by turns if it asked for everything.
-// Each pass hands round what the modest ones leave.
-func entitled(capacity float64, claims []claim, one int) float64 {
-	own := max(claims[one].turns, 1)
-	level := 0.0
-	for {
-		left, turns := capacity, own
-		for i, c := range claims {
-			switch {
-			case i == one || c.group != claims[one].group:
-			case c.demand <= level*c.turns:
-				left -= c.demand
-			default:
-				turns += c.turns
-			}
-		}
-		if left/turns <= level {
-			return level * own
-		}
-		level = left / turns
-	}
 }
