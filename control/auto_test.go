@@ -39,6 +39,19 @@ func TestAutoGrantsMoreQueueToFlowsThatNeedIt(t *testing.T) {
 	}
 }
 
+func TestAutoGrantsTwoTargetsWhereTheQueueIsTheWindow(t *testing.T) {
+	for _, rate := range []units.Rate{200 * units.Mbit, units.Gbit, 10 * units.Gbit} {
+		c, p := buildSpec(t, Link{Rate: rate, Frame: 1514}, "auto")
+		s := laneOf(p, 6, 0, 1)
+		s.Signals = 1
+		stepMany(c, s, 1000)
+		c.(*auto).integral = 0.1
+		if c.Step(s); stateOf(c)["aim_seconds"] < 0.0095 {
+			t.Errorf("at %v a flow that loses 1 %% gets %v s", rate, stateOf(c)["aim_seconds"])
+		}
+	}
+}
+
 func TestAutoWaitsForTheAnswerToASignal(t *testing.T) {
 	c, p := buildSpec(t, testLink, "auto")
 	stepMany(c, laneOf(p, 1, 0, 1), 20)

@@ -154,9 +154,13 @@ func (l *lanes) step(link *linkState, work *Scratch) outcome {
 }
 
 // applied is the probability that the program is given. It spares packets when the
-// link would go idle, but cannot see that a cap would.
+// link would go idle, but cannot see that a cap would, and knows of no excused frames.
 func (l *lanes) applied(ln *lane) units.Probability {
 	if p := l.poolOf(ln); p.Cap > 0 && p.bytes <= l.config.Params.Link().Frame {
+		return 0
+	}
+	// A lane's backlog is taken to drain evenly, so the last frame counts in part.
+	if ln.bytes < l.excused()*4/5 {
 		return 0
 	}
 	return ln.probability

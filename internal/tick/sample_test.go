@@ -42,6 +42,29 @@ func TestLaneIsSeenBetweenItsSamples(t *testing.T) {
 	}
 }
 
+// In a crowd every lane has a high probability, and a drop from one that holds next to
+// nothing costs its flow a timeout.
+func TestAfterTheBottleneckAFlowsOwnFramesAreNotSignalled(t *testing.T) {
+	a := &control.Algorithm{Name: "harsh", Params: control.Table(), Build: func() control.Controller { return fickle{new(string)} }}
+	p, err := a.Resolve(control.Link{Rate: units.Mbit, Frame: 1500}, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range []struct {
+		charged bool
+		frames  units.Size
+		want    units.Probability
+	}{{true, 1, 0}, {true, 2, 1}, {true, 9, 1}, {false, 1, 1}} {
+		memory, now := &queue.Fake{}, queue.Instant(time.Hour)
+		ticker := New(memory, Config{Algorithm: a, Params: p, Fair: true, ChargeDrops: c.charged}, now)
+		memory.Offer(now, int(c.frames), 1500*(c.frames-1), 1, 1500, queue.LetIn)
+		memory.Hold(now, int(c.frames), 1500*c.frames)
+		if ticker.Tick(now, NewScratch()); memory.Decision.Probability != c.want {
+			t.Errorf("%+v: the probability is %v", c, memory.Decision.Probability)
+		}
+	}
+}
+
 func TestHistogramDoesNotDependOnTheOrderOfWaits(t *testing.T) {
 	for from, before := range DelayBounds {
 		for to, wait := range DelayBounds {
