@@ -1,5 +1,7 @@
 package control
 
+import "cmp"
+
 const (
 	// While draining, rate = capacity·(cruise − queue/(drainTime + round trip)).
 	cruise     = 0.97
@@ -59,6 +61,9 @@ func (f *Follower) settle() {
 	case full && f.rise.sudden && lasted < 2*blip && !again:
 		f.resume()
 		return
+	case full && lasted < blip && !again:
+		// Were the load taken for the capacity, each blip would lower a rate that is never quite filled.
+		f.capacity = max(f.capacity, before, min(f.rise.rate/cruise, cmp.Or(f.rise.capacity, f.rise.rate)))
 	case full && lasted < blip:
 		f.capacity = max(f.capacity, before)
 	}

@@ -76,7 +76,8 @@ type simLine struct {
 	capacity           curve
 	route              curve // a delay on every path
 	jitter, loss       float64
-	ordered            bool // jitter keeps the packets in order, so that it grows with the load
+	lag                float64 // the part of its rate that the shaper fails to send, as on a busy machine
+	ordered            bool    // jitter keeps the packets in order, so that it grows with the load
 	start, least, most float64
 	flows              []simFlow
 	reflector          bool
@@ -170,7 +171,7 @@ func (l *simLine) advance() {
 		l.later(simPacket{crossing: now, delay: l.noise() + l.wait() + l.other.wait()}, 0.02+l.wait())
 	}
 	moment := simMoment{rate: l.rate, capacity: l.capacity(now)}
-	l.shaper.serve(l.rate, func(p simPacket) {
+	l.shaper.serve(l.rate*(1-l.lag), func(p simPacket) {
 		if f := p.flow; now-p.at > 0.005 && len(l.shaper.packets) > 2 && !f.udp && !f.bbr && now > f.signalAt &&
 			l.random.Float64()*float64(len(l.flows)*8) < max(1, (now-p.at)/0.01) {
 			p.lost, f.signalAt = true, now+2*f.rtt

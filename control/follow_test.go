@@ -124,19 +124,20 @@ func TestFollowerIsNotFooled(t *testing.T) {
 		})
 	}
 	for name, line := range map[string]simLine{
-		"a far server":             {flows: first(func(f *simFlow) { f.rtt = 0.25 })},
-		"a congested server":       {flows: first(func(f *simFlow) { f.extra = rising })},
-		"a host that lies, alone":  {flows: []simFlow{{udp: true, offer: flat(17)}, {host: 1, rtt: 0.04, offer: flat(1.5), extra: rising}}},
-		"a longer route":           {route: after(10, 0, 0.04)},
-		"a slightly longer route":  {route: after(10, 0, 0.008)},
-		"a clock that drifts":      {route: func(t float64) float64 { return t * 150e-6 }},
-		"delayed acknowledgements": {flows: flows(func(f *simFlow) { f.lateAck = 0.1 })},
-		"jitter":                   {jitter: 0.008},
-		"jitter that keeps order":  {jitter: 0.008, ordered: true},
-		"random loss":              {loss: 0.01},
-		"an idle line":             {flows: flows(func(f *simFlow) { f.offer = after(8, 10, 0) }), route: rising},
-		"a trickle":                {flows: flows(func(f *simFlow) { f.offer = after(8, 10, 0.03) }), route: rising},
-		"light senders":            {flows: flows(func(f *simFlow) { f.offer = flat(2) }), jitter: 0.02, route: after(10, 0, 0.05)},
+		"a far server":              {flows: first(func(f *simFlow) { f.rtt = 0.25 })},
+		"a congested server":        {flows: first(func(f *simFlow) { f.extra = rising })},
+		"a host that lies, alone":   {flows: []simFlow{{udp: true, offer: flat(17)}, {host: 1, rtt: 0.04, offer: flat(1.5), extra: rising}}},
+		"a longer route":            {route: after(10, 0, 0.04)},
+		"a slightly longer route":   {route: after(10, 0, 0.008)},
+		"a clock that drifts":       {route: func(t float64) float64 { return t * 150e-6 }},
+		"delayed acknowledgements":  {flows: flows(func(f *simFlow) { f.lateAck = 0.1 })},
+		"jitter":                    {jitter: 0.008},
+		"jitter that keeps order":   {jitter: 0.008, ordered: true},
+		"swells, on a busy machine": {lag: 0.08, route: func(t float64) float64 { return max(0, 0.006-0.1*math.Abs(math.Mod(t, 0.7)-0.35)) }},
+		"random loss":               {loss: 0.01},
+		"an idle line":              {flows: flows(func(f *simFlow) { f.offer = after(8, 10, 0) }), route: rising},
+		"a trickle":                 {flows: flows(func(f *simFlow) { f.offer = after(8, 10, 0.03) }), route: rising},
+		"light senders":             {flows: flows(func(f *simFlow) { f.offer = flat(2) }), jitter: 0.02, route: after(10, 0, 0.05)},
 	} {
 		line.capacity, line.start = flat(20), 19.5
 		if line.flows == nil {
