@@ -86,14 +86,11 @@ func (e *examination) program(trial queue.Trial) {
 }
 
 func (e *examination) jit(interpreted bool) {
-	const cost = "the program is interpreted, at several times the cost for each packet"
-	switch setting, _ := fs.ReadFile(e.files, "proc/sys/net/core/bpf_jit_enable"); {
-	case !interpreted:
+	if interpreted {
+		e.add("jit", Warning, "sysctl net.core.bpf_jit_enable=1; if there is no such setting, use a kernel built with CONFIG_BPF_JIT",
+			"the program is interpreted, at several times the cost for each packet")
+	} else {
 		e.ok("jit", "the kernel compiles the program")
-	case string(setting) == "0\n":
-		e.add("jit", Warning, "sysctl net.core.bpf_jit_enable=1", "the JIT is off, so "+cost)
-	default:
-		e.add("jit", Warning, "use a kernel built with CONFIG_BPF_JIT, and set net.core.bpf_jit_enable=1", cost)
 	}
 }
 

@@ -20,6 +20,7 @@ scripts/test() {
 }
 .ci/run() { [[ -x ${FUNCNAME[0]} && $* =~ ^(checks|race|)$ ]]; }
 scripts/setup() { [[ -x ${FUNCNAME[0]} ]]; }
+scripts/routers() { [[ -x ${FUNCNAME[0]} ]]; }
 scripts/generate() { [[ -x ${FUNCNAME[0]} ]]; }
 scripts/reference() { [[ -x ${FUNCNAME[0]} ]]; }
 

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"runtime/debug"
 	"time"
 
 	"aqmctl/internal/api"
@@ -15,6 +16,10 @@ func (d *daemon) doChores(ctx context.Context) {
 	if !d.dir.Intact() {
 		d.rescue()
 		return
+	}
+	// A tick allocates nothing, so what a change left behind would stay for minutes.
+	if d.littered.Swap(false) && !d.embedded() {
+		debug.FreeOSMemory()
 	}
 	if !d.opts.Autostarted {
 		return

@@ -38,6 +38,8 @@ type daemon struct {
 	gate    gate
 	work    worklist
 	tasks   tasks
+	// littered is set by a change, and cleared when its memory has been given back.
+	littered atomic.Bool
 
 	metrics      api.Exporter
 	reloading    sync.Mutex
@@ -125,6 +127,7 @@ func (d *daemon) adoptAll(ctx context.Context) {
 		defer close(done)
 		defer d.gate.leave(false)
 		d.manager.Adopt(ctx)
+		d.littered.Store(true)
 		d.notify(systemd.SdNotifyReady)
 	})
 	select {

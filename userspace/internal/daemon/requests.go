@@ -21,6 +21,9 @@ func (d *daemon) Yield() error {
 func (d *daemon) Enter() bool { return d.gate.enter() }
 
 func (d *daemon) Leave(changes bool) (exiting bool) {
+	if changes {
+		d.littered.Store(true)
+	}
 	d.gate.leave(changes)
 	return d.exitIfIdle()
 }
