@@ -6,6 +6,8 @@ import (
 	"os"
 	"runtime/debug"
 
+	"golang.org/x/sys/unix"
+
 	"aqmctl/internal/command"
 )
 
@@ -17,5 +19,7 @@ func main() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)
 	}
+	// A heap of 2 MB would hold several huge pages. A kernel that has none refuses.
+	_ = unix.Prctl(unix.PR_SET_THP_DISABLE, 1, 0, 0, 0)
 	os.Exit(command.Main(command.Parts{}))
 }

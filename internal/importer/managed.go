@@ -7,19 +7,19 @@ import (
 	"strings"
 )
 
-// Managed says that sqm-scripts shapes a device, or will when its link next comes up.
-type Managed struct {
+// ManagedError says that sqm-scripts shapes a device, or will when its link next comes up.
+type ManagedError struct {
 	Device string
 	// Config is the file to import, and Stop the commands that make sqm let go.
 	Config, Stop string
 }
 
-func (m *Managed) Error() string {
+func (m *ManagedError) Error() string {
 	return fmt.Sprintf("sqm-scripts manages %s, and would replace aqmctl's queue whenever the link comes up: %s", m.Device, m.Mend())
 }
 
 // Mend says what to do about it.
-func (m *Managed) Mend() string {
+func (m *ManagedError) Mend() string {
 	return fmt.Sprintf("aqmctl import %s writes the same settings for aqmctl; then run %s", m.Config, m.Stop)
 }
 
@@ -27,7 +27,7 @@ const uciFile = "etc/config/sqm"
 
 // ManagedBySQM looks through a machine's files. It returns nil if sqm-scripts has
 // not started on the device, and nothing would start it.
-func ManagedBySQM(files fs.FS, device string) *Managed {
+func ManagedBySQM(files fs.FS, device string) *ManagedError {
 	exists := func(name string) bool {
 		_, err := fs.Stat(files, name)
 		return err == nil
@@ -39,16 +39,16 @@ func ManagedBySQM(files fs.FS, device string) *Managed {
 	started := exists("var/run/sqm/" + device + ".state")
 	if uci, err := fs.ReadFile(files, uciFile); err == nil {
 		if started || linked("etc/rc.d/S*", "sqm") && enables(string(uci), device) {
-			return &Managed{device, "/" + uciFile, "/etc/init.d/sqm stop; /etc/init.d/sqm disable"}
+			return &ManagedError{device, "/" + uciFile, "/etc/init.d/sqm stop; /etc/init.d/sqm disable"}
 		}
 		return nil
 	}
 	config, unit := "etc/sqm/"+device+ifaceSuffix, "sqm@"+device+".service"
 	switch {
 	case linked("etc/systemd/system/*.wants/sqm@*", "/"+unit):
-		return &Managed{device, "/" + config, "systemctl disable --now " + unit}
+		return &ManagedError{device, "/" + config, "systemctl disable --now " + unit}
 	case started, exists(config) && exists("etc/network/if-up.d/sqm"):
-		return &Managed{device, "/" + config, fmt.Sprintf("sqm stop %s; mv /%s /%[2]s.off", device, config)}
+		return &ManagedError{device, "/" + config, fmt.Sprintf("sqm stop %s; mv /%s /%[2]s.off", device, config)}
 	}
 	return nil
 }

@@ -49,7 +49,9 @@ func Measures(tb testing.TB) *Measurement {
 // runs it last, with nothing beside it.
 func MeasuresNatively(tb testing.TB) *Measurement {
 	tb.Helper()
-	OneKernelIsEnough(tb)
+	if InVM() {
+		tb.Skip("runs on the host's kernel")
+	}
 	return measures(tb, ForQuiet)
 }
 

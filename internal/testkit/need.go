@@ -110,10 +110,10 @@ func NeedQdisc(tb testing.TB, kinds ...string) {
 }
 
 // OneKernelIsEnough keeps a test of our own logic out of the VM, where each run
-// of tc or ip is slow.
+// of tc or ip is slow. Another processor has a JIT of its own, so there it runs.
 func OneKernelIsEnough(tb testing.TB) {
 	tb.Helper()
-	if InVM() {
+	if os.Getenv("AQMCTL_VM_ARCH") == "amd64" {
 		tb.Skip("runs on the host's kernel")
 	}
 }
