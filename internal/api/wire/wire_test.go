@@ -2,6 +2,7 @@ package wire
 
 import (
 	"bytes"
+	"context"
 	"io"
 	"net"
 	"net/http"
@@ -45,7 +46,7 @@ func TestNetHTTPAsks(t *testing.T) {
 			_ = Answer{Status: OK, Leaving: true, Body: append([]byte(r.Path), r.Body...)}.Write(far)
 		}
 	}()
-	client := http.Client{Transport: &http.Transport{Dial: func(_, _ string) (net.Conn, error) { return near, nil }}}
+	client := http.Client{Transport: &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) { return near, nil }}}
 	answer, err := client.Post("http://aqmctl/v1/set", "", bytes.NewReader(long))
 	if err != nil {
 		t.Fatal(err)

@@ -28,8 +28,8 @@ const grace = 20 * time.Second
 // tick is never stopped, as each setting of the timer costs QEMU more than a packet.
 // Malta keeps only some 200 bytes, so these follow a machine's own, and it needs none of the last.
 const kernelOptions = " quiet panic=-1 random.trust_cpu=on random.trust_bootloader=on " +
-	"mitigations=off audit=0 apparmor=0 lsm=capability init_on_alloc=0 randomize_kstack_offset=off nokaslr " +
-	"nowatchdog nohz=off cryptomgr.notests "
+	"mitigations=off audit=0 apparmor=0 lsm=capability init_on_alloc=0 " +
+	"nowatchdog nohz=off cryptomgr.notests randomize_kstack_offset=off nokaslr"
 
 // Run runs the job and returns the command's exit status. When ctx ends, the
 // command gets SIGINT, and the files that it wrote still come back.
@@ -94,7 +94,7 @@ func boot(ctx context.Context, m machine, job Job, image string, initramfs *os.F
 		"-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none",
 		"-accel", "tcg", "-icount", "shift=0,sleep=off", "-rtc", "clock=vm",
 		"-machine", m.board, "-cpu", m.cpu, "-m", strconv.Itoa(job.MemoryMiB),
-		"-kernel", image, "-initrd", "/proc/self/fd/3", "-append", kernelOptions+m.options, "-serial", "stdio",
+		"-kernel", image, "-initrd", "/proc/self/fd/3", "-append", m.options+kernelOptions, "-serial", "stdio",
 		"-chardev", "socket,id=port,fd=4", "-device", "virtio-serial-pci,max_ports=2,ioeventfd=off",
 		"-device", "virtserialport,chardev=port")
 	qemu.ExtraFiles = []*os.File{initramfs, far}
