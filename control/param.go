@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"aqmctl/control/units"
@@ -91,8 +92,8 @@ func (r Param) called(symbol string) Param {
 
 // Fixed gives the row a constant default, spelt as a user would.
 func (r Param) Fixed(text string) Param {
-	v := r.parseDefault(text)
-	return r.derivedValue(text, func(Params) value { return v })
+	parsed := sync.OnceValue(func() value { return r.parseDefault(text) }) // not as every command starts
+	return r.derivedValue(text, func(Params) value { return parsed() })
 }
 
 // Derived gives the row a default that depends on the link and on the rows above

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"aqmctl/control/units"
 	"aqmctl/internal/reserved"
@@ -29,13 +30,15 @@ func Register(a *Algorithm) error {
 }
 
 // plainName is a word that a flag, a TOML key and a variant of bench all carry as it is.
-var plainName = regexp.MustCompile(`^[a-z][a-z0-9-]{0,31}$`)
+var plainName = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^[a-z][a-z0-9-]{0,31}$`)
+})
 
 const plainNameRule = "use up to 32 small letters, digits and hyphens, starting with a letter"
 
 func (a *Algorithm) validate() error {
 	switch {
-	case !plainName.MatchString(a.Name):
+	case !plainName().MatchString(a.Name):
 		return errors.New("that cannot be a name: " + plainNameRule)
 	case a.Name == "default" || strings.HasPrefix(a.Name, "kernel-"):
 		return errors.New("the name is taken: set has a use for default, and bench for kernel-*")
@@ -63,7 +66,7 @@ func (a *Algorithm) validate() error {
 
 func (r Param) validate() error {
 	switch {
-	case !plainName.MatchString(r.Name):
+	case !plainName().MatchString(r.Name):
 		return errors.New("that cannot be a name: " + plainNameRule)
 	case r.common:
 	case rowIndex(commonRows(), r.Name) >= 0:

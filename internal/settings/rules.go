@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
@@ -20,7 +21,9 @@ const (
 )
 
 // A name is also a label of the metrics, and a column of flows.
-var ruleName = regexp.MustCompile(`^[a-z0-9][a-z0-9-]{0,31}$`)
+var ruleName = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^[a-z0-9][a-z0-9-]{0,31}$`)
+})
 
 func isRule(name string) bool { return strings.HasPrefix(name, rulePrefix) }
 
@@ -40,7 +43,7 @@ func (g Given) rules(dir direction.Direction) ([]queue.Rule, error) {
 			if !ok {
 				continue
 			}
-			if !ruleName.MatchString(name) {
+			if !ruleName().MatchString(name) {
 				return nil, invalidf(key, "a rule's name is up to 32 letters, digits and hyphens, such as rule.guests")
 			}
 			if delete(byName, name); isOff(g[key]) {

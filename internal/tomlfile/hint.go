@@ -4,21 +4,26 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"sync"
 	"unicode"
 )
 
 var (
-	unquotedValue  = regexp.MustCompile(`^\s*([\w.-]+)\s*=\s*([\w%][\w%.,:/ -]*?)\s*(#.*)?$`)
-	unquotedHeader = regexp.MustCompile(`^\s*\[\s*(\w+)\.([^"'\s]*[*?@:+][^"'\s]*)\s*\]\s*(#.*)?$`)
+	unquotedValue = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`^\s*([\w.-]+)\s*=\s*([\w%][\w%.,:/ -]*?)\s*(#.*)?$`)
+	})
+	unquotedHeader = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`^\s*\[\s*(\w+)\.([^"'\s]*[*?@:+][^"'\s]*)\s*\]\s*(#.*)?$`)
+	})
 )
 
 // explainSyntax names the mend for the usual slips on a line that the parser
 // refused, and otherwise passes on its complaint.
 func explainSyntax(line string, err error) string {
-	if m := unquotedValue.FindStringSubmatch(line); m != nil {
+	if m := unquotedValue().FindStringSubmatch(line); m != nil {
 		return fmt.Sprintf("the value needs quotes: write %s = %q", m[1], m[2])
 	}
-	if m := unquotedHeader.FindStringSubmatch(line); m != nil {
+	if m := unquotedHeader().FindStringSubmatch(line); m != nil {
 		return fmt.Sprintf("the name needs quotes: write [%s.%q]", m[1], m[2])
 	}
 	if strings.ContainsAny(line, "“”‘’") {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/pelletier/go-toml/v2/unstable"
 )
@@ -46,7 +47,9 @@ func Parse(path string, text []byte) (*Node, error) {
 	return root, nil
 }
 
-var anyCaseBoolean = regexp.MustCompile(`(?im)^[ \t]*[\w.-]+[ \t]*=[ \t]*(true|false)[ \t]*(?:#|$)`)
+var anyCaseBoolean = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?im)^[ \t]*[\w.-]+[ \t]*=[ \t]*(true|false)[ \t]*(?:#|$)`)
+})
 
 // lowerBooleans forgives True and FALSE, which TOML does not. It leaves alone a
 // text in which such a line could be inside a string.
@@ -55,7 +58,7 @@ func lowerBooleans(text []byte) []byte {
 		return text
 	}
 	text = bytes.Clone(text)
-	for _, at := range anyCaseBoolean.FindAllSubmatchIndex(text, -1) {
+	for _, at := range anyCaseBoolean().FindAllSubmatchIndex(text, -1) {
 		word := text[at[2]:at[3]]
 		copy(word, bytes.ToLower(word))
 	}
