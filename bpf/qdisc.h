@@ -52,7 +52,10 @@ struct qdiscs {
 
 enum {
 	QDISC_BUCKETS = 16,
-	SEARCH_STEPS = 28, // for each packet; enough for all of a new tree
+	// Where the kernel's hash puts the htb. It is only where the search begins.
+	HTB_BUCKET = ((__u32)HTB_MAJOR << 16) * 0x61c88647U >> 28,
+	// For each packet. Older verifiers walk every step on several paths.
+	SEARCH_STEPS = 4,
 };
 
 stage __u32 read_u32(__u64 address)
@@ -107,7 +110,7 @@ typed_stage void search_qdiscs(struct __sk_buff *skb)
 			note_qdisc((__u64)link - offset_of(struct Qdisc, hash));
 		else if (qdiscs.buckets)
 			link = device + offset_of(struct net_device, qdisc_hash) +
-			       --qdiscs.buckets * pointer_size();
+			       (HTB_BUCKET + qdiscs.buckets--) % QDISC_BUCKETS * pointer_size();
 		else
 			break;
 		qdiscs.node = read_pointer(link);

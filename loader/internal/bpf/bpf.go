@@ -12,9 +12,8 @@ import (
 	"github.com/cilium/ebpf"
 )
 
-// Spec unpacks and parses the object for this machine's byte order. With lines, the
-// verifier's log quotes the source.
-func Spec(lines bool) (*ebpf.CollectionSpec, error) {
+// Spec unpacks and parses the object for this machine's byte order.
+func Spec() (*ebpf.CollectionSpec, error) {
 	packed, err := gzip.NewReader(bytes.NewReader(_AqmBytes))
 	if err != nil {
 		return nil, err
@@ -22,11 +21,6 @@ func Spec(lines bool) (*ebpf.CollectionSpec, error) {
 	object := make([]byte, binary.LittleEndian.Uint32(_AqmBytes[len(_AqmBytes)-4:])) // gzip ends with the size
 	if _, err := io.ReadFull(packed, object); err != nil {
 		return nil, err
-	}
-	if !lines {
-		if err := dropLines(object); err != nil {
-			return nil, err
-		}
 	}
 	return ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object))
 }

@@ -32,12 +32,9 @@ const (
 	alarmsMap = "alarms"
 )
 
-// quoteSource is set by the tests, for the verifier's log.
-var quoteSource bool
-
 // object is parsed once for the process.
 var object = sync.OnceValues(func() (*ebpf.CollectionSpec, error) {
-	spec, err := bpf.Spec(quoteSource)
+	spec, err := bpf.Spec()
 	if err != nil {
 		return nil, err
 	}

@@ -23,8 +23,6 @@ const (
 	fastLane, firstBulkLane = 0, 1
 )
 
-func init() { quoteSource = true }
-
 // rig runs the program by itself. It models its queue, and a very slow link lets
 // a few packets make one that stands.
 type rig struct {
