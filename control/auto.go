@@ -14,7 +14,7 @@ var autoAlgorithm = &Algorithm{
 	Fair:     true,
 	Spaced:   true,
 	Params: Table(
-		limitRow.derivedValue("rtt, and at least 100ms and 20 targets", autoLimit),
+		limitRow.derivedValue("rtt, and at least 100ms and 20 targets; with charge-drops, also 192 frames or 1s", autoLimit),
 		ChoiceParam("variant", "for research: the law with one part taken out or put in", autoVariants...).Fixed(standard),
 	),
 	Build: func() Controller { return new(auto) },
