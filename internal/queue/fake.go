@@ -67,7 +67,7 @@ func (f *Fake) ReadSamples(samples []Sample, _ Instant) ([]Sample, int) {
 var onePool = &Pools{All: []Pool{{Tier: BestEffort}}}
 
 func (f *Fake) Latest(Instant) Latest        { return f.latest }
-func (f *Fake) Lane(int, Instant) Lane          { return f.counts }
+func (f *Fake) Lane(int, Instant) Lane       { return f.counts }
 func (f *Fake) Pools() *Pools                { return onePool }
 func (f *Fake) TurnFlowCount() int           { return f.Flows }
 func (f *Fake) Decide(_ int, d Decision)     { f.Decision = d }
