@@ -1,12 +1,16 @@
 package program
 
 import (
+	"errors"
+	"fmt"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"unsafe"
 
 	"github.com/cilium/ebpf"
+	"golang.org/x/sys/unix"
 )
 
 // A mirror stands in for the mapping of a map: see mustCopy. Go works on it as on
@@ -42,8 +46,15 @@ func newMirror(state *ebpf.Map) (*mirror, error) {
 	if err != nil {
 		return nil, err
 	}
-	pairs := int(state.ValueSize()) / 8
-	r := &mirror{courier: c, words: partOfAll(make([]uint64, pairs)), known: make([]uint32, 2*pairs)}
+	// Outside Go's heap, the many pages that stay zero take no memory.
+	size := int(state.ValueSize()) &^ 7
+	room, err := unix.Mmap(-1, 0, 2*size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("copy the program's memory: %w", err), c.program.Close())
+	}
+	r := &mirror{courier: c, words: partOfAll(room[:size]), known: partOfAll(room[size:])}
+	// Not in close: a sleeping tick's timer may still look.
+	runtime.AddCleanup(r, func(room []byte) { _ = unix.Munmap(room) }, room)
 	if r.fetch(r.words); r.err != nil {
 		r.close()
 		return nil, r.err
