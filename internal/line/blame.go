@@ -19,7 +19,11 @@ type blame struct {
 	since, fullAt time.Time
 	carried       units.Size
 
-	handle      *netlink.Handle // opened when first needed
+	// These are of a netlink.Handle, opened when first needed. As a field it would
+	// have the linker keep all its methods, a tenth of the router's build.
+	find    func(index int) (netlink.Link, error)
+	release func()
+
 	askedAt     time.Time
 	this, other uint64 // the device's bytes, at askedAt
 	theirs      bool
@@ -53,12 +57,12 @@ func (b *blame) ours(link Link, now time.Time) bool {
 }
 
 func (b *blame) ask(link Link) error {
-	if b.handle == nil {
-		if err := link.Within(func() (err error) { b.handle, err = netlink.NewHandle(unix.NETLINK_ROUTE); return err }); err != nil {
+	if b.find == nil {
+		if err := link.Within(b.open); err != nil {
 			return err
 		}
 	}
-	device, err := b.handle.LinkByIndex(b.index)
+	device, err := b.find(b.index)
 	if err != nil || device.Attrs().Statistics == nil {
 		return err
 	}
@@ -72,9 +76,17 @@ func (b *blame) ask(link Link) error {
 	return nil
 }
 
+func (b *blame) open() error {
+	handle, err := netlink.NewHandle(unix.NETLINK_ROUTE)
+	if err == nil {
+		b.find, b.release = handle.LinkByIndex, func() { handle.Close() }
+	}
+	return err
+}
+
 func (b *blame) close() {
-	if b.handle != nil {
-		b.handle.Close()
-		b.handle = nil
+	if b.find != nil {
+		b.release()
+		b.find = nil
 	}
 }

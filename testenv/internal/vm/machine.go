@@ -36,11 +36,11 @@ var machines = []machine{{
 	qemu: "qemu-system-arm", qemuPackage: "qemu-system-arm", board: "virt,highmem=off", cpu: "cortex-a7",
 	options: "console=ttyAMA0", memoryMiB: defaultMemoryMiB,
 }, {
-	// The kernel has no high memory, so it can use no more than this. Without a steady
-	// tick, QEMU 7.2 can set the processor's timer for the present instant for ever.
+	// The kernel has no high memory, so it can use no more than this. It also needs nohz=off,
+	// or QEMU 7.2 can set the processor's timer for the present instant for ever.
 	arch: "mipsel", goarch: "mipsle", elf: elf.EM_MIPS, flavour: "4kc-malta", kernel: "6.1",
 	qemu: "qemu-system-mipsel", qemuPackage: "qemu-system-mips", board: "malta", cpu: "24Kf",
-	options: "console=ttyS0 nohz=off", memoryMiB: 256,
+	options: "console=ttyS0", memoryMiB: 256,
 }}
 
 // machineFor takes Debian's name of a processor, or none for the host's.
