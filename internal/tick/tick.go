@@ -24,6 +24,8 @@ const (
 	longQuietSpell = 30 * time.Second
 	negligible     = 1e-5
 	slowTick       = time.Second
+	// Past this many arrivals in a tick, and while it sleeps, samples are thinned.
+	samplesPerTick = 128
 )
 
 // Config is what a Ticker needs to know of the settings.
@@ -186,14 +188,13 @@ func (t *Ticker) readSamples(now queue.Instant, work *Scratch) {
 	}
 	t.overruns += uint64(lost)
 
-	const perTick = 128
 	arrivals := lost
 	for i := range work.samples {
 		arrivals += work.samples[i].Count
 	}
 	var gap time.Duration
-	if arrivals > perTick {
-		gap = t.period / perTick
+	if arrivals > samplesPerTick {
+		gap = t.period / samplesPerTick
 	}
 	t.memory.SetSampleGap(gap)
 }
@@ -206,6 +207,7 @@ func (t *Ticker) pace(now queue.Instant, highest units.Probability) time.Duratio
 		return t.period
 	}
 	t.asleep = true
+	t.memory.SetSampleGap(t.period / samplesPerTick)
 	t.memory.Sleep(now)
 	return max(slowTick, t.period)
 }
