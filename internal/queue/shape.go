@@ -14,6 +14,8 @@ type Shape struct {
 	Rate    units.Rate
 	Framing units.Framing
 	Split   Split
+	// Batched is set where several packets are to leave for each timer.
+	Batched bool
 
 	// Frame is the size of a full packet.
 	Frame units.Size

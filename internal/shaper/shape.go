@@ -13,27 +13,27 @@ import (
 func ShapeOf(e settings.Effective, dir direction.Direction) queue.Shape {
 	link, limit := e.Params.Link(), e.Params.Limit()
 	shape := queue.Shape{
-		Rate: e.Rate, Framing: e.Framing, Split: e.Split, Frame: link.Frame,
+		Rate: e.Rate, Framing: e.Framing, Split: e.Split, Batched: e.Batch, Frame: link.Frame,
 		Target: e.Params.Target().Bytes(link.Rate, link.Frame), Limit: limit.Bytes(link.Rate, link.Frame),
 		ECN: e.ECN, Spaced: e.Algorithm.Spaced, CountFlows: e.Params.FlowPeriod() > 0, FastLane: e.FastLane,
-		Fair: queue.FairHost, Policy: e.Policy, HostsReceive: dir == direction.Ingress,
+		Policy: e.Policy, HostsReceive: dir == direction.Ingress,
 	}
 	if limit.InPackets() {
 		shape.LimitPackets = int(math.Round(limit.Packets(link.Rate, link.Frame)))
 	}
 	switch e.Fair {
 	case settings.FairSrcHost, settings.FairDstHost:
-		shape.HostsReceive = e.Fair == settings.FairDstHost
-		return shape
+		shape.Fair, shape.HostsReceive = queue.FairHost, e.Fair == settings.FairDstHost
 	case settings.FairHost:
-		return shape
+		shape.Fair = queue.FairHost
 	case settings.FairFlow:
 		shape.Fair = queue.FairFlow
 	default:
 		shape.Fair = queue.FairOff
 	}
-	// A pod is at the far end of the node's veth.
-	shape.HostsReceive = shape.HostsReceive != e.Pod
+	if e.Pod && shape.Fair != queue.FairHost {
+		shape.HostsReceive = !shape.HostsReceive // a pod is at the far end of the node's veth
+	}
 	return shape
 }
 

@@ -12,8 +12,13 @@ import (
 )
 
 const (
-	// linkBurst is how much unused line time may be made up for at once.
-	linkBurst = time.Millisecond
+	// linkBurst is how much unused line time may be made up for at once. It covers a
+	// late timer, and a sparse packet may find it waiting in the modem.
+	linkBurst = 512 * time.Microsecond
+	// batchBurst takes its place where htb sends in batches, whose size it is.
+	batchBurst = time.Millisecond
+	// turnBurst is the program's TURN_BURST.
+	turnBurst = time.Millisecond
 	// capBurst lets a cap make up for the time that its flows wait for their turn.
 	capBurst = 24 * time.Millisecond
 
@@ -71,6 +76,9 @@ func figuresOf(shape queue.Shape, dev queue.Device, backstop units.Size, splits 
 		},
 		frame: max(shape.Frame, leastMTU+dev.Header), split: units.Size(max(dev.MTU, leastMTU)) + dev.Header + tagRoom,
 		oneLane: shape.Fair == queue.FairOff && !shape.FastLane,
+	}
+	if shape.Batched {
+		f.framing.burst = batchBurst
 	}
 	f.quantum = f.frame
 	if !splits || keepsWhole(shape, overhead) {
@@ -140,7 +148,7 @@ func (f figures) band(number int, b layout.Band) class {
 // could overtake it.
 func (f figures) fastLane() class {
 	own := f.at(f.rate)
-	own.burst += min(f.rate.Time(4*f.frame), 30*time.Second).Truncate(rtnl.SchedTick)
+	own.burst = turnBurst + min(f.rate.Time(4*f.frame), 30*time.Second).Truncate(rtnl.SchedTick)
 	return class{rate: own, ceil: unlimited, quantum: f.quantum}
 }
 

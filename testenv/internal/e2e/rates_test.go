@@ -166,17 +166,29 @@ func TestRateFallsUnderQueuedOffloadPackets(t *testing.T) {
 func TestBurstAfterAnIdleMinute(t *testing.T) {
 	t.Parallel()
 	testkit.NeedVM(t, "waits for a minute, which is free in virtual time")
-	const rate, frame = 20 * units.Mbit, 1514
-	l := measuredLab(t, testbed.Config{})
-	pipe := l.wire(false)
-	l.run("aqmctl attach wire --rate %v %s --fast-lane on --fair flow", rate, plainFIFO)
-	pipe.burst(100, frame-42)
-	time.Sleep(61 * time.Second) // htb saves tokens for up to a minute
-	arrivals := pipe.burst(200, frame-42)
-	var ahead units.Size
-	for i, at := range arrivals {
-		ahead = max(ahead, units.Size(i*frame)-rate.Size(at-arrivals[0]))
+	const frame = 1514
+	for name, c := range map[string]struct {
+		rate  units.Rate
+		flags string
+		burst time.Duration
+	}{
+		"the fast lane's": {20 * units.Mbit, "--fast-lane on", time.Millisecond},
+		"the link's":      {100 * units.Mbit, "--fast-lane off", 512 * time.Microsecond},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			l := measuredLab(t, testbed.Config{})
+			pipe := l.wire(false)
+			l.run("aqmctl attach wire --rate %v %s %s --fair flow", c.rate, plainFIFO, c.flags)
+			pipe.burst(100, frame-42)
+			time.Sleep(61 * time.Second) // htb saves tokens for up to a minute
+			arrivals := pipe.burst(200, frame-42)
+			var ahead units.Size
+			for i, at := range arrivals {
+				ahead = max(ahead, units.Size(i*frame)-c.rate.Size(at-arrivals[0]))
+			}
+			// A frame for each of the flow's two lanes, and one for the clocks.
+			testkit.Within(l.m, "the most bytes ahead of the rate", float64(ahead), 0, float64(c.rate.Size(c.burst)+3*frame))
+		})
 	}
-	// A millisecond, a frame for each of the flow's two lanes, and one for the clocks.
-	testkit.Within(l.m, "the most bytes ahead of the rate", float64(ahead), 0, float64(rate.Size(time.Millisecond)+3*frame))
 }
