@@ -20,7 +20,7 @@ var wantedModules = strings.Fields(`
 	virtio_pci virtio_console crc32c_generic
 	sch_* cls_* act_* tcp_* inet_diag udp_diag
 	ifb veth tun dummy bridge vxlan macvlan ipvlan 8021q bonding ipip sit ip_gre wireguard
-	ip6_tunnel ip6_gre ip_vti ip6_vti xfrm_interface xfrm_user esp4 fou netdevsim
+	ip6_tunnel ip6_gre ip_vti ip6_vti xfrm_interface xfrm_user esp4 fou
 	pppoe ppp_async
 	nf_conntrack nf_conntrack_netlink nf_nat nf_tables nf_flow_table_inet nft_*`)
 
