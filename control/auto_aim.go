@@ -64,9 +64,15 @@ func (a *autoAim) update(v *laneView, s *Sample, integral float64, variant strin
 // Where the target holds many frames, less loss counts as heavy, and more is granted.
 // Such a flow is on a path so short that the queue is most of its window.
 func leniency(v *laneView, integral float64) float64 {
-	const frames, heavy, few, mostTargets = 1.2, 0.3, 2, 2 // heavy is the integral at p = 9 %
+	const (
+		frames      = 1.2
+		heavy       = 0.3 // the integral at p = 9 %
+		few         = 2   // frames in the target, up to which the path is not short
+		oneTarget   = 3   // frames beyond those, at which the grant comes to a target
+		mostTargets = 2
+	)
 	short := max(v.target/v.frame-few, 1)
 	part := min(integral/heavy*short, 1) * (1 - v.crowding())
-	grant := max(frames*max(v.frame, v.target), min(short*short/9, mostTargets)*v.target)
+	grant := max(frames*max(v.frame, v.target), min(short*short/(oneTarget*oneTarget), mostTargets)*v.target)
 	return grant * part * part
 }
