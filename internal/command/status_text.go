@@ -120,7 +120,7 @@ func (s statusText) figures(a api.Attachment) {
 		if text := a.Line.Text(); text != "" {
 			row("line", text)
 		}
-		row("sent", human.Amount(float64(n.SentBytes), "B")+" in "+human.Count(n.SentPackets)+" packets",
+		row("sent", human.Amount(float64(n.SentBytes), "B")+" in "+human.Plural(n.SentPackets, "packet"),
 			when(n.Fast > 0, shareText(n.Fast, n.Offered)+" by the fast lane"))
 		row("dropped", shareText(n.DroppedAQM-n.DroppedFallback, n.Offered)+" to hold the target",
 			when(n.DroppedFallback > 0, shareText(n.DroppedFallback, n.Offered)+" by the fallback rule"),

@@ -51,6 +51,14 @@ ppp\x1b egress: WAITING, auto at 20mbit, target 5ms, limit 200p
 	}
 }
 
+func TestStatusCountsOneInTheSingular(t *testing.T) {
+	a := sampleAttachment()
+	a.Queue.Packets, a.Queue.Flows, a.Counters = 1, 1, api.Counters{Offered: 1, SentPackets: 1, SentBytes: 86}
+	if got := printed(0, a); strings.Contains(got, "1 packets") || strings.Contains(got, "1 flows") {
+		t.Errorf("got:\n%s", got)
+	}
+}
+
 func TestStatusShowsAFollowedRate(t *testing.T) {
 	a := sampleAttachment()
 	a.Rate, a.Params["rate"] = 8_312_345, "auto"

@@ -34,7 +34,7 @@ func Count(n uint64) string {
 }
 
 // Plural counts things whose plural ends in s.
-func Plural(n int, noun string) string {
+func Plural[N int | uint64](n N, noun string) string {
 	if n != 1 {
 		noun += "s"
 	}
