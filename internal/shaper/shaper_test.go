@@ -101,15 +101,15 @@ func TestFloodIsHeldAndASparseFlowPasses(t *testing.T) {
 }
 
 func TestLanesProtectASparseFlowWithNoController(t *testing.T) {
-	testkit.OneKernelIsEnough(t)
 	eachSource(t, "rate=5mbit", func(t *testing.T, w *wire) {
+		m := testkit.Measures(t)
 		w.Close()
 		time.Sleep(300 * time.Millisecond)
 		w.flood(3, 2*time.Second)
 		report, err := w.loop.kernel.Peek(w.record)
 		must(t, err)
 		if c := report.Counters; c.DroppedFallback < 500 || report.Delay > 100*time.Millisecond {
-			t.Errorf("%+v", report)
+			m.Missf("%+v", report)
 		}
 		w.wantProbeUnharmed()
 	})
