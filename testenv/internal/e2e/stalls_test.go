@@ -44,6 +44,7 @@ func TestCrowdOfNewFlowsNeitherOvershootsNorStalls(t *testing.T) {
 	}, way{dir: egress}, way{dir: ingress, source: "model", dead: true}, way{dir: egress, source: "probe", keys: "fair=host"}, way{dir: egress, keys: "fair=off"})
 }
 
+// Ingress gets the limit of egress. Its own is a second at 1 Mbit/s, which new packets may fill.
 func TestLoweringTheRateStopsNobody(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
 		b := newBareLink(t, w, 50*units.Mbit)
@@ -66,8 +67,8 @@ func TestLoweringTheRateStopsNobody(t *testing.T) {
 			}
 			testkit.Within(b.m, "the time until a new packet of a bulk flow came out", moving, 0, time.Second)
 		}
-	}, way{dir: egress, keys: "algo=taildrop fair=flow fast-lane=on"}, way{dir: ingress, source: "model"}, way{dir: egress}, way{dir: egress, keys: "fair=host"},
-		way{dir: egress, source: "probe", keys: "fair=off"})
+	}, way{dir: egress, keys: "algo=taildrop fair=flow fast-lane=on"}, way{dir: ingress, source: "model", keys: "limit=240ms"}, way{dir: egress},
+		way{dir: egress, keys: "fair=host"}, way{dir: egress, source: "probe", keys: "fair=off"})
 }
 
 func TestFloodOfSmallPacketsStarvesNobody(t *testing.T) {
