@@ -26,10 +26,11 @@ const grace = 20 * time.Second
 // kernelOptions turn off what only costs emulated instructions, and seed the
 // random generator: unseeded, it makes cake several times dearer than it is. The
 // tick is never stopped, as each setting of the timer costs QEMU more than a packet.
+// Programs load at fixed addresses, or QEMU would translate each anew whenever it starts.
 // Malta keeps only some 200 bytes, so these follow a machine's own, and it needs none of the last.
 const kernelOptions = " quiet panic=-1 random.trust_cpu=on random.trust_bootloader=on " +
 	"mitigations=off audit=0 apparmor=0 lsm=capability init_on_alloc=0 " +
-	"nowatchdog nohz=off cryptomgr.notests randomize_kstack_offset=off nokaslr"
+	"nowatchdog nohz=off cryptomgr.notests randomize_kstack_offset=off nokaslr norandmaps"
 
 // Run runs the job and returns the command's exit status. When ctx ends, the
 // command gets SIGINT, and the files that it wrote still come back.
