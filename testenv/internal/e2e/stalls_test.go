@@ -44,7 +44,6 @@ func TestCrowdOfNewFlowsNeitherOvershootsNorStalls(t *testing.T) {
 	}, way{dir: egress}, way{dir: ingress, source: "model", dead: true}, way{dir: egress, source: "probe", keys: "fair=host"}, way{dir: egress, keys: "fair=off"})
 }
 
-// Ingress gets the limit of egress. Its own is a second at 1 Mbit/s, which new packets may fill.
 func TestLoweringTheRateStopsNobody(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
 		b := newBareLink(t, w, 50*units.Mbit)
@@ -58,6 +57,12 @@ func TestLoweringTheRateStopsNobody(t *testing.T) {
 			lowered = b.now()
 		}})
 		testkit.Within(b.m, "the voice flow's loss", b.lost(light), 0, 0)
+		longest := time.Second
+		if w.dir == ingress && w.keys == "" {
+			// The default limit there is a second, and the model may pass it by a quarter.
+			// The flood's drops are charged, which leaves two thirds of the rate to drain it.
+			longest = time.Second * 5 / 4 * 3 / 2
+		}
 		for flow := 100; flow < 104; flow++ {
 			moving := time.Hour
 			for _, d := range b.of(flow) {
@@ -65,10 +70,10 @@ func TestLoweringTheRateStopsNobody(t *testing.T) {
 					moving = min(moving, d.left-lowered)
 				}
 			}
-			testkit.Within(b.m, "the time until a new packet of a bulk flow came out", moving, 0, time.Second)
+			testkit.Within(b.m, "the time until a new packet of a bulk flow came out", moving, 0, longest)
 		}
-	}, way{dir: egress, keys: "algo=taildrop fair=flow fast-lane=on"}, way{dir: ingress, source: "model", keys: "limit=240ms"}, way{dir: egress},
-		way{dir: egress, keys: "fair=host"}, way{dir: egress, source: "probe", keys: "fair=off"})
+	}, way{dir: egress, keys: "algo=taildrop fair=flow fast-lane=on"}, way{dir: egress}, way{dir: egress, keys: "fair=host"},
+		way{dir: egress, source: "probe", keys: "fair=off"}, way{dir: ingress, source: "model"}, way{dir: ingress, source: "model", keys: "limit=240ms"})
 }
 
 func TestFloodOfSmallPacketsStarvesNobody(t *testing.T) {
