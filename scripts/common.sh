@@ -72,10 +72,9 @@ failed=()
 
 # step NAME COMMAND... goes on after a failure, so that one run shows them all.
 step() {
-	local start=$SECONDS
+	local TIMEFORMAT='   %0R s, at %P %% of a core'
 	echo "== $1"
-	"${@:2}" || failed+=("$1")
-	echo "   $((SECONDS - start)) s"
+	time "${@:2}" || failed+=("$1")
 }
 
 # verdict ends a series of steps.

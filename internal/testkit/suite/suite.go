@@ -149,9 +149,9 @@ func (s *suite) each(place string, tests []test) {
 	}
 }
 
-// command is go test for a place.
+// command is go test for a place. Vetting is left to .ci/run, or it would be done twice.
 func (s *suite) command(place, module, pattern string, packages []string) *exec.Cmd {
-	line := []string{"go", "test", "-json", "-count=1", "-timeout=30m", "-run=" + pattern}
+	line := []string{"go", "test", "-json", "-count=1", "-vet=off", "-timeout=30m", "-run=" + pattern}
 	putOff := ""
 	switch place {
 	case host:
