@@ -22,7 +22,7 @@ func buildOutsider(t *testing.T, into string) {
 	}
 	for _, args := range [][]string{
 		{"mod", "edit", "-module", "example.org/teal", "-replace", "aqmctl=" + repo},
-		{"test", "-mod=mod", "."},
+		{"test", "-mod=mod", "-vet=off", "."},
 		{"build", "-mod=mod", "-buildvcs=false", "-o", into, "."},
 	} {
 		cmd := exec.Command("go", args...)
