@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"regexp"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -75,45 +73,6 @@ func (n *Namespace) Do(f func() error) {
 	if err := namespace.Do(n.Handle, f); err != nil {
 		n.tb.Fatal(err)
 	}
-}
-
-// moving matches what changes in the witnesses' output by itself: counters,
-// and the carrier, which the kernel reports up to a second late.
-var moving = regexp.MustCompile(`(direct_packets_stat|refcnt|state) \w+|NO-CARRIER,|,LOWER_UP`)
-
-// Snapshot returns what ip and tc show of every link, qdisc, class and filter.
-func (n *Namespace) Snapshot() string {
-	n.tb.Helper()
-	links := n.IP("-oneline link show")
-	script := "qdisc show\n"
-	for line := range strings.Lines(n.TC("qdisc show")) {
-		// qdisc KIND HANDLE dev NAME ...
-		f := strings.Fields(line)
-		if len(f) < 6 || f[0] != "qdisc" || f[2] == "0:" {
-			continue
-		}
-		show := "filter show dev " + f[4]
-		switch f[1] {
-		case "clsact":
-			script += show + " ingress\n" + show + " egress\n"
-		default:
-			script += show + " parent " + f[2] + "\n"
-		}
-		if f[5] == "root" {
-			script += "class show dev " + f[4] + "\n"
-		}
-	}
-	// Classes come in the order of a hash table, which depends on its history.
-	var classes, rest []string
-	for line := range strings.Lines(n.Batch("tc", script)) {
-		if strings.HasPrefix(line, "class ") {
-			classes = append(classes, line)
-		} else {
-			rest = append(rest, line)
-		}
-	}
-	slices.Sort(classes)
-	return moving.ReplaceAllString(links+strings.Join(append(rest, classes...), ""), "")
 }
 
 func (n *Namespace) witness(program, line string) *exec.Cmd {

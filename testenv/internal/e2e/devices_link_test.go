@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/testkit"
 	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
 )
@@ -122,8 +122,6 @@ func carry(from, to *os.File, rate units.Rate) {
 	}
 }
 
-var restless = regexp.MustCompile(`(direct_packets_stat|refcnt|state) \w+|NO-CARRIER,|,LOWER_UP`)
-
 // witness returns what tc and ip show of a device in the router, and of any ifb.
 func (l *lab) witness(device string) string {
 	l.t.Helper()
@@ -133,7 +131,7 @@ func (l *lab) witness(device string) string {
 	} {
 		shown.WriteString(l.run(command, device))
 	}
-	return restless.ReplaceAllString(shown.String()+l.run("ip link show type ifb"), "")
+	return testkit.Steady(shown.String() + l.run("ip link show type ifb"))
 }
 
 // detachRestores checks that detach leaves the device as witness showed it before.

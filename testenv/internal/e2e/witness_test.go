@@ -13,10 +13,8 @@ import (
 	"github.com/cilium/ebpf"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/testkit"
 )
-
-// selfMoving matches what changes in ip's and tc's output by itself.
-var selfMoving = regexp.MustCompile(`(direct_packets_stat|refcnt|state) \w+|NO-CARRIER,|,LOWER_UP`)
 
 // picture returns what ip and tc show of the router.
 func (l *lab) picture() string {
@@ -25,7 +23,7 @@ func (l *lab) picture() string {
 	for _, dev := range []string{"wan", "lan"} {
 		shown += l.run("tc class show dev %s", dev) + l.run("tc filter show dev %s ingress", dev)
 	}
-	return selfMoving.ReplaceAllString(shown, "")
+	return testkit.Steady(shown)
 }
 
 // wantPicture fails unless the router looks as it did.
