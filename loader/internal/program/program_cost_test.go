@@ -67,6 +67,7 @@ func BenchmarkProgram(b *testing.B) {
 			c.change(&shape)
 			r := newRig(b, shape)
 			r.SetDrain(100 * units.Gbit)
+			c.packet.size = 100 // an empty datagram is too short to be read in place
 			options := ebpf.RunOptions{Context: blankContext, Data: c.packet.bytes(b), Repeat: uint32(b.N)}
 			b.ResetTimer()
 			if _, err := r.filter.Run(&options); err != nil {
