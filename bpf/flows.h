@@ -8,7 +8,8 @@
 #include "share.h"
 
 enum {
-	FLOW_WAYS = 4,
+	// Beside 500 flows with a queue, one new flow in 140 finds its set full. With 4, one in 7.
+	FLOW_WAYS = 16,
 	// No packet waits while the link sends more than this many bytes.
 	LONGEST_WAIT = 1 << 27,
 };
