@@ -1,7 +1,6 @@
 package program
 
 import (
-	"encoding/binary"
 	"testing"
 
 	"aqmctl/internal/queue"
@@ -21,7 +20,11 @@ func TestNewFlowFindsRoomBesideACrowd(t *testing.T) {
 			flows, refused := r.shared.Flows, 0
 			for port := crowd; port < crowd+newcomers; port++ {
 				r.send(craft{port: port, size: 100}.bytes(t))
-				if !r.hasEntry(port) {
+				entered := false
+				for entry := range Entries {
+					entered = entered || r.Tag(entry) != flows[entry].Tag
+				}
+				if !entered {
 					refused++
 				}
 				r.shared.Flows = flows
@@ -32,14 +35,4 @@ func TestNewFlowFindsRoomBesideACrowd(t *testing.T) {
 			}
 		}
 	}
-}
-
-func (r rig) hasEntry(port int) bool {
-	want := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, uint16(1000+port)))
-	for entry := range Entries {
-		if r.shared.Ends[entry].Ports[0] == want {
-			return true
-		}
-	}
-	return false
 }
