@@ -64,7 +64,7 @@ linters:
         text: 'Error return value of `(.*[.)])?(Close|close|Remove|RemoveAll)` is not checked'
       # Only what outside programs can import must document every name.
       - linters: [revive]
-        path: (^|/)internal/
+        path: (^|/)internal/|^(cli|control/follow|loader/attach|userspace/(client|daemon)|testenv/[a-z]+)/
         text: "^exported: exported"
 
 formatters:

@@ -15,8 +15,8 @@ package aqmctl
 import (
 	"os"
 
-	"aqmctl/internal/command"
-	"aqmctl/internal/full"
+	"aqmctl/cli/command"
+	"aqmctl/cli/full"
 )
 
 // Main carries out the process's command line, and exits. A command that needs a

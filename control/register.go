@@ -9,7 +9,6 @@ import (
 	"sync"
 
 	"aqmctl/control/units"
-	"aqmctl/internal/reserved"
 )
 
 // Register adds an algorithm to those that Lookup finds, and so to every command.
@@ -71,7 +70,7 @@ func (r Param) validate() error {
 	case r.common:
 	case rowIndex(commonRows(), r.Name) >= 0:
 		return errors.New("every algorithm shares this key: choose another name, or give it another default through CommonParam")
-	case reserved.Word(r.Name):
+	case isReserved(r.Name):
 		return errors.New("the name is reserved for a key or flag outside the algorithms: choose another")
 	}
 	switch {

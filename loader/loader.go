@@ -23,11 +23,10 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/control/units"
-	"aqmctl/internal/direction"
-	"aqmctl/internal/namespace"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
-	"aqmctl/loader/internal/attach"
+	"aqmctl/loader/attach"
 )
 
 // Options say where a queue goes.
@@ -71,7 +70,7 @@ const hold = 250 * time.Millisecond
 // Open puts a queue on a device. It refuses one on which someone has set up a qdisc
 // of their own. If it fails, the device is as it was.
 func Open(where Options, shape Shape) (*Queue, error) {
-	ns, err := namespace.Open(where.Netns)
+	ns, err := machine.OpenNamespace(where.Netns)
 	if err != nil {
 		return nil, err
 	}
@@ -91,9 +90,9 @@ func (q *Queue) attach(where Options, shape Shape) error {
 	if err != nil {
 		return err
 	}
-	dir := direction.Egress
+	dir := queue.Egress
 	if where.Ingress {
-		dir = direction.Ingress
+		dir = queue.Ingress
 	}
 	if q.record, err = q.kernel.Plan(dev, dir, shape.on(dev), false); err != nil {
 		return err
@@ -124,7 +123,7 @@ func (q *Queue) Samples(samples []Sample) (_ []Sample, err error) {
 	for _, s := range q.samples {
 		samples = append(samples, Sample{Lane: s.Lane, Bytes: s.Bytes})
 	}
-	if q.queue.NeedsTending(now) {
+	if q.queue.PollTending(now) {
 		err = q.queue.Tend()
 	}
 	return samples, err

@@ -11,7 +11,7 @@ import (
 )
 
 // lastRelease is the commit whose links this one has to take over.
-const lastRelease = "f8e38c43646d8c395b207a27ebc0900a59cdcc45"
+const lastRelease = "b83ba507e2a62d984bcf648fbf999279f2ec0d42"
 
 const releaseScript = `
 mkdir "$1/release"

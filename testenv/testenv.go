@@ -18,10 +18,11 @@ import (
 	"slices"
 	"strings"
 
-	"aqmctl/internal/console"
-	"aqmctl/testenv/internal/result"
-	"aqmctl/testenv/internal/runner"
-	"aqmctl/testenv/internal/scenario"
+	"aqmctl/internal/api"
+	"aqmctl/internal/machine"
+	"aqmctl/testenv/result"
+	"aqmctl/testenv/runner"
+	"aqmctl/testenv/scenario"
 )
 
 // Options vary a scenario, as the flags of `bench run` do. The zero value runs it as written.
@@ -62,8 +63,8 @@ func Run(ctx context.Context, nameOrFile string, o Options) ([]Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	options := runner.Options{Out: o.Out, Version: console.Version()}
-	if err := cmp.Or(options.Permit(jobs), console.NeedRoot()); err != nil {
+	options := runner.Options{Out: o.Out, Version: api.Release()}
+	if err := cmp.Or(options.Permit(jobs), machine.NeedRoot()); err != nil {
 		return nil, err
 	}
 	runs, err := runner.Run(ctx, jobs, options)

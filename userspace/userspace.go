@@ -21,7 +21,7 @@ import (
 	"log/slog"
 
 	"aqmctl/internal/api"
-	"aqmctl/userspace/internal/daemon"
+	"aqmctl/userspace/daemon"
 )
 
 // Options say where a daemon works. The zero value will do.
@@ -54,7 +54,7 @@ func Start(ctx context.Context, o Options) (*Daemon, error) {
 	listening := make(chan *api.Client, 1)
 	go func() {
 		defer close(d.done)
-		d.err = daemon.Embed(ctx, api.ServeOptions{
+		d.err = daemon.Embed(ctx, daemon.Options{
 			Netns: o.Netns, Config: o.Config, Metrics: o.Metrics, Exporter: o.Exporter, Log: cmp.Or(o.Log, slog.Default()),
 		}, func(socket *api.Client) {
 			select {

@@ -16,9 +16,10 @@ import (
 	"time"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/rundir"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/testkit"
 	"aqmctl/userspace"
+	"aqmctl/userspace/client"
 	"aqmctl/userspace/metrics"
 )
 
@@ -28,7 +29,7 @@ func namespaceWithDevices(t *testing.T) *testkit.Namespace {
 	ns := testkit.NewNamespace(t)
 	ns.IP("link add eth0 up type veth peer peer0")
 	ns.IP("link set peer0 up")
-	t.Setenv(rundir.Variable, filepath.Join(t.TempDir(), "run"))
+	t.Setenv(machine.RunDirVariable, filepath.Join(t.TempDir(), "run"))
 	return ns
 }
 
@@ -99,7 +100,7 @@ func TestEverythingAtOnce(t *testing.T) {
 	must(t, err)
 	must(t, free.Close())
 	d := start(t, ns, userspace.Options{Config: config, Metrics: free.Addr().String(), Exporter: metrics.Prometheus})
-	command, err := userspace.Commands().Open(ns.Name)
+	command, err := client.Open(ns.Name)
 	must(t, err)
 	defer command.Close()
 	var udp net.Conn

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"aqmctl/internal/command"
+	"aqmctl/cli/command"
 )
 
 // gcPercent keeps the heap near what is in use. A tick allocates nothing, so the

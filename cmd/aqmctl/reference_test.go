@@ -13,9 +13,9 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/urfave/cli/v2"
 
+	"aqmctl/cli/command"
+	"aqmctl/cli/full"
 	"aqmctl/control"
-	"aqmctl/internal/command"
-	"aqmctl/internal/full"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/testkit"
 )

@@ -7,16 +7,18 @@ import (
 	"go/token"
 	"go/types"
 	"maps"
+	"path"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
+	"aqmctl/cli/command"
 	"aqmctl/control"
-	"aqmctl/internal/command"
-	"aqmctl/internal/console"
-	"aqmctl/internal/full"
 	"aqmctl/internal/settings"
+	"aqmctl/testenv/scenario"
+	"aqmctl/testenv/variant"
 )
 
 var breakPromises = flag.Bool("break", false, "with -update, let public names go")
@@ -29,20 +31,18 @@ var formats = map[string][2]string{
 	"status":                   {"internal/api", "Status"},
 	"attach,set,detach,reload": {"internal/api", "Result"},
 	"flows":                    {"internal/api", "Traffic"},
-	"algos":                    {"internal/command", "algosCommand"},
-	"doctor":                   {"internal/doctor", "Report"},
-	"check-config":             {"internal/config", "File"},
-	"bench-list":               {"testenv/internal/labcmd", "benchList"},
-	"bench-run":                {"testenv/internal/result", "Results"},
-	"bench-compare":            {"testenv/internal/compare", "Comparison"},
-	"bench-replay":             {"testenv/internal/replay", "Summary"},
-	"bench-overhead":           {"testenv/internal/overhead", "Result"},
-	"bench-scorecard":          {"testenv/internal/scorecard", "Score"},
-	"run.json":                 {"testenv/internal/result", "Run"},
-	"journal":                  {"userspace/internal/journal", "Entry"},
+	"algos":                    {"cli/command", "algosCommand"},
+	"doctor":                   {"cli/internal/doctor", "Report"},
+	"check-config":             {"internal/settings", "Config"},
+	"bench-list":               {"cli/internal/lab", "benchList"},
+	"bench-run":                {"testenv/result", "Results"},
+	"bench-compare":            {"testenv/compare", "Comparison"},
+	"bench-replay":             {"testenv/replay", "Summary"},
+	"bench-overhead":           {"testenv/overhead", "Result"},
+	"bench-scorecard":          {"testenv/scorecard", "Score"},
 }
 
-// TestSurface holds the product to the names that others may rely on.
+// TestSurface holds the product to the names that the user docs show.
 func TestSurface(t *testing.T) {
 	now := surface(t)
 	listed := strings.FieldsFunc(readFile(t, surfaceFile), func(r rune) bool { return r == '\n' })
@@ -57,7 +57,7 @@ func TestSurface(t *testing.T) {
 	if *update {
 		writeFile(t, surfaceFile, strings.Join(slices.Sorted(slices.Values(append(now, gone...))), "\n")+"\n")
 	} else if len(added) > 0 {
-		t.Errorf("these are newly public. Hide them, or promise them with scripts/reference:\n%s", strings.Join(added, "\n"))
+		t.Errorf("the docs now show these. Promise them with scripts/reference:\n%s", strings.Join(added, "\n"))
 	}
 }
 
@@ -76,39 +76,53 @@ func surface(t *testing.T) []string {
 			set[kind+" "+name] = true
 		}
 	}
-	m, lab := loadModule(t), full.Parts().Lab(console.Env{})
+	m := loadModule(t)
 	add("command", commandNamesAndFlags(t))
 	add("key", keyNames())
-	add("go", m.exportedAPI(t))
+	add("go", shownInDocs(t, m.exportedAPI(t)))
 	for name, at := range formats {
 		add("json "+name, m.jsonFields(t, at[0], at[1]))
 	}
-	// The journal carries these for the loader, and does not look inside.
-	delete(set, "json journal trees{}.saved string")
-	for _, field := range m.jsonFields(t, "loader/internal/restore", "Saved") {
-		set["json journal trees{}.saved."+field] = true
-	}
-	add("config", m.tomlKeys(t, "internal/config"))
-	add("scenario-key", m.tomlKeys(t, "testenv/internal/scenario"))
-	add("cni-key", m.declaredStrings(t, "internal/cni", `^(bandwidthKeys|replaceKey)$`))
+	add("config", m.tomlKeys(t, "internal/settings"))
+	add("scenario-key", m.tomlKeys(t, "testenv/scenario"))
+	add("cni-key", m.declaredStrings(t, "cli/internal/cni", `^(bandwidthKeys|replaceKey)$`))
 	add("label", m.declaredStrings(t, "internal/api", `^Label`))
-	add("environment", m.declaredStrings(t, "internal/rundir", `^Variable$`))
+	add("environment", m.declaredStrings(t, "internal/machine", `^RunDirVariable$`))
 	add("environment", m.declaredStrings(t, "loader/internal/program", `^(source|memory)Variable$`))
-	add("queue-source", m.stringConstants(t, "internal/queue", "Source"))
-	add("finding", m.stringConstants(t, "internal/doctor", "Status"))
-	add("traffic", m.stringConstants(t, "testenv/internal/scenario", "Kind"))
-	add("variant", lab.Variants())
+	add("traffic", m.stringConstants(t, "testenv/scenario", "Kind"))
 	add("state", m.stringConstants(t, "internal/api", "State"))
 	add("source", m.stringConstants(t, "internal/api", "Source"))
-	add("measure", m.stringConstants(t, "testenv/internal/result", "Key"))
-	add("stored-name", m.stringConstants(t, "testenv/internal/result", "untyped string"))
+	add("measure", m.stringConstants(t, "testenv/result", "Key"))
 	add("metric", m.metricNames(t))
-	var names []string
-	for _, s := range lab.Scenarios() {
-		names = append(names, s.Text)
+	add("variant", variant.Names())
+	outlines, err := scenario.Outlines()
+	if err != nil {
+		t.Fatal(err)
 	}
-	add("scenario", names)
+	for _, s := range outlines {
+		set["scenario "+s.Name] = true
+	}
 	return slices.Sorted(maps.Keys(set))
+}
+
+// shownInDocs keeps the Go names that the docs or their examples use, with their
+// members and the types that those lead to.
+func shownInDocs(t *testing.T, api []string) (shown []string) {
+	var text strings.Builder
+	for _, pattern := range []string{"docs/embedding.md", "docs/algorithms.md", "examples/*/*.go", "*/*example_test.go"} {
+		files, _ := filepath.Glob("../../" + pattern)
+		for _, file := range files {
+			text.WriteString(readFile(t, file))
+		}
+	}
+	for before := -1; before < len(shown); text.WriteString(strings.Join(shown, "\n")) {
+		before = len(shown)
+		shown = slices.DeleteFunc(slices.Clone(api), func(line string) bool {
+			parts := strings.Split(path.Base(strings.Fields(line)[0]), ".")
+			return !regexp.MustCompile("(" + parts[0] + `\.|` + "`)" + parts[1] + `\b`).MatchString(text.String())
+		})
+	}
+	return shown
 }
 
 func commandNamesAndFlags(t *testing.T) (names []string) {

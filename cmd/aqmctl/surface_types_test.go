@@ -27,7 +27,7 @@ type module map[string]*listedPackage
 
 type listedPackage struct {
 	ImportPath, Name, Dir, Export string
-	GoFiles                       []string
+	GoFiles, Imports              []string
 
 	checked *checkedPackage
 }
@@ -39,7 +39,7 @@ type checkedPackage struct {
 }
 
 var listPackages = sync.OnceValues(func() ([]byte, error) {
-	cmd := exec.Command("go", "list", "-buildvcs=false", "-export", "-deps", "-json=ImportPath,Name,Dir,Export,GoFiles", "aqmctl/...")
+	cmd := exec.Command("go", "list", "-buildvcs=false", "-export", "-deps", "-json=ImportPath,Name,Dir,Export,GoFiles,Imports", "aqmctl/...")
 	cmd.Env, cmd.Stderr = append(os.Environ(), "CGO_ENABLED=0"), os.Stderr
 	return cmd.Output()
 })
@@ -94,14 +94,11 @@ func (p *checkedPackage) inspect(visit func(ast.Node)) {
 	}
 }
 
-// exportedAPI lists all that another module could import.
+// publicPackages are those of docs/embedding.md. Others export names for aqmctl's own use.
+var publicPackages = []string{"", "control", "control/units", "control/controltest", "loader", "userspace", "userspace/metrics", "testenv"}
+
 func (m module) exportedAPI(t *testing.T) (api []string) {
-	for importPath, listed := range m {
-		path, ours := strings.CutPrefix(importPath+"/", "aqmctl/")
-		path = strings.TrimSuffix(path, "/")
-		if !ours || listed.Name == "main" || len(listed.GoFiles) == 0 || slices.Contains(strings.Split(path, "/"), "internal") {
-			continue
-		}
+	for _, path := range publicPackages {
 		scope := m.check(t, path).Scope()
 		for _, name := range scope.Names() {
 			if object := scope.Lookup(name); object.Exported() {

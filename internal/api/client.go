@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"net"
 	"syscall"
-
-	"aqmctl/internal/api/wire"
 )
 
 // The ways in which a request gets no verdict.
@@ -76,16 +74,16 @@ func call[Answer, Request any](ctx context.Context, c *Client, path string, req 
 	if len(body) > MaxRequest {
 		return answer, &Error{Message: fmt.Sprintf("the request is over the limit of %d bytes", MaxRequest), Invalid: true}
 	}
-	reply, err := c.exchange(ctx, wire.Request{Path: path, Body: body})
+	reply, err := c.exchange(ctx, HTTPRequest{Path: path, Body: body})
 	if err != nil {
 		return answer, noVerdict(ctx, err)
 	}
 	switch reply.Status {
-	case wire.OK:
+	case HTTPOK:
 		if err = json.Unmarshal(reply.Body, &answer); err != nil {
 			err = noVerdict(ctx, err)
 		}
-	case wire.Unavailable:
+	case HTTPUnavailable:
 		err = ErrAbsent
 	default:
 		refusal := &Error{}
@@ -100,17 +98,17 @@ func call[Answer, Request any](ctx context.Context, c *Client, path string, req 
 	return answer, err
 }
 
-func (c *Client) exchange(ctx context.Context, request wire.Request) (wire.Answer, error) {
+func (c *Client) exchange(ctx context.Context, request HTTPRequest) (HTTPAnswer, error) {
 	conn, err := c.dial(ctx)
 	if err != nil {
-		return wire.Answer{}, err
+		return HTTPAnswer{}, err
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	if err := request.Write(conn); err != nil {
-		return wire.Answer{}, err
+		return HTTPAnswer{}, err
 	}
-	return wire.ReadAnswer(conn)
+	return ReadAnswer(conn)
 }
 
 func noVerdict(ctx context.Context, err error) error {

@@ -24,15 +24,6 @@ func NoMetrics(address string) error {
 	return fmt.Errorf("this build has no metrics to serve on %s, so turn them off; %s", address, WhereTheRestIs)
 }
 
-// Backend is what the commands need of package userspace.
-type Backend struct {
-	// Open reaches the namespace with the given name or path, or given "" the
-	// process's own. It starts nothing.
-	Open func(netns string) (Daemon, error)
-	// Serve makes this process the daemon, until ctx ends.
-	Serve func(context.Context, ServeOptions) error
-}
-
 // Daemon is a namespace's daemon as a command sees it: one is started when it is
 // needed, and done without when it is dead or hung. A process should have one for
 // a namespace, and use it from one goroutine.
@@ -46,22 +37,6 @@ type Daemon interface {
 	// Ready says why Attach would get no answer.
 	Ready(context.Context) error
 	Close()
-}
-
-// ServeOptions are a daemon's.
-type ServeOptions struct {
-	// Netns is the name or path of the namespace, or "" for the process's own.
-	Netns string
-	// Config is the config file, or "" for config.DefaultPath if that exists.
-	Config string
-	// Metrics is the address to serve metrics on, "off", or "" for the config file's.
-	Metrics string
-	// Exporter is nil in a build that has no metrics.
-	Exporter NewExporter
-	// Autostarted makes the daemon that a command starts. It reads no config
-	// file, logs to the run folder, and exits with its last attachment.
-	Autostarted bool
-	Log         *slog.Logger
 }
 
 // NewExporter returns an exporter that calls read for each scrape, and does not listen yet.

@@ -1,6 +1,6 @@
 package api
 
-import "aqmctl/internal/direction"
+import "aqmctl/internal/queue"
 
 // Pod returns the namespace and name of the pod that the attachment limits.
 func (a Attachment) Pod() (namespace, name string, ok bool) {
@@ -22,7 +22,7 @@ func (a Attachment) Way() string {
 	switch {
 	case a.Source != FromCNI:
 		return string(a.Direction)
-	case a.Direction == direction.Egress:
+	case a.Direction == queue.Egress:
 		return "to pod"
 	}
 	return "from pod"

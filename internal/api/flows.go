@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 )
 
 // PathFlows is the endpoint that takes a FlowsRequest.
@@ -35,13 +35,13 @@ type Traffic struct {
 
 // Use is what a local host, or one of its flows, takes of a direction.
 type Use struct {
-	Interface  string              `json:"interface"`
-	Direction  direction.Direction `json:"direction"`
-	Host       string              `json:"host"`
-	Rate       int64               `json:"rate_bits_per_second"`
-	QueueBytes int64               `json:"queue_bytes"`
-	Dropped    uint64              `json:"dropped"`
-	Marked     uint64              `json:"marked"`
+	Interface  string          `json:"interface"`
+	Direction  queue.Direction `json:"direction"`
+	Host       string          `json:"host"`
+	Rate       int64           `json:"rate_bits_per_second"`
+	QueueBytes int64           `json:"queue_bytes"`
+	Dropped    uint64          `json:"dropped"`
+	Marked     uint64          `json:"marked"`
 	// Flows is a host's number of them.
 	Flows int `json:"flows,omitempty"`
 }

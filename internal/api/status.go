@@ -6,7 +6,7 @@ package api
 import (
 	"time"
 
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 )
 
 // Version is the version of the JSON that commands print.
@@ -45,11 +45,11 @@ type Status struct {
 
 // Attachment is one managed direction of one interface.
 type Attachment struct {
-	Interface string              `json:"interface"`
-	Direction direction.Direction `json:"direction"`
-	Source    Source              `json:"source"`
-	Labels    map[string]string   `json:"labels,omitempty"`
-	Since     time.Time           `json:"since"`
+	Interface string            `json:"interface"`
+	Direction queue.Direction   `json:"direction"`
+	Source    Source            `json:"source"`
+	Labels    map[string]string `json:"labels,omitempty"`
+	Since     time.Time         `json:"since"`
 	// Until is when settings given with --for are undone.
 	Until    time.Time `json:"until,omitzero"`
 	State    State     `json:"state"`

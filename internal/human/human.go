@@ -1,5 +1,5 @@
-// Package human spells figures and foreign text for a person at a terminal. What
-// it writes is rounded, and not meant to be read back.
+// Package human is text for a person at a terminal: figures, which are rounded and not
+// meant to be read back, foreign text made safe to show, and the word that was meant.
 package human
 
 import (

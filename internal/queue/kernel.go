@@ -2,8 +2,6 @@ package queue
 
 import (
 	"context"
-
-	"aqmctl/internal/direction"
 )
 
 // Kernel is the traffic control of one network namespace. Its methods may be
@@ -20,9 +18,9 @@ type Kernel interface {
 
 	// Plan works out what attaching would displace, and refuses what must stay. It
 	// changes nothing.
-	Plan(dev Device, dir direction.Direction, shape Shape, replace bool) (Record, error)
+	Plan(dev Device, dir Direction, shape Shape, replace bool) (Record, error)
 	// Foresee returns the warnings that a queue of that shape would have.
-	Foresee(dev Device, dir direction.Direction, shape Shape) []string
+	Foresee(dev Device, dir Direction, shape Shape) []string
 	// Attach builds what Plan made rec for. If it fails, the device is as it was.
 	Attach(rec Record, shape Shape, id Identity) (Queue, error)
 	// Adopt takes over a queue that another process left, and loses no packet.

@@ -24,18 +24,18 @@ type Queue interface {
 	// Mend puts right what someone else has changed, and names it.
 	Mend() (changed string, err error)
 
-	// NeedsTending makes no system call, and says when to call Tend, which adds
+	// PollTending makes no system call, and says when to call Tend, which adds
 	// lanes, looks up hosts and corrects a modelled backlog.
-	NeedsTending(now Instant) bool
+	PollTending(now Instant) bool
 	Tend() error
 
 	Status() Status
 	// Flows watches for a while, and returns the flows that sent.
 	Flows(ctx context.Context, window time.Duration) ([]Flow, error)
 
-	// Bequeath lets the program that this process executes next go on with all
+	// KeepAcrossExec lets the program that this process executes next go on with all
 	// that is known of the flows, so that it reorders none.
-	Bequeath()
+	KeepAcrossExec()
 	// Close lets go. The queue stays, on the program's own rule.
 	Close()
 }

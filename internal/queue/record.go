@@ -3,17 +3,15 @@ package queue
 import (
 	"encoding/json"
 	"fmt"
-
-	"aqmctl/internal/direction"
 )
 
 // Record is all that Detach needs to undo an attachment, however far it got.
 // Store it, as JSON, before calling Attach.
 type Record struct {
 	// Interface is the name at the time. Index finds the device after a rename.
-	Interface string              `json:"interface"`
-	Index     int                 `json:"index"`
-	Direction direction.Direction `json:"direction"`
+	Interface string    `json:"interface"`
+	Index     int       `json:"index"`
+	Direction Direction `json:"direction"`
 	// DeviceKind and Address tell the device from a later one with its index.
 	DeviceKind string `json:"device_kind,omitempty"`
 	Address    string `json:"address,omitempty"`
@@ -37,7 +35,7 @@ type Record struct {
 }
 
 func (r Record) Validate() error {
-	if r.Index <= 0 || r.Direction != direction.Egress && r.Direction != direction.Ingress {
+	if r.Index <= 0 || r.Direction != Egress && r.Direction != Ingress {
 		return fmt.Errorf("the record of %q is damaged: it has index %d and direction %q", r.Interface, r.Index, r.Direction)
 	}
 	return nil

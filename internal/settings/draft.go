@@ -3,14 +3,13 @@ package settings
 import (
 	"aqmctl/control"
 	"aqmctl/control/units"
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 )
 
 // draft is one direction's settings, each valid in itself, before they meet a
 // device.
 type draft struct {
-	dir   direction.Direction
+	dir   queue.Direction
 	given Given
 
 	rate          rateSetting
@@ -30,13 +29,13 @@ type draft struct {
 
 // readDrafts checks every key and value, also those of a direction that is off,
 // and returns a draft for each direction.
-func readDrafts(given Given) (map[direction.Direction]*draft, error) {
+func readDrafts(given Given) (map[queue.Direction]*draft, error) {
 	given, err := given.canonical()
 	if err != nil {
 		return nil, err
 	}
-	drafts := map[direction.Direction]*draft{}
-	for _, dir := range direction.Both() {
+	drafts := map[queue.Direction]*draft{}
+	for _, dir := range queue.Directions() {
 		if drafts[dir], err = readDraft(given, dir); err != nil {
 			return nil, err
 		}
@@ -56,7 +55,7 @@ func readDrafts(given Given) (map[direction.Direction]*draft, error) {
 	return drafts, nil
 }
 
-func readDraft(given Given, dir direction.Direction) (*draft, error) {
+func readDraft(given Given, dir queue.Direction) (*draft, error) {
 	a, err := given.algorithm(dir)
 	if err != nil {
 		return nil, err
@@ -100,7 +99,7 @@ func readDraft(given Given, dir direction.Direction) (*draft, error) {
 	return d, nil
 }
 
-func (g Given) algorithm(dir direction.Direction) (*control.Algorithm, error) {
+func (g Given) algorithm(dir queue.Direction) (*control.Algorithm, error) {
 	key, name, ok := g.lookup(dir, "algo")
 	if !ok {
 		return control.Algorithms()[0], nil

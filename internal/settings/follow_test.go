@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
-	"aqmctl/control"
+	"aqmctl/control/follow"
 	"aqmctl/control/units"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 )
 
 func TestWhichDirectionFollowsAndFromWhere(t *testing.T) {
@@ -23,20 +23,20 @@ func TestWhichDirectionFollowsAndFromWhere(t *testing.T) {
 		"rate=auto min-rate=2gbit ingress.rate=9mbit ingress.max-rate=off": {{true, 2000 * m}, {false, 9 * m}},
 		"rate=5mbit ingress.rate=9mbit reflectors=192.0.2.1,2001:db8::1":   {{false, 5 * m}, {false, 9 * m}},
 	} {
-		for i, dir := range direction.Both() {
+		for i, dir := range queue.Directions() {
 			e := resolved(t, given, dir, ethernet)
 			if got := (side{e.Following.On, e.Rate}); got != want[i] {
 				t.Errorf("%s, %s: %v, want %v", given, dir, got, want[i])
 			}
 		}
 	}
-	if start := control.NewFollower(0, 0, 0, true).Step(0, 0); start != autoStart {
+	if start := follow.NewFollower(0, 0, 0, true).Step(0, 0); start != autoStart {
 		t.Errorf("the law starts at %v", start)
 	}
 }
 
 func TestFollowingIsSpeltAsItIsRead(t *testing.T) {
-	got := resolved(t, "rate=auto min-rate=1M reflectors=::ffff:192.0.2.1,192.0.2.1,2001:DB8::1", direction.Egress, tun).Strings()
+	got := resolved(t, "rate=auto min-rate=1M reflectors=::ffff:192.0.2.1,192.0.2.1,2001:DB8::1", queue.Egress, tun).Strings()
 	for key, want := range pairs(t, "rate=auto min-rate=1mbit max-rate=none reflectors=192.0.2.1,2001:db8::1") {
 		if got[key] != want {
 			t.Errorf("%s=%s, want %s", key, got[key], want)
@@ -70,7 +70,7 @@ func TestWrongFollowingIsRefused(t *testing.T) {
 
 func TestEveryAlgorithmCanFollowAnyRate(t *testing.T) {
 	for _, name := range AlgorithmNames() {
-		e := resolved(t, "rate=auto link=docsis algo="+name, direction.Egress, ethernet)
+		e := resolved(t, "rate=auto link=docsis algo="+name, queue.Egress, ethernet)
 		for rate := 200 * units.Kbit; rate <= 100*units.Gbit; rate *= 3 {
 			if at, err := e.At(rate); err != nil || at.Rate != rate || at.Params.Link().Rate > rate {
 				t.Errorf("%s at %v: %v", name, rate, err)

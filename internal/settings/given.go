@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 )
 
 // Given is what the user said. A key may start with "egress." or "ingress."; a
@@ -64,7 +64,7 @@ func longestValue(key string) int {
 // hyphen after the direction.
 func CanonicalKey(key string) string {
 	key = strings.ReplaceAll(strings.ToLower(strings.TrimSpace(key)), "_", "-")
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		if name, ok := strings.CutPrefix(key, string(dir)+"-"); ok {
 			return dir.Key(name)
 		}
@@ -73,28 +73,28 @@ func CanonicalKey(key string) string {
 }
 
 // Manages reports whether a direction has a rate.
-func (g Given) Manages(dir direction.Direction) bool {
+func (g Given) Manages(dir queue.Direction) bool {
 	_, rate, ok := g.lookup(dir, "rate")
 	return ok && !strings.EqualFold(strings.TrimSpace(rate), "off")
 }
 
 // ManagesAny reports whether either direction has a rate.
-func (g Given) ManagesAny() bool { return slices.ContainsFunc(direction.Both(), g.Manages) }
+func (g Given) ManagesAny() bool { return slices.ContainsFunc(queue.Directions(), g.Manages) }
 
 // StatesRate reports whether a rate is given at all, even as off.
 func (g Given) StatesRate() bool {
-	return slices.ContainsFunc(direction.Both(), func(dir direction.Direction) bool {
+	return slices.ContainsFunc(queue.Directions(), func(dir queue.Direction) bool {
 		_, _, ok := g.lookup(dir, "rate")
 		return ok
 	})
 }
 
 // lookup returns the value of a name in one direction, and the key it is under.
-func (g Given) lookup(dir direction.Direction, name string) (key, value string, ok bool) {
+func (g Given) lookup(dir queue.Direction, name string) (key, value string, ok bool) {
 	if value, ok = g[dir.Key(name)]; ok {
 		return dir.Key(name), value, true
 	}
-	if isRate(name) && dir == direction.Ingress {
+	if isRate(name) && dir == queue.Ingress {
 		return dir.Key(name), "", false
 	}
 	value, ok = g[name]
@@ -116,8 +116,8 @@ func (g Given) sortedKeys() []string { return slices.Sorted(maps.Keys(g)) }
 
 // CutDirection takes apart a key that starts with a direction. Any other key is
 // all name.
-func CutDirection(key string) (dir direction.Direction, name string, ok bool) {
-	for _, dir := range direction.Both() {
+func CutDirection(key string) (dir queue.Direction, name string, ok bool) {
+	for _, dir := range queue.Directions() {
 		if name, ok := strings.CutPrefix(key, dir.Key("")); ok {
 			return dir, name, true
 		}
@@ -126,20 +126,20 @@ func CutDirection(key string) (dir direction.Direction, name string, ok bool) {
 }
 
 // splitKey returns the directions that a key covers, and its name.
-func splitKey(key string) ([]direction.Direction, string) {
+func splitKey(key string) ([]queue.Direction, string) {
 	if dir, name, ok := CutDirection(key); ok {
-		return []direction.Direction{dir}, name
+		return []queue.Direction{dir}, name
 	}
 	if isRate(key) {
-		return []direction.Direction{direction.Egress}, key
+		return []queue.Direction{queue.Egress}, key
 	}
-	return direction.Both(), key
+	return queue.Directions(), key
 }
 
 // synonyms returns the keys that mean the same as key, itself included.
 func synonyms(key string) []string {
-	if dir, name, _ := CutDirection(key); isRate(name) && dir != direction.Ingress {
-		return []string{name, direction.Egress.Key(name)}
+	if dir, name, _ := CutDirection(key); isRate(name) && dir != queue.Ingress {
+		return []string{name, queue.Egress.Key(name)}
 	}
 	return []string{key}
 }

@@ -6,9 +6,8 @@ import (
 	"strings"
 
 	"aqmctl/control"
-	"aqmctl/internal/direction"
-	"aqmctl/internal/reserved"
-	"aqmctl/internal/spelling"
+	"aqmctl/internal/human"
+	"aqmctl/internal/queue"
 )
 
 // AlgorithmNames lists the values of algo, the default first.
@@ -25,7 +24,7 @@ func parseAlgorithm(name string) (*control.Algorithm, error) {
 	if err == nil {
 		return a, nil
 	}
-	if meant, near := spelling.Nearest(strings.ToLower(name), AlgorithmNames()); near {
+	if meant, near := human.Nearest(strings.ToLower(name), AlgorithmNames()); near {
 		return nil, fmt.Errorf("%w (did you mean %s?)", err, meant)
 	}
 	return nil, err
@@ -44,7 +43,7 @@ func checkKey(key string, inUse []*control.Algorithm) error {
 	if hint, ok := keyHint(name); ok {
 		return invalidf(key, "unknown key: %s", hint)
 	}
-	if reserved.Key(name) {
+	if control.ReservedKey(name) {
 		return invalidf(key, "this key is reserved, and is not a setting: leave it out")
 	}
 	var owners, known []string
@@ -65,9 +64,9 @@ func checkKey(key string, inUse []*control.Algorithm) error {
 		}
 	}
 	for _, k := range slices.Clone(known) {
-		known = append(known, direction.Egress.Key(k), direction.Ingress.Key(k))
+		known = append(known, queue.Egress.Key(k), queue.Ingress.Key(k))
 	}
-	meant, near := spelling.Nearest(key, known)
+	meant, near := human.Nearest(key, known)
 	if near {
 		return invalidf(key, "unknown key: did you mean %s?", meant)
 	}

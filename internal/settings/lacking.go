@@ -1,11 +1,11 @@
 package settings
 
-import "aqmctl/internal/direction"
+import "aqmctl/internal/queue"
 
 // Lacking returns the name of an algorithm that is asked for and that this
 // program does not have, as when another program's settings are in the journal.
 func (g Given) Lacking() (name string, ok bool) {
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		if _, err := g.algorithm(dir); err != nil {
 			return g.AlgorithmName(dir), true
 		}
@@ -14,7 +14,7 @@ func (g Given) Lacking() (name string, ok bool) {
 }
 
 // AlgorithmName returns the algorithm that a direction asks for, known or not.
-func (g Given) AlgorithmName(dir direction.Direction) string {
+func (g Given) AlgorithmName(dir queue.Direction) string {
 	if _, name, ok := g.lookup(dir, "algo"); ok {
 		return name
 	}

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"aqmctl/control"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 )
 
 // unset, as a value in a patch, takes back what was given for the key.
@@ -64,7 +64,7 @@ func (g Given) remove(key string, wholly bool) {
 }
 
 // narrow turns a bare key into one direction's, unless that has its own.
-func (g Given) narrow(name, value string, dir direction.Direction) {
+func (g Given) narrow(name, value string, dir queue.Direction) {
 	delete(g, name)
 	if _, ok := g[dir.Key(name)]; !ok {
 		g[dir.Key(name)] = value
@@ -74,8 +74,8 @@ func (g Given) narrow(name, value string, dir direction.Direction) {
 // dropOldAlgorithms removes, of the kept keys, those that belong to an algorithm
 // that a direction has left.
 func (g Given) dropOldAlgorithms(before, kept, changes Given) error {
-	stayed := map[direction.Direction]*control.Algorithm{}
-	for _, dir := range direction.Both() {
+	stayed := map[queue.Direction]*control.Algorithm{}
+	for _, dir := range queue.Directions() {
 		now, err := g.algorithm(dir)
 		if err != nil {
 			return err
@@ -87,7 +87,7 @@ func (g Given) dropOldAlgorithms(before, kept, changes Given) error {
 	}
 	for _, key := range kept.sortedKeys() {
 		dirs, name := splitKey(key)
-		staying := slices.DeleteFunc(slices.Clone(dirs), func(dir direction.Direction) bool { return stayed[dir] == nil })
+		staying := slices.DeleteFunc(slices.Clone(dirs), func(dir queue.Direction) bool { return stayed[dir] == nil })
 		if isCommon(name) || len(staying) == len(dirs) {
 			continue
 		}

@@ -10,7 +10,6 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/control/units"
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 )
 
@@ -63,7 +62,7 @@ type Effective struct {
 
 // Resolve derives one direction's settings. managed is false, with no error, if
 // the direction has no rate.
-func Resolve(given Given, dir direction.Direction, dev Device) (e Effective, managed bool, err error) {
+func Resolve(given Given, dir queue.Direction, dev Device) (e Effective, managed bool, err error) {
 	drafts, err := readDrafts(given)
 	if err != nil {
 		return Effective{}, false, err
@@ -86,7 +85,7 @@ func Check(given Given) error {
 	if err != nil {
 		return err
 	}
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		if d := drafts[dir]; d.rate != (rateSetting{}) {
 			if err := d.checkAnywhere(); err != nil {
 				return err
@@ -125,7 +124,7 @@ func (d *draft) resolve(dev Device) (Effective, error) {
 	if err != nil {
 		return Effective{}, err
 	}
-	charge := d.dir == direction.Ingress && !dev.Pod
+	charge := d.dir == queue.Ingress && !dev.Pod
 	if d.chargeDrops != nil {
 		charge = *d.chargeDrops
 	}

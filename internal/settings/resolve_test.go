@@ -11,7 +11,7 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/control/units"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 )
 
 var (
@@ -28,7 +28,7 @@ func pairs(t *testing.T, line string) Given {
 	return g
 }
 
-func resolved(t *testing.T, line string, dir direction.Direction, dev Device) Effective {
+func resolved(t *testing.T, line string, dir queue.Direction, dev Device) Effective {
 	t.Helper()
 	e, managed, err := Resolve(pairs(t, line), dir, dev)
 	if err != nil || !managed {
@@ -55,7 +55,7 @@ func TestResolve(t *testing.T) {
 		{"rate=9mbit ingress.rate=9mbit algo=wdse ingress.algo=red window=16 max-p=0.2", "window=16", "max-p=0.2"},
 		{"rate=9mbit ingress.rate=9mbit link=DOCSIS egress.mpu=0 ingress.overhead=-4", "link=docsis overhead=18 mpu=0", "overhead=-4 mpu=64"},
 	} {
-		for dir, wants := range map[direction.Direction]string{direction.Egress: c.egress, direction.Ingress: c.ingress} {
+		for dir, wants := range map[queue.Direction]string{queue.Egress: c.egress, queue.Ingress: c.ingress} {
 			given := pairs(t, c.given)
 			e, managed, err := Resolve(given, dir, ethernet)
 			if err != nil || managed != (wants != "") || managed != given.Manages(dir) {
@@ -88,7 +88,7 @@ func TestRefusalsNameCauseAndMend(t *testing.T) {
 		"rate=20mbit target=20ms limit=10ms":              {"limit", "under the target"},
 		"rate=20mbit egress.limit=1p target=1us":          {"egress.limit", "two full packets"},
 	} {
-		_, _, err := Resolve(pairs(t, given), direction.Egress, ethernet)
+		_, _, err := Resolve(pairs(t, given), queue.Egress, ethernet)
 		for _, err := range []error{err, Check(pairs(t, given))} {
 			for _, part := range parts {
 				if !errors.Is(err, ErrInvalid) || !strings.Contains(err.Error(), part) {
@@ -101,26 +101,26 @@ func TestRefusalsNameCauseAndMend(t *testing.T) {
 
 func TestARelativeRateNeedsASpeed(t *testing.T) {
 	given := pairs(t, "rate=90%")
-	if _, _, err := Resolve(given, direction.Egress, tun); !errors.Is(err, ErrInvalid) || Check(given) != nil {
+	if _, _, err := Resolve(given, queue.Egress, tun); !errors.Is(err, ErrInvalid) || Check(given) != nil {
 		t.Errorf("on a device with no speed: %v; with no device: %v", err, Check(given))
 	}
 }
 
 func TestFraming(t *testing.T) {
 	cost := func(given string, dev Device, ip units.Size) units.Size {
-		return resolved(t, "rate=831kbit "+given, direction.Egress, dev).Framing.Cost(ip+dev.Header, dev.Header)
+		return resolved(t, "rate=831kbit "+given, queue.Egress, dev).Framing.Cost(ip+dev.Header, dev.Header)
 	}
 	if a, b := cost("link=pppoe-ptm", ethernet, 1000), cost("link=pppoe-ptm", tun, 1000); a != b {
 		t.Errorf("a packet costs %v on Ethernet and %v on a TUN", a, b)
 	}
-	if a, b := resolved(t, "rate=1mbit link=pppoe-ptm,ether-vlan,noatm", direction.Egress, tun), resolved(t, "rate=1mbit overhead=34", direction.Egress, tun); a.Framing != b.Framing {
+	if a, b := resolved(t, "rate=1mbit link=pppoe-ptm,ether-vlan,noatm", queue.Egress, tun), resolved(t, "rate=1mbit overhead=34", queue.Egress, tun); a.Framing != b.Framing {
 		t.Errorf("%+v differs from %+v", a.Framing, b.Framing)
 	}
 	const atm = "link=atm overhead=10"
 	if small, large := cost(atm, tun, 28), cost(atm, tun, 1478); small != 53 || large != 1643 {
 		t.Errorf("packets cost %v and %v", small, large)
 	}
-	framed, raw := resolved(t, "rate=831kbit "+atm, direction.Egress, tun).Params, resolved(t, "rate=831kbit", direction.Egress, tun).Params
+	framed, raw := resolved(t, "rate=831kbit "+atm, queue.Egress, tun).Params, resolved(t, "rate=831kbit", queue.Egress, tun).Params
 	if target := framed.Target().Time(0, 0); target < 15800*time.Microsecond || target <= raw.Target().Time(0, 0) {
 		t.Errorf("the target is %v, and %v with no framing", target, raw.Target())
 	}
@@ -155,7 +155,7 @@ func FuzzResolve(f *testing.F) {
 		managed := false
 		given, err := ParsePairs(strings.Split(line, " "))
 		if err == nil {
-			e, managed, err = Resolve(given, direction.Egress, ethernet)
+			e, managed, err = Resolve(given, queue.Egress, ethernet)
 		}
 		if err != nil && (!errors.Is(err, ErrInvalid) || strings.ContainsFunc(err.Error(), unicode.IsControl)) {
 			t.Fatalf("%q", err)
@@ -163,7 +163,7 @@ func FuzzResolve(f *testing.F) {
 		if !managed {
 			return
 		}
-		again, _, err := Resolve(e.Strings(), direction.Egress, ethernet)
+		again, _, err := Resolve(e.Strings(), queue.Egress, ethernet)
 		if err != nil || again.Framing != e.Framing || !maps.Equal(again.Params.Strings(), e.Params.Strings()) {
 			t.Fatalf("%v does not read back: %v", e.Strings(), err)
 		}

@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/human"
 	"aqmctl/internal/queue"
-	"aqmctl/internal/spelling"
 )
 
 // A term is one match or action of a rule.
@@ -104,7 +104,7 @@ func cutValue(words []string) (value string, rest []string) {
 }
 
 func notOneOf(word string, known []string) error {
-	if meant, near := spelling.Nearest(word, known); near {
+	if meant, near := human.Nearest(word, known); near {
 		return fmt.Errorf("%.40q is not one of %s (did you mean %s?)", word, strings.Join(known, ", "), meant)
 	}
 	return fmt.Errorf("%.40q is not one of %s", word, strings.Join(known, ", "))

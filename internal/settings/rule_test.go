@@ -14,7 +14,6 @@ import (
 	"pgregory.net/rapid"
 
 	"aqmctl/control/units"
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 )
 
@@ -104,7 +103,7 @@ var anyRule = rapid.Custom(func(t *rapid.T) (r queue.Rule) {
 func TestPatchedRulesFollowAModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		given := Given{"rate": "9mbit", "ingress.rate": "9mbit"}
-		model := map[direction.Direction]map[string]queue.Rule{direction.Egress: {}, direction.Ingress: {}}
+		model := map[queue.Direction]map[string]queue.Rule{queue.Egress: {}, queue.Ingress: {}}
 		for range rapid.IntRange(1, 8).Draw(t, "patches") {
 			rule := anyRule.Draw(t, "rule")
 			rule.Name = rapid.SampledFrom([]string{"a", "a-1", "b"}).Draw(t, "name")
@@ -153,10 +152,10 @@ func TestTheMostRulesIsForEachDirection(t *testing.T) {
 func TestChargeDropsIsForALine(t *testing.T) {
 	pod := ethernet
 	pod.Pod = true
-	if resolved(t, "ingress.rate=9mbit", direction.Ingress, pod).ChargeDrops {
+	if resolved(t, "ingress.rate=9mbit", queue.Ingress, pod).ChargeDrops {
 		t.Error("a pod is charged for drops")
 	}
-	if !resolved(t, "ingress.rate=9mbit charge-drops=on", direction.Ingress, pod).ChargeDrops {
+	if !resolved(t, "ingress.rate=9mbit charge-drops=on", queue.Ingress, pod).ChargeDrops {
 		t.Error("a pod cannot ask to be")
 	}
 }
@@ -169,14 +168,14 @@ func FuzzRule(f *testing.F) {
 		f.Add("name", seed)
 	}
 	f.Fuzz(func(t *testing.T, name, text string) {
-		e, _, err := Resolve(Given{"rate": "9mbit", "rule." + name: text}, direction.Egress, ethernet)
+		e, _, err := Resolve(Given{"rate": "9mbit", "rule." + name: text}, queue.Egress, ethernet)
 		if err != nil {
 			if !errors.Is(err, ErrInvalid) || strings.ContainsFunc(err.Error(), unicode.IsControl) {
 				t.Fatalf("%q", err)
 			}
 			return
 		}
-		if again, _, err := Resolve(e.Strings(), direction.Egress, ethernet); err != nil || !reflect.DeepEqual(again.Policy, e.Policy) {
+		if again, _, err := Resolve(e.Strings(), queue.Egress, ethernet); err != nil || !reflect.DeepEqual(again.Policy, e.Policy) {
 			t.Fatalf("%v does not read back: %v", e.Strings(), err)
 		}
 	})

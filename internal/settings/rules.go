@@ -7,7 +7,6 @@ import (
 	"strings"
 	"sync"
 
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 )
 
@@ -34,7 +33,7 @@ func isOff(value string) bool {
 
 // rules returns those of one direction, in the order of their names. It also reads
 // a bare rule that the direction's own overrides, so that no mistake hides there.
-func (g Given) rules(dir direction.Direction) ([]queue.Rule, error) {
+func (g Given) rules(dir queue.Direction) ([]queue.Rule, error) {
 	byName := map[string]queue.Rule{}
 	keys := g.sortedKeys()
 	for _, prefix := range []string{rulePrefix, dir.Key(rulePrefix)} {

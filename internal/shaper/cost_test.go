@@ -9,8 +9,8 @@ import (
 
 	"aqmctl/control"
 	"aqmctl/internal/queue"
+	"aqmctl/internal/shaper/tick"
 	"aqmctl/internal/testkit"
-	"aqmctl/internal/tick"
 )
 
 // stepper is a wire whose ticks the test takes, each after the same arrivals.
@@ -40,11 +40,11 @@ func (s *stepper) offer(packets int) {
 	}
 }
 
-// step leaves out the chores, which go on beside a tick.
+// step leaves out the tending, which goes on beside a tick.
 func (s *stepper) step() {
 	now := queue.Now()
 	s.ticker.Tick(now, s.work)
-	s.queue.NeedsTending(now)
+	s.queue.PollTending(now)
 }
 
 // Not parallel: the count is of the whole process.

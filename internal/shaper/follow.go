@@ -7,18 +7,17 @@ import (
 	"time"
 
 	"aqmctl/control/units"
-	"aqmctl/internal/direction"
 	"aqmctl/internal/human"
-	"aqmctl/internal/line"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
+	"aqmctl/internal/shaper/sensor"
 )
 
 // A watch is a shaper as its line's watcher sees it. One that has been replaced
 // changes nothing.
 type watch struct {
 	shaper  *Shaper
-	watcher *line.Watcher
+	watcher *sensor.Watcher
 
 	// These are guarded by Shaper.mu.
 	bytes, packets uint64
@@ -52,8 +51,8 @@ func (s *Shaper) watchLine() {
 		return // no line lies beyond a pod's limit
 	}
 	s.watch = &watch{shaper: s}
-	s.watch.watcher = line.Watch(s.watch, line.Config{
-		Index: s.dev.Index, Inbound: s.record.Direction == direction.Ingress, Rate: s.inForce.rate,
+	s.watch.watcher = sensor.Watch(s.watch, sensor.Config{
+		Index: s.dev.Index, Inbound: s.record.Direction == queue.Ingress, Rate: s.inForce.rate,
 		Follow: f.On, Least: f.Least, Most: f.Most, Reflectors: f.Reflectors, Exempt: s.given.Policy.Exempt,
 	})
 }
@@ -69,7 +68,7 @@ func (s *Shaper) unwatch() {
 func (s *Shaper) resume() {
 	_ = s.change(func() error {
 		if found, f := s.queue.FoundRate(), s.given.Following; found > 0 && f.On {
-			s.choreErr = s.refit(s.dev, s.given, f.Hold(found))
+			s.tendErr = s.refit(s.dev, s.given, f.Hold(found))
 		}
 		s.watchLine()
 		return nil
@@ -94,7 +93,7 @@ func (w *watch) Within(f func() error) error {
 	return w.shaper.change(func() error { return w.shaper.loop.kernel.Inside(f) })
 }
 
-func (w *watch) Carried() line.Count {
+func (w *watch) Carried() sensor.Count {
 	w.shaper.mu.Lock()
 	defer w.shaper.mu.Unlock()
 	return w.count()
@@ -102,14 +101,14 @@ func (w *watch) Carried() line.Count {
 
 // count adds what has crossed the line: all that was offered on the way in, and
 // what has left the queue on the way out.
-func (w *watch) count() line.Count {
+func (w *watch) count() sensor.Count {
 	s, now := w.shaper, queue.Now()
 	if s.watch != w {
-		return line.Count{Bytes: w.carried, Packets: w.packets}
+		return sensor.Count{Bytes: w.carried, Packets: w.packets}
 	}
 	latest := s.queue.Latest(now)
 	bytes, packets := latest.Admitted, latest.AdmittedPackets
-	if s.record.Direction == direction.Ingress {
+	if s.record.Direction == queue.Ingress {
 		bytes, packets = bytes+latest.DroppedBytes, packets+latest.Dropped
 	} else {
 		bytes -= min(bytes, uint64(max(latest.Bytes-s.inForce.rate.Size(max(now.Sub(latest.At), 0)), 0)))
@@ -120,7 +119,7 @@ func (w *watch) count() line.Count {
 		w.carried += size * s.given.Framing.Cost(mean, s.dev.Header) / mean
 		w.bytes, w.packets = bytes, packets
 	}
-	return line.Count{Bytes: w.carried, Packets: w.packets}
+	return sensor.Count{Bytes: w.carried, Packets: w.packets}
 }
 
 // leastFrame is a bare acknowledgement.

@@ -4,15 +4,15 @@ import (
 	"fmt"
 
 	"aqmctl/control/units"
-	"aqmctl/internal/direction"
 	"aqmctl/internal/human"
-	"aqmctl/internal/line"
+	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
+	"aqmctl/internal/shaper/sensor"
 )
 
 // reportLine adds the line's state and warnings. The caller holds mu.
 func (s *Shaper) reportLine(r *Report) {
-	if r.Line = (line.Status{State: line.Fixed, Source: line.NoSource}); s.watch == nil {
+	if r.Line = (sensor.Status{State: sensor.Fixed, Source: sensor.NoSource}); s.watch == nil {
 		return
 	}
 	r.Line = s.watch.watcher.Status()
@@ -21,8 +21,8 @@ func (s *Shaper) reportLine(r *Report) {
 	}
 	if carries := r.Line.Carries; carries > 0 {
 		key := "rate"
-		if s.record.Direction == direction.Ingress {
-			key = direction.Ingress.Key(key)
+		if s.record.Direction == queue.Ingress {
+			key = queue.Ingress.Key(key)
 		}
 		r.Warnings = append(r.Warnings, fmt.Sprintf(
 			"the rate is above the line's, which seems to carry %s, so the queue is in the modem: set %s=%v, or %[2]s=auto to follow the line",

@@ -9,17 +9,18 @@ import (
 	"sync/atomic"
 	"time"
 
+	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
-	"aqmctl/internal/tick"
+	"aqmctl/internal/shaper/tick"
 )
 
 // Loop ticks any number of shapers from one timer.
 type Loop struct {
-	kernel      queue.Kernel
-	timer       *timer // set only under mu
-	running     sync.WaitGroup
-	scratch     *tick.Scratch
-	bequeathing atomic.Bool
+	kernel         queue.Kernel
+	timer          *machine.Timer // set only under mu
+	running        sync.WaitGroup
+	scratch        *tick.Scratch
+	keepAcrossExec atomic.Bool
 
 	mu      sync.Mutex
 	shapers []*Shaper
@@ -31,23 +32,23 @@ func NewLoop(kernel queue.Kernel) (*Loop, error) {
 	if err := kernel.Expect(0); err != nil {
 		return nil, err
 	}
-	timer, err := newTimer()
+	timer, err := machine.NewTimer()
 	if err != nil {
 		return nil, err
 	}
 	l := &Loop{kernel: kernel, timer: timer, scratch: tick.NewScratch()}
-	l.running.Go(func() { timer.run(l.tickDue) })
+	l.running.Go(func() { timer.Run(l.tickDue) })
 	l.running.Go(l.answerAlarms)
 	return l, nil
 }
 
-// Bequeath has each shaper that is closed from now on leave what it knows of its
+// KeepAcrossExec has each shaper that is closed from now on leave what it knows of its
 // flows to the program that this process executes next.
-func (l *Loop) Bequeath() { l.bequeathing.Store(true) }
+func (l *Loop) KeepAcrossExec() { l.keepAcrossExec.Store(true) }
 
 // Close stops the loop and closes the shapers that are left.
 func (l *Loop) Close() {
-	l.timer.close()
+	l.timer.Close()
 	l.kernel.Silence()
 	l.running.Wait()
 
@@ -73,7 +74,7 @@ func (l *Loop) tickDue() {
 		}
 		next = min(next, s.due)
 	}
-	l.timer.set(next)
+	l.timer.Set(next)
 }
 
 func (l *Loop) answerAlarms() {
@@ -93,11 +94,11 @@ func (l *Loop) wake(id uint32) {
 	defer l.mu.Unlock()
 	for _, s := range l.shapers {
 		if s.id == id {
-			s.rouse()
+			s.wake()
 			s.due = 0
 		}
 	}
-	l.timer.set(0)
+	l.timer.Set(0)
 }
 
 func (l *Loop) newID() uint32 {

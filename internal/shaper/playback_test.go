@@ -7,10 +7,9 @@ import (
 	"time"
 
 	"aqmctl/control"
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
+	"aqmctl/internal/shaper/tick"
 	"aqmctl/internal/testkit"
-	"aqmctl/internal/tick"
 )
 
 // tape stands between a tick and a live queue, and notes all that is read and
@@ -69,7 +68,7 @@ func TestPlayingBackWhatTheTickReadGivesItsDecisions(t *testing.T) {
 	w := newWire(t, keys)
 	w.loop.remove(w.Shaper)
 	e := resolve(t, w.device, keys)
-	config, work := configOf(e, ShapeOf(e, direction.Egress), w.device), tick.NewScratch()
+	config, work := configOf(e, ShapeOf(e, queue.Egress), w.device), tick.NewScratch()
 
 	recorded, times := &tape{Memory: w.queue, live: true}, []queue.Instant{queue.Now()}
 	ticker := tick.New(recorded, config, times[0])
@@ -101,7 +100,7 @@ func TestLawThatPanicsTakesNoOtherLinkWithIt(t *testing.T) {
 	far, err := w.loop.kernel.Device("far")
 	must(t, err)
 	e := resolve(t, far, "rate=5mbit")
-	record, err := w.loop.kernel.Plan(far, direction.Ingress, ShapeOf(e, direction.Ingress), false)
+	record, err := w.loop.kernel.Plan(far, queue.Ingress, ShapeOf(e, queue.Ingress), false)
 	must(t, err)
 	other, err := w.loop.Attach(record, far, e, hashKey)
 	must(t, err)

@@ -2,9 +2,9 @@ package shaper
 
 import (
 	"aqmctl/control/units"
-	"aqmctl/internal/line"
 	"aqmctl/internal/queue"
-	"aqmctl/internal/tick"
+	"aqmctl/internal/shaper/sensor"
+	"aqmctl/internal/shaper/tick"
 )
 
 // Report is the state of a shaper at one moment.
@@ -13,7 +13,7 @@ type Report struct {
 	tick.State
 	// Rate is the one that is given or followed.
 	Rate units.Rate
-	Line line.Status
+	Line sensor.Status
 }
 
 // Report reads the shaper's state. A closed shaper reports nothing.
@@ -28,8 +28,8 @@ func (s *Shaper) Report() (r Report) {
 		if s.mended != "" {
 			r.Warnings = append(r.Warnings, s.mended)
 		}
-		if s.choreErr != nil {
-			r.Warnings = append(r.Warnings, s.choreErr.Error())
+		if s.tendErr != nil {
+			r.Warnings = append(r.Warnings, s.tendErr.Error())
 		}
 		return nil
 	})

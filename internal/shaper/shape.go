@@ -3,20 +3,19 @@ package shaper
 import (
 	"math"
 
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
-	"aqmctl/internal/tick"
+	"aqmctl/internal/shaper/tick"
 )
 
 // ShapeOf returns what the settings ask of a queue.
-func ShapeOf(e settings.Effective, dir direction.Direction) queue.Shape {
+func ShapeOf(e settings.Effective, dir queue.Direction) queue.Shape {
 	link, limit := e.Params.Link(), e.Params.Limit()
 	shape := queue.Shape{
 		Rate: e.Rate, Framing: e.Framing, Split: e.Split, Batched: e.Batch, Frame: link.Frame,
 		Target: e.Params.Target().Bytes(link.Rate, link.Frame), Limit: limit.Bytes(link.Rate, link.Frame),
 		ECN: e.ECN, Spaced: e.Algorithm.Spaced, CountFlows: e.Params.FlowPeriod() > 0, FastLane: e.FastLane,
-		Policy: e.Policy, HostsReceive: dir == direction.Ingress,
+		Policy: e.Policy, HostsReceive: dir == queue.Ingress,
 	}
 	if limit.InPackets() {
 		shape.LimitPackets = int(math.Round(limit.Packets(link.Rate, link.Frame)))

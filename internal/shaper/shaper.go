@@ -12,7 +12,7 @@ import (
 	"aqmctl/control/units"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
-	"aqmctl/internal/tick"
+	"aqmctl/internal/shaper/tick"
 )
 
 // Shaper is one managed direction of one interface: a queue, and the tick that
@@ -31,8 +31,8 @@ type Shaper struct {
 	given    settings.Effective
 	followed units.Rate // the rate that stands in for the given one, or 0
 	mended   string
-	choreErr error
-	busy     atomic.Bool // a chore is under way
+	tendErr  error
+	busy     atomic.Bool // the queue is being tended
 
 	// What is written under both locks may be read under either.
 	mu      sync.Mutex
@@ -127,7 +127,7 @@ func (s *Shaper) refit(dev queue.Device, given settings.Effective, followed unit
 	s.dev, s.given, s.followed, s.inForce = dev, given, followed, next
 	s.ticker.Configure(configOf(e, shape, dev), queue.Now())
 	s.mu.Unlock()
-	s.choreErr = s.holdBack()
+	s.tendErr = s.holdBack()
 	return nil
 }
 
@@ -155,8 +155,8 @@ func (s *Shaper) Close() {
 		if s.inForce.paid < 1 {
 			_ = s.queue.SetRate(s.inForce.rate) // the queue may be gone
 		}
-		if s.loop.bequeathing.Load() {
-			s.queue.Bequeath()
+		if s.loop.keepAcrossExec.Load() {
+			s.queue.KeepAcrossExec()
 		}
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -167,8 +167,8 @@ func (s *Shaper) Close() {
 	})
 }
 
-func (s *Shaper) rouse() {
+func (s *Shaper) wake() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.ticker.Rouse(queue.Now())
+	s.ticker.Wake(queue.Now())
 }

@@ -11,11 +11,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/testkit"
-	"aqmctl/loader"
+	"aqmctl/loader/attach"
 )
 
 // wire is a shaped veth with numbered UDP frames put in, and noted as they leave
@@ -45,7 +44,7 @@ func resolve(tb testing.TB, dev queue.Device, keys string) settings.Effective {
 		key, value, _ := strings.Cut(pair, "=")
 		given[key] = value
 	}
-	e, _, err := settings.Resolve(given, direction.Egress, settings.Device{MTU: dev.MTU, Header: dev.Header})
+	e, _, err := settings.Resolve(given, queue.Egress, settings.Device{MTU: dev.MTU, Header: dev.Header})
 	must(tb, err)
 	return e
 }
@@ -84,7 +83,7 @@ func newWireOn(tb testing.TB, source queue.Source, keys string) *wire {
 		w.ns.IP("link set %s addrgenmode none", name)
 		w.ns.IP("link set %s up", name)
 	}
-	k, err := loader.Connect(w.ns.Handle)
+	k, err := attach.Open(w.ns.Handle)
 	must(tb, err)
 	tb.Cleanup(func() { _ = k.Close() })
 	w.device, err = k.Device("near")
@@ -92,7 +91,7 @@ func newWireOn(tb testing.TB, source queue.Source, keys string) *wire {
 
 	loop := newLoop(tb, k, source)
 	e := resolve(tb, w.device, keys)
-	record, err := k.Plan(w.device, direction.Egress, ShapeOf(e, direction.Egress), false)
+	record, err := k.Plan(w.device, queue.Egress, ShapeOf(e, queue.Egress), false)
 	must(tb, err)
 	w.Shaper, err = loop.Attach(record, w.device, e, hashKey)
 	must(tb, err)

@@ -10,7 +10,7 @@ import (
 
 	"github.com/vishvananda/netns"
 
-	"aqmctl/internal/namespace"
+	"aqmctl/internal/machine"
 )
 
 // Namespace is a named network namespace that ends with its test.
@@ -43,20 +43,20 @@ func NewNamespace(tb testing.TB) *Namespace {
 // split at spaces. A failure ends the test.
 func (n *Namespace) IP(format string, args ...any) string {
 	n.tb.Helper()
-	return n.must(n.witness("ip", fmt.Sprintf(format, args...)))
+	return n.must(n.tool("ip", fmt.Sprintf(format, args...)))
 }
 
 // TC is IP for tc.
 func (n *Namespace) TC(format string, args ...any) string {
 	n.tb.Helper()
-	return n.must(n.witness("tc", fmt.Sprintf(format, args...)))
+	return n.must(n.tool("tc", fmt.Sprintf(format, args...)))
 }
 
 // Batch runs many lines in one process of ip or tc. In the VM, starting a
 // process is what a test spends its time on.
 func (n *Namespace) Batch(program, lines string) string {
 	n.tb.Helper()
-	cmd := n.witness(program, "-details -batch -")
+	cmd := n.tool(program, "-details -batch -")
 	cmd.Stdin = strings.NewReader(lines + "\n")
 	return n.must(cmd)
 }
@@ -70,12 +70,12 @@ func (n *Namespace) Command(name string, args ...string) *exec.Cmd {
 // stay. An error ends the test.
 func (n *Namespace) Do(f func() error) {
 	n.tb.Helper()
-	if err := namespace.Do(n.Handle, f); err != nil {
+	if err := machine.InNamespace(n.Handle, f); err != nil {
 		n.tb.Fatal(err)
 	}
 }
 
-func (n *Namespace) witness(program, line string) *exec.Cmd {
+func (n *Namespace) tool(program, line string) *exec.Cmd {
 	return exec.Command(program, append([]string{"-netns", n.Name}, strings.Fields(line)...)...)
 }
 

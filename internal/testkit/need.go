@@ -1,5 +1,5 @@
 // Package testkit gives tests a real kernel to work on: private network
-// namespaces, tc and ip as independent witnesses, skips that cannot hide a test
+// namespaces, tc and ip to check our work by, skips that cannot hide a test
 // from CI, and measurements that a noisy host can neither fail nor pass.
 //
 // scripts/test runs in the VM whatever skips on the host's kernel, and fails if a

@@ -93,7 +93,7 @@ scripts/vm() {
 	done
 	# The runner stops at the first option that it does not take, or else at -help.
 	if ((${#options[@]})); then
-		command go run ./testenv/internal/vm/runvm "${options[@]}" -help 2>/run/vm.log || { head -n 1 /run/vm.log >&2 && return 1; }
+		command go run ./testenv/vm/runvm "${options[@]}" -help 2>/run/vm.log || { head -n 1 /run/vm.log >&2 && return 1; }
 	fi
 	on_the_host "$@"
 }

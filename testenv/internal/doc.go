@@ -1,5 +1,5 @@
-// Package internal is the lab behind package testenv and `aqmctl bench`. All of it
-// is in the packages below this one. A run takes this way through them:
+// Package internal holds the parts of the lab that no command calls. A run takes this
+// way through them and their neighbours in testenv:
 //
 //	scenario, variant   what the user asked for
 //	runner              plans the runs, and makes each on

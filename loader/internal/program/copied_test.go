@@ -17,10 +17,10 @@ import (
 	"aqmctl/loader/internal/tree"
 )
 
-// copiedRig also returns the same memory mapped, as a witness.
+// copiedRig also returns the same memory mapped, to compare with.
 func copiedRig(t *testing.T, shape queue.Shape) (r rig, mapped *Memory) {
 	if cachesAlias() {
-		t.Skip("a mapping is no witness here")
+		t.Skip("a mapping cannot be trusted here")
 	}
 	t.Setenv(memoryVariable, "copied")
 	r = newRig(t, shape)
@@ -177,10 +177,10 @@ func TestFirstQueueWakesACopiedSleeper(t *testing.T) {
 
 func TestTheCourierStaysInsideItsMap(t *testing.T) {
 	r, _ := copiedRig(t, plainShape)
-	c, end := r.mirror.courier, r.state.ValueSize()&^7
-	for _, offset := range []uint32{end, end | errandStores, 1 << 31} {
+	c, end := r.mirror.copier, r.state.ValueSize()&^7
+	for _, offset := range []uint32{end, end | transferStores, 1 << 31} {
 		if c.add(offset, 0); c.run() == nil {
-			t.Errorf("an errand to %#x was done", offset)
+			t.Errorf("a transfer to %#x was done", offset)
 		}
 	}
 }

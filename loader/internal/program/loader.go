@@ -48,10 +48,10 @@ var object = sync.OnceValues(func() (*ebpf.CollectionSpec, error) {
 
 // Loader loads programs that share one alarm.
 type Loader struct {
-	spec   *ebpf.CollectionSpec
-	alarm  *alarm
-	spares spares
-	estate estate
+	spec      *ebpf.CollectionSpec
+	alarm     *alarm
+	spares    spares
+	inherited inherited
 	// beforeLoad may fail a load in the kernel's place. It is nil outside tests.
 	beforeLoad func(name string) error
 
@@ -89,7 +89,7 @@ func Open() (*Loader, error) {
 		return nil, explainBPF(err)
 	}
 	p := &Loader{spec: spec, alarm: a, sources: allowed}
-	p.estate.open()
+	p.inherited.open()
 	return p, nil
 }
 
@@ -99,7 +99,7 @@ func (p *Loader) Silence() { _ = p.alarm.silence() }
 // Close frees the descriptors. Programs that are loaded keep working.
 func (p *Loader) Close() error {
 	p.spares.close()
-	p.estate.close()
+	p.inherited.close()
 	return p.alarm.close()
 }
 

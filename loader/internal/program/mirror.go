@@ -21,12 +21,12 @@ type mirror struct {
 	// failed is set while words are left that could not be sent.
 	failed atomic.Bool
 
-	mu      sync.Mutex
-	courier *courier // nil once closed
+	mu     sync.Mutex
+	copier *copier // nil once closed
 	// known is each word as the kernel last had it. One that differs is yet to be sent.
 	known []uint32
-	// carried are the indexes of the courier's errands.
-	carried [mostErrands]int
+	// pending are the indexes of the copier's transfers.
+	pending [mostTransfers]int
 	err     error
 }
 
@@ -42,7 +42,7 @@ func partOfAll[T any](fields []T) part {
 }
 
 func newMirror(state *ebpf.Map) (*mirror, error) {
-	c, err := newCourier(state)
+	c, err := newCopier(state)
 	if err != nil {
 		return nil, err
 	}
@@ -52,7 +52,7 @@ func newMirror(state *ebpf.Map) (*mirror, error) {
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("copy the program's memory: %w", err), c.program.Close())
 	}
-	r := &mirror{courier: c, words: partOfAll(room[:size]), known: partOfAll(room[size:])}
+	r := &mirror{copier: c, words: partOfAll(room[:size]), known: partOfAll(room[size:])}
 	// Not in close: a sleeping tick's timer may still look.
 	runtime.AddCleanup(r, func(room []byte) { _ = unix.Munmap(room) }, room)
 	if r.fetch(r.words); r.err != nil {
@@ -65,16 +65,16 @@ func newMirror(state *ebpf.Map) (*mirror, error) {
 func (r *mirror) close() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.courier != nil {
-		_ = r.courier.program.Close()
-		r.courier = nil
+	if r.copier != nil {
+		_ = r.copier.program.Close()
+		r.copier = nil
 	}
 }
 
 func (r *mirror) isClosed() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.courier == nil
+	return r.copier == nil
 }
 
 func (r *mirror) indexOf(p part) int {
@@ -92,10 +92,10 @@ func (r *mirror) fetch(parts ...part) {
 	for _, p := range parts {
 		first := r.indexOf(p)
 		for i := first &^ 1; i < first+len(p) && len(p) > 0; i += 2 {
-			r.carry(i, 0, 0, (*mirror).arrive)
+			r.enqueue(i, 0, 0, (*mirror).takeLoads)
 		}
 	}
-	r.arrive()
+	r.takeLoads()
 }
 
 // send stores the words of parts that Go has changed. Within a part the last goes
@@ -110,40 +110,40 @@ func (r *mirror) send(parts ...part) {
 		first := r.indexOf(p)
 		for i, known := range slices.Backward(r.known[first : first+len(p)]) {
 			if word := load(&p[i]); word != known {
-				r.carry(first+i, errandStores, word, (*mirror).deliver)
+				r.enqueue(first+i, transferStores, word, (*mirror).takeStores)
 			}
 		}
 	}
-	r.deliver()
+	r.takeStores()
 }
 
-// carry adds an errand, and has the courier run if it can take no more.
-func (r *mirror) carry(index int, kind, word uint32, run func(*mirror)) {
-	if c := r.courier; c != nil {
-		r.carried[c.count] = index
-		if c.add(uint32(4*index)|kind, word); c.count == mostErrands {
+// enqueue adds a transfer, and has the copier run if it can take no more.
+func (r *mirror) enqueue(index int, kind, word uint32, run func(*mirror)) {
+	if c := r.copier; c != nil {
+		r.pending[c.count] = index
+		if c.add(uint32(4*index)|kind, word); c.count == mostTransfers {
 			run(r)
 		}
 	}
 }
 
-// run returns the indexes of the errands that were done.
+// run returns the indexes of the transfers that were done.
 func (r *mirror) run() []int {
-	if r.courier == nil || r.courier.count == 0 {
+	if r.copier == nil || r.copier.count == 0 {
 		return nil
 	}
-	count := r.courier.count
-	if err := r.courier.run(); err != nil {
+	count := r.copier.count
+	if err := r.copier.run(); err != nil {
 		r.err = err
 		r.failed.Store(true)
 		return nil
 	}
-	return r.carried[:count]
+	return r.pending[:count]
 }
 
-func (r *mirror) arrive() {
+func (r *mirror) takeLoads() {
 	for i, index := range r.run() {
-		first, second := r.courier.errand(i)
+		first, second := r.copier.transfer(i)
 		for j, word := range [2]uint32{first, second} {
 			if known := &r.known[index+j]; word != *known {
 				atomic.CompareAndSwapUint32(&r.words[index+j], *known, word)
@@ -153,8 +153,8 @@ func (r *mirror) arrive() {
 	}
 }
 
-func (r *mirror) deliver() {
+func (r *mirror) takeStores() {
 	for i, index := range r.run() {
-		_, r.known[index] = r.courier.errand(i)
+		_, r.known[index] = r.copier.transfer(i)
 	}
 }

@@ -43,7 +43,7 @@ func (b build) name() string {
 // Load makes a program that has yet to be given a shape. If it is to replace the
 // one with the id previous, it goes on with that one's memory where it can.
 func (p *Loader) Load(id queue.Identity, policy bool, previous uint32) (d *Program, err error) {
-	state := p.estate.claim(previous)
+	state := p.inherited.claim(previous)
 	if state == nil && !policy {
 		d = p.spares.take()
 	}

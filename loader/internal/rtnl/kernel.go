@@ -10,7 +10,7 @@ import (
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
-	"aqmctl/internal/namespace"
+	"aqmctl/internal/machine"
 )
 
 // Kernel is the traffic control of one network namespace. Its methods may be
@@ -61,7 +61,7 @@ func (k *Kernel) Close() error {
 func (k *Kernel) Inside(f func() error) error {
 	k.mu.RLock()
 	defer k.mu.RUnlock()
-	return namespace.Do(k.ns, f)
+	return machine.InNamespace(k.ns, f)
 }
 
 // Step is one change to the kernel.

@@ -1,11 +1,11 @@
 package rtnl
 
-import "aqmctl/internal/namespace"
+import "aqmctl/internal/machine"
 
 // OpenScratch connects to a new, empty network namespace, in which things can
 // be tried without harm. It has no name, and ends with Close or the process.
 func OpenScratch() (*Kernel, error) {
-	ns, err := namespace.New()
+	ns, err := machine.NewNamespace()
 	if err != nil {
 		return nil, err
 	}

@@ -59,9 +59,6 @@ func Warning(shape queue.Shape, dev queue.Device, offloads bool) string {
 
 // Warning is that of the tree as it was built.
 func (t *Tree) Warning(shape queue.Shape, dev queue.Device) string {
-	if t.offloads && t.plan.splits {
-		return "its driver may have taken the tbf of an earlier release for a limit on the port: detach and attach again"
-	}
 	return Warning(shape, dev, t.offloads)
 }
 

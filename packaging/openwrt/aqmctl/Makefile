@@ -21,7 +21,7 @@ GO_PKG_BUILD_PKG:=aqmctl/cmd/aqmctl-router
 # The BPF objects are embedded, and are not among the files that are taken by default.
 GO_PKG_INSTALL_ALL:=1
 GO_PKG_TAGS:=urfave_cli_no_docs
-GO_PKG_LDFLAGS_X:=aqmctl/internal/console.release=$(PKG_VERSION)
+GO_PKG_LDFLAGS_X:=aqmctl/internal/api.release=$(PKG_VERSION)
 
 include $(INCLUDE_DIR)/package.mk
 include $(TOPDIR)/feeds/packages/lang/golang/golang-package.mk

@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/control/units"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 	"aqmctl/internal/testkit"
 	"aqmctl/testenv/internal/testbed"
 )
@@ -25,7 +25,7 @@ import (
 // schedule, and the kernel stamps each as it leaves the queue.
 type bareLink struct {
 	*lab
-	dir   direction.Direction
+	dir   queue.Direction
 	in    int    // a socket
 	ring  []byte // of frames that have come out
 	slot  int    // the next to read
@@ -43,7 +43,7 @@ type departure struct {
 
 // A way is how a bareLink is managed.
 type way struct {
-	dir    direction.Direction
+	dir    queue.Direction
 	source string // "" for the best
 	dead   bool
 	keys   string
@@ -69,7 +69,7 @@ func newBareLink(t *testing.T, w way, rate units.Rate) *bareLink {
 		time.Sleep(600 * time.Millisecond)
 	}
 	into, carrier := "near", "near"
-	if w.dir == direction.Ingress {
+	if w.dir == queue.Ingress {
 		into, carrier = "far", strings.TrimSuffix(strings.Fields(b.run("ip -o link show type ifb"))[1], ":")
 	}
 	b.in = b.open(into, 0)

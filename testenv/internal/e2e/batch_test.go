@@ -7,10 +7,10 @@ import (
 	"syscall"
 	"testing"
 
-	"aqmctl/internal/batch"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/overhead"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/overhead"
 )
 
 // These tests are not parallel, since the switch reaches every other test's htb.
@@ -18,7 +18,7 @@ const ownSwitch = "htb's switch belongs to the whole machine"
 
 func wantSwitch(t *testing.T, want, when string) {
 	t.Helper()
-	if text, err := os.ReadFile(batch.Parameter); strings.TrimSpace(string(text)) != want {
+	if text, err := os.ReadFile(machine.BatchParameter); strings.TrimSpace(string(text)) != want {
 		t.Fatalf("%s, htb's switch is %q (%v), not %s", when, text, err, want)
 	}
 }
@@ -27,18 +27,18 @@ func TestBatchSwitchIsLeftAsFound(t *testing.T) {
 	testkit.NeedVM(t, ownSwitch)
 	l, other := newLab(t, testbed.Config{}), newLab(t, testbed.Config{})
 	other.runDir = l.runDir
-	t.Cleanup(func() { _ = os.WriteFile(batch.Parameter, []byte("0"), 0) })
+	t.Cleanup(func() { _ = os.WriteFile(machine.BatchParameter, []byte("0"), 0) })
 	kill := func(l *lab) {
 		l.signalDaemon(syscall.SIGKILL)
 		eventually(t, patience, "the daemon is dead", func() bool { return len(l.daemons()) == 0 })
 	}
 
-	wantShown(t, l.run("aqmctl attach wan rate=20mbit batch=on"), batch.Reach)
+	wantShown(t, l.run("aqmctl attach wan rate=20mbit batch=on"), machine.BatchReach)
 	wantSwitch(t, "1", "after attach")
 	l.run("aqmctl set wan batch=off")
 	wantSwitch(t, "0", "after batch=off")
-	wantShown(t, l.run("aqmctl set wan batch=on"), batch.Reach)
-	wantShown(t, l.run("aqmctl status wan"), batch.Reach)
+	wantShown(t, l.run("aqmctl set wan batch=on"), machine.BatchReach)
+	wantShown(t, l.run("aqmctl status wan"), machine.BatchReach)
 
 	l.run("aqmctl attach lan ingress.rate=20mbit batch=on")
 	other.run("aqmctl attach wan rate=20mbit batch=on")
@@ -58,7 +58,7 @@ func TestBatchSwitchIsLeftAsFound(t *testing.T) {
 	l.run("aqmctl detach wan")
 	wantSwitch(t, "0", "after adoption and detach")
 
-	if err := os.WriteFile(batch.Parameter, []byte("1"), 0); err != nil {
+	if err := os.WriteFile(machine.BatchParameter, []byte("1"), 0); err != nil {
 		t.Fatal(err)
 	}
 	l.run("aqmctl attach wan rate=20mbit batch=on")
@@ -73,7 +73,7 @@ func TestBatchWithReadOnlySysStillShapes(t *testing.T) {
 	// The daemon inherits the command's mounts.
 	cmd := l.command("sh", "-c", `mount -o remount,bind,ro /sys && exec "$0" attach wan rate=20mbit batch=on`, binary(t))
 	cmd.SysProcAttr = &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNS}
-	got := finish(t, cmd, func() error { return meeklyIn(l.Router, cmd.Start) })
+	got := finish(t, cmd, func() error { return atUsualPriority(l.Router, cmd.Start) })
 	got.ok(t)
 	wantShown(t, got.stderr, "batch=on is not in force", "read-only file system")
 	wantShown(t, l.run("aqmctl status wan"), "running", "batch=on is not in force")

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/result"
+	"aqmctl/testenv/result"
 )
 
 // storedRuns names the runs of a folder, in the order that a report takes them.

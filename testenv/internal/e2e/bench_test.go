@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/result"
+	"aqmctl/testenv/result"
 )
 
 // bench returns the summaries that `bench run` prints, one for each variant.

@@ -15,9 +15,9 @@ import (
 	"time"
 
 	"aqmctl/control/units"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
 	"aqmctl/testenv/internal/traffic"
+	"aqmctl/testenv/scenario"
 )
 
 // chaosExcuses are the failures that a command may have among racing others.

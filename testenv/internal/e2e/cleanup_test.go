@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/result"
+	"aqmctl/testenv/result"
 )
 
 // namespacesOf returns a path for each network namespace, other than ours, that
@@ -37,7 +37,7 @@ func TestAStoppedBenchLeavesNoNamespace(t *testing.T) {
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGKILL} {
 		t.Run(signal.String(), func(t *testing.T) {
 			t.Parallel()
-			witness, out := testkit.NewNamespace(t), t.TempDir()
+			outside, out := testkit.NewNamespace(t), t.TempDir()
 			cmd := exec.Command(binary(t), "bench", "run", "bulk", "--rate", "2mbit", "--algo", "auto", "--sweep", "duration=1s,60s", "--out", out)
 			var stdout, stderr bytes.Buffer
 			cmd.Stdout, cmd.Stderr = &stdout, &stderr
@@ -53,9 +53,9 @@ func TestAStoppedBenchLeavesNoNamespace(t *testing.T) {
 
 			// A veth dies with the namespace of either end, and holds neither.
 			for i, path := range namespacesOf(cmd.Process.Pid) {
-				witness.IP("link add tie%d type veth peer name tie netns %s", i, path)
+				outside.IP("link add tie%d type veth peer name tie netns %s", i, path)
 			}
-			ties := func() int { return strings.Count(witness.IP("-o link show type veth"), "\n") }
+			ties := func() int { return strings.Count(outside.IP("-o link show type veth"), "\n") }
 			if ties() != namespaces {
 				t.Fatalf("%d namespaces were found, want %d", ties(), namespaces)
 			}

@@ -111,7 +111,7 @@ func TestCNIDaemonSetRunsAsWritten(t *testing.T) {
 	n.must(os.Chown(n.bin, 65534, 65534))
 	install := func() {
 		cmd := n.container(spec.Init[0], volumes)
-		finish(t, cmd, func() error { return meeklyIn(n.Router, cmd.Start) }).ok(t)
+		finish(t, cmd, func() error { return atUsualPriority(n.Router, cmd.Start) }).ok(t)
 	}
 
 	// A pod that comes before the DaemonSet's daemon starts one from the plugin's
@@ -130,7 +130,7 @@ func TestCNIDaemonSetRunsAsWritten(t *testing.T) {
 	n.must(err)
 	defer log.Close()
 	daemon.Stderr = log
-	n.must(meeklyIn(n.Router, daemon.Start))
+	n.must(atUsualPriority(n.Router, daemon.Start))
 	t.Cleanup(func() {
 		_, _ = daemon.Process.Kill(), daemon.Wait()
 		if said, _ := os.ReadFile(log.Name()); t.Failed() {

@@ -68,7 +68,7 @@ func bareNode(t testing.TB) *node {
 // ExecPlugin has libcni run every plugin inside the node.
 func (n *node) ExecPlugin(ctx context.Context, path string, stdin []byte, environ []string) (out []byte, err error) {
 	start := time.Now()
-	err = meeklyIn(n.Router, func() (err error) {
+	err = atUsualPriority(n.Router, func() (err error) {
 		out, err = n.RawExec.ExecPlugin(ctx, path, stdin, append(environ, "AQMCTL_RUN_DIR="+n.runDir))
 		return err
 	})

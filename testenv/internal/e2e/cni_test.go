@@ -221,7 +221,7 @@ func TestCNIRefusalsChangeNothing(t *testing.T) {
 	cut := n.command(filepath.Join(n.bin, "aqmctl"))
 	cut.Env = append(cut.Env, "CNI_COMMAND=ADD", "CNI_CONTAINERID=1", "CNI_NETNS="+p.NetNS, "CNI_IFNAME=eth0", "CNI_PATH="+n.bin)
 	cut.Stdin = strings.NewReader(`{"cniVersion": "1.0.0", "name": "po`)
-	out := finish(t, cut, func() error { return meeklyIn(n.Router, cut.Start) })
+	out := finish(t, cut, func() error { return atUsualPriority(n.Router, cut.Start) })
 	var failure types.Error
 	if err := json.Unmarshal([]byte(out.stdout), &failure); err != nil || out.status == 0 || !strings.Contains(out.stdout, `"cniVersion"`) {
 		t.Errorf("a config that is cut short got %+v", out)
@@ -248,7 +248,7 @@ func TestCNIRefusesEndlessInput(t *testing.T) {
 		plugin := n.command(filepath.Join(n.bin, "aqmctl"))
 		plugin.Env = append(plugin.Env, "CNI_COMMAND="+command, "CNI_CONTAINERID=1", "CNI_NETNS="+n.dir, "CNI_IFNAME=eth0", "CNI_PATH="+n.bin)
 		plugin.Stdin = input
-		out := finish(t, plugin, func() error { return meeklyIn(n.Router, plugin.Start) })
+		out := finish(t, plugin, func() error { return atUsualPriority(n.Router, plugin.Start) })
 		if out.status == 0 || !strings.Contains(out.stdout, "larger than 1 MiB") || input.Len() == 0 {
 			t.Errorf("%s left %d bytes unread, and got %+v", command, input.Len(), out)
 		}

@@ -8,8 +8,8 @@ import (
 	"aqmctl/control/units"
 	"aqmctl/internal/api"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 const usualRTT = 40 * time.Millisecond
@@ -71,7 +71,7 @@ func TestAlgorithmsHoldTheQueueWithoutBTF(t *testing.T) {
 			script := `mount -t tmpfs none /sys/kernel/btf && exec "$@"`
 			attach := l.command("unshare", "--mount", "sh", "-c", script, "-",
 				binary(t), "attach", "wan", "--rate", usualPromise.rate.String(), "--algo", algo)
-			finish(t, attach, func() error { return meeklyIn(l.Router, attach.Start) }).ok(t)
+			finish(t, attach, func() error { return atUsualPriority(l.Router, attach.Start) }).ok(t)
 			wantShown(t, l.run("aqmctl status"), "no BTF")
 			usualPromise.check(t, l)
 		})

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/result"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/result"
 )
 
 // background starts a command line in a host, and returns a function that waits

@@ -16,8 +16,8 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 type deviceKind struct {
@@ -59,7 +59,7 @@ func (kind deviceKind) check(t *testing.T) {
 	in := out
 	in.Reverse = true
 	l.routeOverWire(out, in)
-	before := l.witness(kind.shaped)
+	before := l.listing(kind.shaped)
 	wantShown(t, before, kind.root+" 0: root")
 
 	l.run("aqmctl attach %s --rate %v --ingress-rate %[2]v", kind.shaped, rate)

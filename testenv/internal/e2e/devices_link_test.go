@@ -12,8 +12,8 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 // The tests of devices build a second link between the router and the
@@ -122,8 +122,8 @@ func carry(from, to *os.File, rate units.Rate) {
 	}
 }
 
-// witness returns what tc and ip show of a device in the router, and of any ifb.
-func (l *lab) witness(device string) string {
+// listing returns what tc and ip show of a device in the router, and of any ifb.
+func (l *lab) listing(device string) string {
 	l.t.Helper()
 	var shown strings.Builder
 	for _, command := range []string{
@@ -134,11 +134,11 @@ func (l *lab) witness(device string) string {
 	return testkit.Steady(shown.String() + l.run("ip link show type ifb"))
 }
 
-// detachRestores checks that detach leaves the device as witness showed it before.
+// detachRestores checks that detach leaves the device as listing showed it before.
 func (l *lab) detachRestores(device, before string) {
 	l.t.Helper()
 	l.run("aqmctl detach %s", device)
-	if after := l.witness(device); after != before {
+	if after := l.listing(device); after != before {
 		l.t.Errorf("before attach:\n%s\nafter detach:\n%s", before, after)
 	}
 }

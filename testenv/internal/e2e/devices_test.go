@@ -17,8 +17,8 @@ import (
 	"aqmctl/control/units"
 	"aqmctl/internal/api"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 func TestDeviceNames(t *testing.T) {
@@ -190,7 +190,7 @@ func TestOtherHooksKeepWorking(t *testing.T) {
 	l.addressWire()
 	l.script(l.Router, "tc qdisc add dev wire clsact",
 		"tc filter add dev wire ingress pref 7 protocol ip u32 match ip protocol 17 0xff action mirred egress mirror dev lo continue")
-	before := l.witness("wire")
+	before := l.listing("wire")
 	pipe := l.datagramPipe(l.Receiver, l.Router, routerOnWire)
 	warnings := func() string { return strings.Join(l.status().Attachments[0].Warnings, "\n") }
 
@@ -254,7 +254,7 @@ func TestIngressAloneKeepsTheRoot(t *testing.T) {
 	const rate = 5024 * units.Kbit
 	l := measuredLab(t, testbed.Config{Offload: true})
 	l.script(l.Router, "ethtool -K lan gro on", "tc qdisc add dev lan root handle 7: pfifo limit 321")
-	before := l.witness("lan")
+	before := l.listing("lan")
 	l.run("aqmctl attach lan --ingress-rate 5024kbit")
 	wantShown(t, l.run("tc qdisc show dev lan root"), "pfifo 7:", "limit 321p")
 	load := l.start(rate, flows(scenario.Bulk, 4, 20*time.Millisecond))
@@ -272,7 +272,7 @@ func TestTunedMQComesBack(t *testing.T) {
 		"tc qdisc add dev wire parent 1234:1 handle 10: pfifo limit 11",
 		"tc qdisc add dev wire parent 1234:2 handle 20: tbf rate 5mbit burst 4k limit 20k",
 		"tc qdisc add dev wire parent 1234:4 bfifo limit 99k")
-	before := l.witness("wire")
+	before := l.listing("wire")
 	if refusal := l.try(l.Router, "aqmctl attach wire --rate 20mbit"); refusal.status != 1 {
 		t.Errorf("exit status %d", refusal.status)
 	} else {

@@ -15,9 +15,9 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/api"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
 	"aqmctl/testenv/internal/traffic"
+	"aqmctl/testenv/scenario"
 )
 
 // buildFaulty builds an aqmctl whose kernel steps can be made to fail, or to kill it.

@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/control/units"
-	"aqmctl/testenv/internal/scenario"
+	"aqmctl/testenv/scenario"
 )
 
 // BenchmarkDaemonOnALine reports the share of a core that the daemon takes while 8

@@ -8,13 +8,13 @@ import (
 	"time"
 
 	"aqmctl/control/units"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/testkit"
 	"aqmctl/testenv/internal/line"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
-	"aqmctl/testenv/internal/variant"
+	"aqmctl/testenv/scenario"
+	"aqmctl/testenv/variant"
 )
 
 // A ruse makes a steady line look as if it had a queue, or none. Two servers, which
@@ -22,7 +22,7 @@ import (
 type ruse struct {
 	path  testbed.Outside
 	load  func(first, second *scenario.Group)
-	event func(l *lab, ld *load, dir direction.Direction)
+	event func(l *lab, ld *load, dir queue.Direction)
 }
 
 const steadyLine = 10 * units.Mbit
@@ -35,22 +35,22 @@ var ruses = map[string]ruse{
 	"late-acks": {load: func(first, _ *scenario.Group) { *first = flows(scenario.Video, 4, first.RTT) }},
 	"jitter":    {path: testbed.Outside{Jitter: 8 * time.Millisecond}},
 	"loss":      {path: testbed.Outside{Loss: 0.01}},
-	"idle":      {event: func(l *lab, ld *load, dir direction.Direction) { ld.Close(); lengthenRoute(l, ld, dir) }},
+	"idle":      {event: func(l *lab, ld *load, dir queue.Direction) { ld.Close(); lengthenRoute(l, ld, dir) }},
 	"light": {event: lengthenRoute, load: func(first, second *scenario.Group) {
 		*first, *second = flows(scenario.Video, 10, first.RTT), flows(scenario.Video, 10, second.RTT)
 	}},
 }
 
-func lengthenRoute(l *lab, _ *load, _ direction.Direction) {
+func lengthenRoute(l *lab, _ *load, _ queue.Direction) {
 	if err := l.ShiftDelays(40 * time.Millisecond); err != nil {
 		l.t.Fatal(err)
 	}
 }
 
 // congestFirstServer gives that server a slow line of its own, with a deep buffer.
-func congestFirstServer(l *lab, _ *load, dir direction.Direction) {
+func congestFirstServer(l *lab, _ *load, dir queue.Direction) {
 	device, hook, end := "up0", "ingress", "dst"
-	if dir == direction.Ingress {
+	if dir == queue.Ingress {
 		device, hook, end = "delay1", "egress", "src"
 	}
 	for _, command := range []string{
@@ -79,7 +79,7 @@ func TestFollowingIsNotFooled(t *testing.T) {
 	}
 	const start, settling = steadyLine * 97 / 100, 3
 	for name, r := range ruses {
-		for _, dir := range []direction.Direction{direction.Egress, direction.Ingress} {
+		for _, dir := range []queue.Direction{queue.Egress, queue.Ingress} {
 			t.Run(name+"/"+string(dir), func(t *testing.T) {
 				t.Parallel()
 				l, followed := r.build(t, dir, start)
@@ -87,7 +87,7 @@ func TestFollowingIsNotFooled(t *testing.T) {
 				if r.load != nil {
 					r.load(&first, &second)
 				}
-				first.Reverse, second.Reverse = dir == direction.Ingress, dir == direction.Ingress
+				first.Reverse, second.Reverse = dir == queue.Ingress, dir == queue.Ingress
 				ld := l.start(steadyLine, first, second)
 				time.Sleep(settling * time.Second)
 				shares := make([]float64, max(length/time.Second, 1))
@@ -109,7 +109,7 @@ func TestFollowingIsNotFooled(t *testing.T) {
 	}
 }
 
-func (r ruse) build(t *testing.T, dir direction.Direction, start units.Rate) (*lab, *testbed.Attachment) {
+func (r ruse) build(t *testing.T, dir queue.Direction, start units.Rate) (*lab, *testbed.Attachment) {
 	modem := testbed.Modem{Line: line.Line{Rate: steadyLine}, Buffer: units.TimeDepth(300 * time.Millisecond)}
 	r.path.Up, r.path.Down, r.path.RTT, r.path.Shifts = modem, modem, 20*time.Millisecond, true
 	l := newLab(t, testbed.Config{Outside: &r.path})

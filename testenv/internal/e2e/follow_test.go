@@ -12,8 +12,8 @@ import (
 	"aqmctl/control/units"
 	"aqmctl/internal/api"
 	"aqmctl/testenv/internal/line"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 const modemRate = 4 * units.Mbit

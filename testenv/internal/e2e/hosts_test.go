@@ -15,8 +15,8 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 const (

@@ -8,8 +8,7 @@ import (
 	"testing"
 
 	"aqmctl/control/units"
-	"aqmctl/internal/config"
-	"aqmctl/internal/importer"
+	"aqmctl/internal/settings"
 	"aqmctl/internal/testkit"
 	"aqmctl/testenv/internal/testbed"
 )
@@ -80,11 +79,10 @@ func (l *lab) imported(options string) string {
 		name, value, _ := strings.Cut(option, "=")
 		text += fmt.Sprintf("\toption %s '%s'\n", name, value)
 	}
-	links, err := importer.Text("sqm", text, "")
-	l.must(err)
-	path := filepath.Join(l.t.TempDir(), "aqmctl.toml")
-	l.must(os.WriteFile(path, []byte(links.TOML()), 0o600))
-	file, err := config.Load(path)
+	from, path := filepath.Join(l.t.TempDir(), "sqm"), filepath.Join(l.t.TempDir(), "aqmctl.toml")
+	l.must(os.WriteFile(from, []byte(text), 0o600))
+	l.must(os.WriteFile(path, []byte(l.run("aqmctl import %s", from)), 0o600))
+	file, err := settings.LoadConfig(path)
 	l.must(err)
 	var pairs []string
 	for key, value := range file.Interfaces[0].Given {

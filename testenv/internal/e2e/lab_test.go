@@ -72,7 +72,7 @@ func newLab(t testing.TB, config testbed.Config) *lab {
 }
 
 // command prepares a program for the lab. The name "aqmctl" is the binary under
-// test. Start it in a host: meeklyIn(l.Router, cmd.Start).
+// test. Start it in a host: atUsualPriority(l.Router, cmd.Start).
 func (l *lab) command(name string, args ...string) *exec.Cmd {
 	if name == "aqmctl" {
 		name = binary(l.t)
@@ -87,7 +87,7 @@ func (l *lab) try(host *testbed.Host, format string, args ...any) outcome {
 	l.t.Helper()
 	words := strings.Fields(fmt.Sprintf(format, args...))
 	cmd := l.command(words[0], words[1:]...)
-	return finish(l.t, cmd, func() error { return meeklyIn(host, cmd.Start) })
+	return finish(l.t, cmd, func() error { return atUsualPriority(host, cmd.Start) })
 }
 
 // run returns the output of a command line that has to succeed in the router:

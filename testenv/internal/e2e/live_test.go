@@ -15,8 +15,8 @@ import (
 	"aqmctl/control/units"
 	"aqmctl/internal/api"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 const liveRTT = 40 * time.Millisecond
@@ -190,7 +190,7 @@ func TestConfigEntryShapesAgainAfterItsQdiscIsDeleted(t *testing.T) {
 		t.Fatal(err)
 	}
 	serve := l.command("aqmctl", "serve", "--config", config)
-	if err := meeklyIn(l.Router, serve.Start); err != nil {
+	if err := atUsualPriority(l.Router, serve.Start); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = serve.Process.Kill(); _ = serve.Wait() })

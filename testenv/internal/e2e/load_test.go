@@ -7,9 +7,9 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/testenv/internal/histogram"
-	"aqmctl/testenv/internal/runner"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/traffic"
+	"aqmctl/testenv/runner"
+	"aqmctl/testenv/scenario"
 )
 
 // A load is traffic that runs in a lab until the test ends or Close is called.

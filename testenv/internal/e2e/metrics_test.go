@@ -18,8 +18,8 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 const (
@@ -74,7 +74,7 @@ func (l *lab) keepRunning(name string, args ...string) (stop func()) {
 	cmd := l.command(name, args...)
 	var log strings.Builder
 	cmd.Stderr = &log
-	l.must(meeklyIn(l.Router, cmd.Start))
+	l.must(atUsualPriority(l.Router, cmd.Start))
 	stop = func() { _, _ = cmd.Process.Kill(), cmd.Wait() }
 	l.t.Cleanup(func() {
 		if stop(); l.t.Failed() {
@@ -107,7 +107,7 @@ func TestPrometheusScrapesAndRunsTheShippedRules(t *testing.T) {
 	l.must(err)
 	lint := l.command("promtool", "check", "metrics")
 	lint.Stdin = strings.NewReader(page)
-	finish(t, lint, func() error { return meeklyIn(l.Router, lint.Start) }).ok(t)
+	finish(t, lint, func() error { return atUsualPriority(l.Router, lint.Start) }).ok(t)
 	l.run("promtool check rules %s", shippedRules)
 
 	// The shipped rules, with seconds for their minutes.

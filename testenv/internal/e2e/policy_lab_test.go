@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 	"aqmctl/testenv/internal/testbed"
 )
 
@@ -28,7 +28,7 @@ func (l *lab) setCommand(pairs ...string) *exec.Cmd {
 func (l *lab) trySet(pairs ...string) outcome {
 	l.t.Helper()
 	cmd := l.setCommand(pairs...)
-	return finish(l.t, cmd, func() error { return meeklyIn(l.Router, cmd.Start) })
+	return finish(l.t, cmd, func() error { return atUsualPriority(l.Router, cmd.Start) })
 }
 
 func (l *lab) set(pairs ...string) { l.t.Helper(); l.trySet(pairs...).ok(l.t) }
@@ -40,7 +40,7 @@ func (l *lab) traffic(flags string) (traffic api.Traffic) {
 }
 
 // counted returns the packets so far of each tier and rule of a direction, by name.
-func (l *lab) counted(dir direction.Direction) map[string]uint64 {
+func (l *lab) counted(dir queue.Direction) map[string]uint64 {
 	l.t.Helper()
 	all := l.status().Attachments
 	a := all[slices.IndexFunc(all, func(a api.Attachment) bool { return a.Direction == dir })]
@@ -55,7 +55,7 @@ func (l *lab) counted(dir direction.Direction) map[string]uint64 {
 }
 
 // wantCounted waits until what send sends is counted for a tier or a rule.
-func (l *lab) wantCounted(dir direction.Direction, name string, send func()) {
+func (l *lab) wantCounted(dir queue.Direction, name string, send func()) {
 	l.t.Helper()
 	before := l.counted(dir)[name]
 	eventually(l.t, patience, "packets are counted for "+name+" on "+string(dir), func() bool {
@@ -100,8 +100,8 @@ func endOf(conn *net.UDPConn) netip.AddrPort {
 	return netip.AddrPortFrom(end.Addr().Unmap(), end.Port())
 }
 
-func (c conversation) way(dir direction.Direction) datagramPipe {
-	if dir == direction.Ingress {
+func (c conversation) way(dir queue.Direction) datagramPipe {
+	if dir == queue.Ingress {
 		return c.down
 	}
 	return c.up

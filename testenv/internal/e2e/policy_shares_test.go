@@ -10,16 +10,16 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/api"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 // hostFlows returns bulk flows of the nth host at home.
-func hostFlows(n, count int, dir direction.Direction) scenario.Group {
+func hostFlows(n, count int, dir queue.Direction) scenario.Group {
 	g := flows(scenario.Bulk, count, hostsRTT)
-	g.Host, g.Home, g.Reverse = fmt.Sprint("host", n), n, dir == direction.Ingress
+	g.Host, g.Home, g.Reverse = fmt.Sprint("host", n), n, dir == queue.Ingress
 	return g
 }
 
@@ -37,7 +37,7 @@ func (r reading) rates() (rates []float64) {
 
 func TestFlowsNamesTheBusiest(t *testing.T) {
 	t.Parallel()
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		t.Run(string(dir), func(t *testing.T) {
 			t.Parallel()
 			l := measuredLab(t, atHome())
@@ -67,7 +67,7 @@ func TestFlowsNamesTheBusiest(t *testing.T) {
 
 func TestHostsBehindNATShareEquallyWithNoBTF(t *testing.T) {
 	t.Parallel()
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		t.Run(string(dir), func(t *testing.T) {
 			t.Parallel()
 			l := measuredLab(t, atHome())
@@ -117,7 +117,7 @@ func TestTiersCapsAndHostSharesOutliveTheDaemon(t *testing.T) {
 	l := measuredLab(t, atHome())
 	l.run("aqmctl attach wan --rate %v --fair host", hostsRate)
 	l.set("rule.guest=host 192.168.1.13 cap 1mbit", "rule.nas=host 192.168.1.14 tier bulk")
-	up := direction.Egress
+	up := queue.Egress
 	load := l.start(hostsRate, hostFlows(1, 1, up), hostFlows(2, 6, up), hostFlows(3, 2, up), hostFlows(4, 4, up))
 	time.Sleep(2 * time.Second)
 	for _, daemon := range []string{"alive", "dead"} {

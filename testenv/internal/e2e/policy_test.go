@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 	"aqmctl/testenv/internal/testbed"
 )
 
@@ -37,7 +37,7 @@ func TestEachMatchPicksOutItsTrafficBothWays(t *testing.T) {
 			} {
 				// The first never holds, since all of a rule's matches must.
 				l.set("rule.a=tcp "+strings.TrimPrefix(match, "udp ")+" tier voice", "rule.it="+match+" tier video", "rule.z=tier bulk")
-				for _, dir := range direction.Both() {
+				for _, dir := range queue.Directions() {
 					l.wantCounted(dir, "it", ours.way(dir).one)
 					before := l.counted(dir)
 					l.wantCounted(dir, "z", others.way(dir).one)
@@ -62,12 +62,12 @@ func TestMarksPickTheTier(t *testing.T) {
 		l.set("dscp=" + dscp)
 		for class, tier := range tiers {
 			c.up.mark(class)
-			l.wantCounted(direction.Egress, tier, c.up.one)
+			l.wantCounted(queue.Egress, tier, c.up.one)
 		}
 	}
 	c.up.mark(ef)
 	l.set("rule.all=udp tier bulk")
-	l.wantCounted(direction.Egress, "bulk", c.up.one)
+	l.wantCounted(queue.Egress, "bulk", c.up.one)
 }
 
 func TestAFirewallMarkPicksTheTier(t *testing.T) {
@@ -79,7 +79,7 @@ func TestAFirewallMarkPicksTheTier(t *testing.T) {
 	// Bits outside the mask mean nothing, and with none inside it the DSCP decides.
 	for mark, tier := range map[int]string{0x1ff: "bulk", 0x200: "besteffort", 0x300: "video", 0x1400: "voice", 0x1001: "video"} {
 		pipe.option(pipe.from, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_MARK, mark) })
-		l.wantCounted(direction.Egress, tier, pipe.one)
+		l.wantCounted(queue.Egress, tier, pipe.one)
 	}
 }
 
@@ -91,7 +91,7 @@ func TestWashClearsTheMarkOnceItHasPickedTheTier(t *testing.T) {
 	for wash, want := range map[string]int{"on": ect0, "off": ef | ect0} {
 		l.set("wash=" + wash)
 		for _, c := range conversations {
-			for _, dir := range direction.Both() {
+			for _, dir := range queue.Directions() {
 				c.way(dir).mark(ef | ect0)
 				l.wantCounted(dir, "voice", func() {
 					if got := c.way(dir).classOnArrival(); got != want {
@@ -109,13 +109,13 @@ func TestExemptTrafficIsNeitherShapedNorCharged(t *testing.T) {
 	four, six := l.converse(1, false), l.converse(1, true)
 	// A burst would take this rate for minutes, and is far over the limit.
 	l.run("aqmctl attach wan --rate 16kbit --ingress-rate 16kbit --limit 10p --exempt %v,%v", four.remote.Addr(), six.remote.Addr())
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		four.way(dir).burst(300, 1400)
 		six.way(dir).burst(300, 1400)
 	}
 	// Had the bursts been charged, this would wait for longer than our patience.
 	l.set(fmt.Sprint("exempt=", six.remote.Addr(), ",", four.host.Addr()))
-	for i, dir := range direction.Both() {
+	for i, dir := range queue.Directions() {
 		four.way(dir).one()
 		for range 100 {
 			_, err := four.way(dir).from.Write(make([]byte, 1400))
@@ -153,7 +153,7 @@ func TestRulesChangeLiveWithNoLoss(t *testing.T) {
 			l.run("aqmctl attach wan --rate 4mbit --ingress-rate 4mbit %s", c.flags)
 			for _, change := range c.changes {
 				cmd, done := l.setCommand(change...), make(chan error, 1)
-				l.must(meeklyIn(l.Router, cmd.Start))
+				l.must(atUsualPriority(l.Router, cmd.Start))
 				go func() { done <- cmd.Wait() }()
 				for last := false; !last; {
 					last = len(done) > 0
@@ -178,7 +178,7 @@ func TestABadRuleLeavesTheOldOnes(t *testing.T) {
 	if after := l.status().Attachments[0].Params; refusal.status != 2 || !maps.Equal(after, before) {
 		t.Errorf("exit status %d, and the settings went from %v to %v", refusal.status, before, after)
 	}
-	l.wantCounted(direction.Egress, "nas", c.up.one)
+	l.wantCounted(queue.Egress, "nas", c.up.one)
 	wantShown(t, l.run("aqmctl status"), "nas = host 192.168.1.11 tier bulk: ", "bulk, threshold")
 }
 
@@ -234,8 +234,8 @@ func TestCNIRulesTakeThePodForTheHost(t *testing.T) {
 	const gateway, first = "10.88.0.1", "10.88.0.2"
 	p := n.startPod(n.network("ptp", fmt.Sprintf(`{"type": "aqmctl", "capabilities": {"bandwidth": true},
 		"rule.a": "host %s tier voice", "rule.b": "host %s remote %[1]s tier bulk"}`, gateway, first)), podRate, podRate)
-	pipes := map[direction.Direction]datagramPipe{
-		direction.Egress: n.datagramPipe(n.Router, p.Host, first), direction.Ingress: n.datagramPipe(p.Host, n.Router, gateway),
+	pipes := map[queue.Direction]datagramPipe{
+		queue.Egress: n.datagramPipe(n.Router, p.Host, first), queue.Ingress: n.datagramPipe(p.Host, n.Router, gateway),
 	}
 	for dir, pipe := range pipes {
 		n.wantCounted(dir, "b", pipe.one)

@@ -9,10 +9,10 @@ import (
 	"aqmctl/testenv/internal/testbed"
 )
 
-// meeklyIn calls start in a host, and what it starts has ordinary priority. At
+// atUsualPriority calls start in a host, and what it starts has ordinary priority. At
 // the real-time priority of the tests, a Go program's threads spin waiting for
 // each other, and keep the cores from the delay lines for tenths of a second.
-func meeklyIn(host *testbed.Host, start func() error) error {
+func atUsualPriority(host *testbed.Host, start func() error) error {
 	return host.Do(func() error { // on a thread of its own
 		before, err := unix.SchedGetAttr(0, 0)
 		if err != nil {

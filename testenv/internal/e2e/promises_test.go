@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"aqmctl/control/units"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 	"aqmctl/internal/testkit"
 )
 
@@ -66,7 +66,7 @@ func drawEpisode(r *rand.Rand, longest time.Duration) episode {
 	between := func(low, high float64) float64 { return low * math.Pow(high/low, r.Float64()) }
 	fair, fastLane := one("flow", "flow", "host", "off"), one("on", "on", "off")
 	e := episode{apart: fair != "off" || fastLane == "on"}
-	e.way = way{dir: direction.Both()[r.IntN(2)], source: one("", "probe", "model"), dead: r.IntN(4) == 0}
+	e.way = way{dir: queue.Directions()[r.IntN(2)], source: one("", "probe", "model"), dead: r.IntN(4) == 0}
 
 	// An episode has about as many packets at any rate, so most of the time is at low ones.
 	// The VM's one core cannot send much more than the highest and shape it too.

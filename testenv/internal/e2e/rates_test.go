@@ -11,8 +11,8 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 // plainFIFO makes an attachment that drops nothing of a test's burst.
@@ -72,7 +72,7 @@ func TestFastRatesDoNotWrap(t *testing.T) {
 func TestWrongRatesChangeNothing(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, testbed.Config{})
-	before := l.witness("wan")
+	before := l.listing("wan")
 	inRange := []string{"kbit", "bit"}
 	for rate, hints := range map[string][]string{
 		"100mbps": {"100mbit", "800mbit"}, "100": {"100kbit", "100mbit"},
@@ -84,7 +84,7 @@ func TestWrongRatesChangeNothing(t *testing.T) {
 		}
 		wantShown(t, refusal.stderr, hints...)
 	}
-	if after := l.witness("wan"); after != before {
+	if after := l.listing("wan"); after != before {
 		t.Errorf("before:\n%s\nafter:\n%s", before, after)
 	}
 }

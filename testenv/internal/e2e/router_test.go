@@ -13,10 +13,10 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/api"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 // These are a router's main job. scripts/routers runs them on ARM and MIPS, with the
@@ -92,12 +92,12 @@ func TestRouterHoldsALoadedLink(t *testing.T) {
 func TestRouterSharesAHouseholdsLink(t *testing.T) {
 	eachMemory(t, func(t *testing.T, attach string) {
 		l := measuredLab(t, atHome())
-		capped := hostFlows(3, 2, direction.Egress)
+		capped := hostFlows(3, 2, queue.Egress)
 		talk := l.converse(3, false)
 		before := l.picture()
 		l.run("%s --fair host", attach)
 		l.set(fmt.Sprintf("rule.guest=host %v cap 1mbit", talk.host.Addr()))
-		load := l.start(routerRate, hostFlows(1, 1, direction.Egress), hostFlows(2, 8, direction.Egress), capped)
+		load := l.start(routerRate, hostFlows(1, 1, queue.Egress), hostFlows(2, 8, queue.Egress), capped)
 		time.Sleep(2 * time.Second)
 		got := load.measure(2 * time.Second).rates()
 		testkit.Within(l.m, "the share of the host with one flow", 100*got[0]/(got[0]+got[1]), 42, 58)

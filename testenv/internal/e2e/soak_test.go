@@ -12,8 +12,8 @@ import (
 	"aqmctl/control/units"
 	"aqmctl/internal/api"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 // TestSoak keeps one daemon busy for as long as AQMCTL_SOAK says, such as 20m,

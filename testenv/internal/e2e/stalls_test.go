@@ -7,14 +7,14 @@ import (
 	"time"
 
 	"aqmctl/control/units"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 const (
-	egress, ingress = direction.Egress, direction.Ingress
+	egress, ingress = queue.Egress, queue.Ingress
 	steady, light   = 1, 2 // flows
 	ms              = time.Millisecond
 )

@@ -10,8 +10,8 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 func TestTopInATerminal(t *testing.T) {
@@ -27,7 +27,7 @@ func TestTopInATerminal(t *testing.T) {
 	// In the sender, so that the router's only process is its daemon.
 	tmux := func(args ...string) string {
 		cmd := l.command("tmux", append([]string{"-u", "-f", "/dev/null", "-S", filepath.Join(l.runDir, "tmux")}, args...)...)
-		return finish(t, cmd, func() error { return meeklyIn(l.Sender, cmd.Start) }).ok(t)
+		return finish(t, cmd, func() error { return atUsualPriority(l.Sender, cmd.Start) }).ok(t)
 	}
 	top := fmt.Sprintf("%s top --netns %s; echo exit $?", binary(t), l.Router.Path())
 	tmux("new-session", "-d", "-x", "80", "-y", "24", "NO_COLOR= "+top+"; read line; NO_COLOR=yes "+top+"; read line")

@@ -3,12 +3,11 @@ package testbed
 import (
 	"math/rand/v2"
 
-	"aqmctl/internal/batch"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/shaper"
-	"aqmctl/loader"
+	"aqmctl/loader/attach"
 )
 
 // An Attachment is the product on one direction of a host's device, run in this
@@ -18,16 +17,16 @@ type Attachment struct {
 	device  queue.Device
 	loop    *shaper.Loop
 	shaper  *shaper.Shaper
-	batches *batch.Claim
+	batches *machine.BatchClaim
 }
 
 // Attach manages a device of the host until the Attachment is closed.
-func (h *Host) Attach(device string, dir direction.Direction, e settings.Effective) (*Attachment, error) {
-	machine, err := batch.Machine(batch.Namespace{})
+func (h *Host) Attach(device string, dir queue.Direction, e settings.Effective) (*Attachment, error) {
+	machine, err := machine.FindBatchSwitch(machine.NamespaceID{})
 	if err != nil {
 		return nil, err
 	}
-	kernel, err := loader.Connect(h.ns)
+	kernel, err := attach.Open(h.ns)
 	if err != nil {
 		return nil, err
 	}
@@ -39,7 +38,7 @@ func (h *Host) Attach(device string, dir direction.Direction, e settings.Effecti
 	return a, nil
 }
 
-func (a *Attachment) start(device string, dir direction.Direction, e settings.Effective) (err error) {
+func (a *Attachment) start(device string, dir queue.Direction, e settings.Effective) (err error) {
 	if a.device, err = a.kernel.Device(device); err != nil {
 		return err
 	}

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/testenv/internal/histogram"
-	"aqmctl/testenv/internal/qdisc"
+	"aqmctl/testenv/qdisc"
 )
 
 type delayKey struct {

@@ -12,7 +12,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/testenv/internal/line"
-	"aqmctl/testenv/internal/qdisc"
+	"aqmctl/testenv/qdisc"
 )
 
 // A gate makes the uplink push back on the router's queue. No virtual device

@@ -9,7 +9,7 @@ import (
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
-	"aqmctl/internal/namespace"
+	"aqmctl/internal/machine"
 )
 
 // A Host is a network namespace that cannot outlive this process.
@@ -20,7 +20,7 @@ type Host struct {
 
 // NewHost makes an empty host, to be closed by the caller.
 func NewHost() (*Host, error) {
-	ns, err := namespace.New()
+	ns, err := machine.NewNamespace()
 	if err != nil {
 		return nil, err
 	}
@@ -42,8 +42,8 @@ func (h *Host) Namespace() netns.NsHandle { return h.ns }
 // Path names the namespace for other processes, as long as this one lives.
 func (h *Host) Path() string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), int(h.ns)) }
 
-// Do runs f inside the host, as namespace.Do does.
-func (h *Host) Do(f func() error) error { return namespace.Do(h.ns, f) }
+// Do runs f inside the host, as machine.InNamespace does.
+func (h *Host) Do(f func() error) error { return machine.InNamespace(h.ns, f) }
 
 // Socket opens a non-blocking socket in the host.
 func (h *Host) Socket(family, kind, protocol int) (fd int, err error) {

@@ -9,7 +9,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/testenv/internal/line"
-	"aqmctl/testenv/internal/qdisc"
+	"aqmctl/testenv/qdisc"
 )
 
 // A modem is one direction of the line outside, in the kernel or in Go.

@@ -11,7 +11,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/testenv/internal/line"
-	"aqmctl/testenv/internal/qdisc"
+	"aqmctl/testenv/qdisc"
 )
 
 // Outside is what lies between the router and the receiver. With it, all that

@@ -21,7 +21,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/testenv/internal/line"
-	"aqmctl/testenv/internal/qdisc"
+	"aqmctl/testenv/qdisc"
 )
 
 // The router's devices.

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/control/units"
-	"aqmctl/testenv/internal/scenario"
+	"aqmctl/testenv/scenario"
 )
 
 // bulk is a group of long TCP flows, which send all they can or a video.

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"aqmctl/control/units"
-	"aqmctl/internal/wait"
+	"aqmctl/internal/machine"
 	"aqmctl/testenv/internal/testbed"
 )
 
@@ -65,7 +65,7 @@ func (c *command) serve(ctx context.Context) error {
 	before := sockets(c.far.Host)
 	c.spawn(func() error { return execute(c.load.ctx, c.far.Host, c.words(c.spec.Server), &c.server) })
 	for deadline := time.Now().Add(patience); sockets(c.far.Host) <= before; {
-		if err := cmp.Or(wait.For(ctx, 10*time.Millisecond), c.load.Err()); err != nil {
+		if err := cmp.Or(machine.Sleep(ctx, 10*time.Millisecond), c.load.Err()); err != nil {
 			return err
 		}
 		if time.Now().After(deadline) {

@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 // datagrams is a group of flows that send at a constant rate, whatever is

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"aqmctl/control/units"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 // A Load is a set of flow groups on a testbed. One goroutine drives it.

@@ -8,8 +8,8 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/testkit"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 var link = scenario.Link{Rate: 10 * units.Mbit, RTT: 50 * time.Millisecond, MTU: 1500}

@@ -9,8 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/control/units"
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 // countOnly has the kernel drop all that arrives. Its count of those drops is

@@ -10,8 +10,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"aqmctl/testenv/internal/scenario"
 	"aqmctl/testenv/internal/testbed"
+	"aqmctl/testenv/scenario"
 )
 
 // socket opens a socket at an endpoint, marked with the group's DSCP.

@@ -6,7 +6,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/testenv/internal/histogram"
-	"aqmctl/testenv/internal/scenario"
+	"aqmctl/testenv/scenario"
 )
 
 // Counts is what one flow has done.

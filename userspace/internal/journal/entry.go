@@ -8,7 +8,6 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/api"
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 )
@@ -33,9 +32,9 @@ type Entry struct {
 	Intent
 	// Trees says how to remove whatever may be in the kernel. One for a direction
 	// that Settings do not manage is half built or half removed.
-	Trees map[direction.Direction]queue.Record `json:"trees"`
+	Trees map[queue.Direction]queue.Record `json:"trees"`
 	// Displaced says why a managed direction has no tree.
-	Displaced map[direction.Direction]string `json:"displaced,omitempty"`
+	Displaced map[queue.Direction]string `json:"displaced,omitempty"`
 	// Recovered is set if Trees were read from the kernel after the journal was
 	// lost, and so do not say what they displaced.
 	Recovered bool `json:"recovered,omitempty"`
@@ -65,7 +64,7 @@ type Trial struct {
 }
 
 // Manages reports whether there are settings with a rate for the direction.
-func (i Intent) Manages(dir direction.Direction) bool {
+func (i Intent) Manages(dir queue.Direction) bool {
 	return i.Settings != nil && i.Settings.Given.Manages(dir)
 }
 
@@ -101,11 +100,11 @@ func (e Entry) check() error {
 		return errors.New("it names no interface")
 	}
 	for dir, rec := range e.Trees {
-		if rec.Index != e.Index || rec.Direction != dir || dir != direction.Egress && dir != direction.Ingress {
+		if rec.Index != e.Index || rec.Direction != dir || dir != queue.Egress && dir != queue.Ingress {
 			return fmt.Errorf("its %q tree is not this interface's", dir)
 		}
 	}
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		if _, ok := e.Trees[dir]; e.Manages(dir) && !ok && e.Displaced[dir] == "" {
 			return fmt.Errorf("it has no %s tree", dir)
 		}

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 )
 
 // sample is a file that a daemon wrote. Every later one must read it.
@@ -27,8 +27,8 @@ func TestSampleIsReadWhole(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if e.Interface != "eth0" || e.Settings.Source != api.FromCommand || !e.Manages(direction.Ingress) ||
-		e.Trial.Then.Given["rate"] != "18mbit" || !bytes.Contains(e.Trees[direction.Egress].Saved, []byte("qdiscs")) {
+	if e.Interface != "eth0" || e.Settings.Source != api.FromCommand || !e.Manages(queue.Ingress) ||
+		e.Trial.Then.Given["rate"] != "18mbit" || !bytes.Contains(e.Trees[queue.Egress].Saved, []byte("qdiscs")) {
 		t.Errorf("read as %+v", e)
 	}
 	if again, err := encode(e); err != nil || !bytes.Equal(again, sample(t)) {

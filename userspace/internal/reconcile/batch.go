@@ -2,7 +2,7 @@ package reconcile
 
 import (
 	"aqmctl/internal/api"
-	"aqmctl/internal/batch"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/settings"
 )
 
@@ -31,6 +31,6 @@ func (s *slot) showBatches(a *api.Attachment, eff settings.Effective) {
 	if err := s.batches.Trouble(); err != nil && a.State != api.Planned {
 		a.Warnings = append(a.Warnings, err.Error())
 	} else {
-		a.Notes = append(a.Notes, batch.Reach)
+		a.Notes = append(a.Notes, machine.BatchReach)
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/shaper"
@@ -19,15 +18,15 @@ import (
 type change struct {
 	intent journal.Intent
 	dev    queue.Device
-	effs   map[direction.Direction]settings.Effective
+	effs   map[queue.Direction]settings.Effective
 	// plans are for the directions that have no tree yet.
-	plans   map[direction.Direction]queue.Record
+	plans   map[queue.Direction]queue.Record
 	changes bool
 }
 
 // plan finds every refusal that can be foreseen. It changes nothing.
 func (s *slot) plan(dev queue.Device, intent journal.Intent, replace bool) (*change, error) {
-	c := &change{intent: intent, dev: dev, plans: map[direction.Direction]queue.Record{}}
+	c := &change{intent: intent, dev: dev, plans: map[queue.Direction]queue.Record{}}
 	var err error
 	if c.effs, err = s.resolve(intent, dev); err != nil {
 		return nil, err
@@ -35,7 +34,7 @@ func (s *slot) plan(dev queue.Device, intent journal.Intent, replace bool) (*cha
 	if len(c.effs) == 0 {
 		c.intent = journal.Intent{}
 	}
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		eff, managed := c.effs[dir]
 		rec, built := s.entry.Trees[dir]
 		if !managed {
@@ -73,13 +72,13 @@ func sameIntent(a, b journal.Intent) bool {
 }
 
 // resolve derives the settings of each direction that intent manages.
-func (s *slot) resolve(intent journal.Intent, dev queue.Device) (map[direction.Direction]settings.Effective, error) {
+func (s *slot) resolve(intent journal.Intent, dev queue.Device) (map[queue.Direction]settings.Effective, error) {
 	on := settings.Device{MTU: dev.MTU, Header: dev.Header, Speed: dev.Speed}
 	if on.Speed == 0 {
 		on.Speed = s.entry.Speed
 	}
-	effs := map[direction.Direction]settings.Effective{}
-	for _, dir := range direction.Both() {
+	effs := map[queue.Direction]settings.Effective{}
+	for _, dir := range queue.Directions() {
 		if intent.Manages(dir) {
 			on.Pod = intent.Settings.Source == api.FromCNI
 			eff, _, err := settings.Resolve(intent.Settings.Given, dir, on)
@@ -135,7 +134,7 @@ func (s *slot) build(c *change) error {
 			return err
 		}
 	}
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		if eff, managed := c.effs[dir]; managed {
 			_, fresh := c.plans[dir]
 			if err := s.drive(dir, c.dev, eff, fresh); err != nil {
@@ -158,7 +157,7 @@ func (s *slot) note(dev queue.Device) bool {
 }
 
 // drive has one direction's controller run with the given settings.
-func (s *slot) drive(dir direction.Direction, dev queue.Device, eff settings.Effective, fresh bool) error {
+func (s *slot) drive(dir queue.Direction, dev queue.Device, eff settings.Effective, fresh bool) error {
 	if side := s.sides[dir]; side != nil && !fresh {
 		if changed, err := side.shaper.Mend(); err != nil {
 			return err
@@ -197,7 +196,7 @@ func (s *slot) prune() error {
 	}
 	var failure error
 	pruned := false
-	for _, dir := range slices.Backward(direction.Both()) {
+	for _, dir := range slices.Backward(queue.Directions()) {
 		if s.entry.Manages(dir) {
 			continue
 		}
@@ -209,7 +208,7 @@ func (s *slot) prune() error {
 			}
 		}
 	}
-	if pruned || s.empty() && (s.journaled || s.litter) {
+	if pruned || s.empty() && (s.journaled || s.staleFile) {
 		if err := s.save(); failure == nil {
 			failure = err
 		}
@@ -218,7 +217,7 @@ func (s *slot) prune() error {
 }
 
 // remove takes one direction's tree out of the kernel.
-func (s *slot) remove(dir direction.Direction) error {
+func (s *slot) remove(dir queue.Direction) error {
 	s.stopSide(dir)
 	if err := s.m.kernel.Detach(s.entry.Trees[dir]); err != nil {
 		return err
@@ -234,7 +233,7 @@ func (s *slot) detach() error {
 	if s.journaled && !s.empty() {
 		_ = s.save() // lets the next daemon finish this; a full /run must not prevent it
 	}
-	s.stray, s.litter = false, true
+	s.stray, s.staleFile = false, true
 	if s.trouble = s.prune(); s.trouble == nil && had {
 		s.m.log.Info("detached", "interface", name)
 	}

@@ -19,7 +19,7 @@ func (m *Manager) readJournal() error {
 	indexes, err := m.journal.List()
 	for _, index := range indexes {
 		if !m.has(index) {
-			_ = m.read(index, func(s *slot) error { s.litter = !s.journaled; return nil })
+			_ = m.read(index, func(s *slot) error { s.staleFile = !s.journaled; return nil })
 		}
 	}
 	return err

@@ -7,14 +7,14 @@ import (
 	"sync"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/queue"
 	"aqmctl/internal/shaper"
 )
 
 // A watchable is a direction whose controller runs.
 type watchable struct {
 	device string
-	dir    direction.Direction
+	dir    queue.Direction
 	shaper *shaper.Shaper
 }
 

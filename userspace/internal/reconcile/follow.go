@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/config"
 	"aqmctl/internal/queue"
+	"aqmctl/internal/settings"
 	"aqmctl/userspace/internal/journal"
 )
 
@@ -21,12 +21,12 @@ const (
 
 // follower is the part of a slot that follows the config file.
 type follower struct {
-	file    *config.File // the one that the rest is about
-	name    string       // the device's
-	section string       // the name or pattern that covers the device, if any
-	applied bool         // the section has been put in force; set may have changed it since
-	held    bool         // a command detached the device, so leave it until a reload
-	failure error        // why the section is not in force
+	file    *settings.Config // the one that the rest is about
+	name    string           // the device's
+	section string           // the name or pattern that covers the device, if any
+	applied bool             // the section has been put in force; set may have changed it since
+	held    bool             // a command detached the device, so leave it until a reload
+	failure error            // why the section is not in force
 	link    linkState
 	tries   int
 	lastTry time.Time
@@ -41,7 +41,7 @@ type linkState struct {
 }
 
 // sectionFor returns the settings that a file has for a device, if any.
-func sectionFor(file *config.File, dev queue.Device) (string, *journal.Settings) {
+func sectionFor(file *settings.Config, dev queue.Device) (string, *journal.Settings) {
 	section, ok := file.Match(dev.Name, dev.AltNames...)
 	if !ok || section.Pattern && dev.Loopback || !section.Given.ManagesAny() {
 		return "", nil
@@ -52,7 +52,7 @@ func sectionFor(file *config.File, dev queue.Device) (string, *journal.Settings)
 // handOverText explains a section that is not in force because the device is held
 // from elsewhere, and is empty if there is none. A pattern is not meant for the
 // pods' devices that it happens to fit.
-func handOverText(file *config.File, dev queue.Device, source api.Source) string {
+func handOverText(file *settings.Config, dev queue.Device, source api.Source) string {
 	holder := map[api.Source]string{api.FromCommand: "a command", api.FromCNI: "the CNI plugin"}[source]
 	if file == nil || holder == "" {
 		return ""

@@ -18,13 +18,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"aqmctl/internal/batch"
-	"aqmctl/internal/config"
-	"aqmctl/internal/namespace"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
-	"aqmctl/internal/rundir"
+	"aqmctl/internal/settings"
 	"aqmctl/internal/shaper"
-	"aqmctl/loader"
+	"aqmctl/loader/attach"
 	"aqmctl/userspace/internal/journal"
 )
 
@@ -43,16 +41,16 @@ var ErrClosed = errors.New("the daemon is exiting; try again")
 // can report, rehearse and detach.
 type Manager struct {
 	inode   uint64 // the namespace's
-	dir     *rundir.Dir
+	dir     *machine.RunDir
 	kernel  queue.Kernel
 	journal journal.Journal
-	batches batch.Switch
+	batches machine.BatchSwitch
 	log     *slog.Logger
 
 	// Only in the daemon:
 	loop   *shaper.Loop
-	file   atomic.Pointer[config.File] // nil if it follows no config file
-	lookAt func(index int)             // has a device tended soon
+	file   atomic.Pointer[settings.Config] // nil if it follows no config file
+	lookAt func(index int)                 // has a device tended soon
 
 	// Only in a command:
 	absence string // why no controller ticks
@@ -66,7 +64,7 @@ type Manager struct {
 
 // ForDaemon returns a manager that runs controllers and follows file, unless that
 // is nil. It calls lookAt, which must not block, for a device that Tend is due for.
-func ForDaemon(ns *namespace.Namespace, dir *rundir.Dir, file *config.File, log *slog.Logger, lookAt func(index int)) (*Manager, error) {
+func ForDaemon(ns *machine.Namespace, dir *machine.RunDir, file *settings.Config, log *slog.Logger, lookAt func(index int)) (*Manager, error) {
 	m, err := newManager(ns, dir)
 	if err != nil {
 		return nil, err
@@ -82,7 +80,7 @@ func ForDaemon(ns *namespace.Namespace, dir *rundir.Dir, file *config.File, log 
 
 // ForCommand returns a manager for a command that no daemon answers. absence says
 // why none does, and hung is set if one runs all the same.
-func ForCommand(ns *namespace.Namespace, dir *rundir.Dir, absence string, hung bool) (*Manager, error) {
+func ForCommand(ns *machine.Namespace, dir *machine.RunDir, absence string, hung bool) (*Manager, error) {
 	m, err := newManager(ns, dir)
 	if err == nil {
 		m.absence, m.hung = absence, hung
@@ -90,16 +88,16 @@ func ForCommand(ns *namespace.Namespace, dir *rundir.Dir, absence string, hung b
 	return m, err
 }
 
-func newManager(ns *namespace.Namespace, dir *rundir.Dir) (*Manager, error) {
+func newManager(ns *machine.Namespace, dir *machine.RunDir) (*Manager, error) {
 	cookie, err := ns.Cookie()
 	if err != nil {
 		return nil, err
 	}
-	batches, err := batch.Machine(batch.Namespace{Inode: ns.Inode, Cookie: cookie})
+	batches, err := machine.FindBatchSwitch(machine.NamespaceID{Inode: ns.Inode, Cookie: cookie})
 	if err != nil {
 		return nil, err
 	}
-	kernel, err := loader.Connect(ns.Handle)
+	kernel, err := attach.Open(ns.Handle)
 	if err != nil {
 		return nil, err
 	}
@@ -110,8 +108,8 @@ func newManager(ns *namespace.Namespace, dir *rundir.Dir) (*Manager, error) {
 	}, nil
 }
 
-// Bequeath prepares for this process to execute its successor after Close.
-func (m *Manager) Bequeath() { m.loop.Bequeath() }
+// KeepAcrossExec prepares for this process to execute its successor after Close.
+func (m *Manager) KeepAcrossExec() { m.loop.KeepAcrossExec() }
 
 // Close leaves the trees on their fallback, and the journal for the next daemon.
 func (m *Manager) Close() {
@@ -213,13 +211,13 @@ func (m *Manager) lock(ctx context.Context, index int) (release func(), err erro
 		return m.dir.Lock(ctx, index)
 	}
 	release, err = wait()
-	held, isHeld := errors.AsType[*rundir.HeldError](err)
+	held, isHeld := errors.AsType[*machine.HeldError](err)
 	if pid, _ := m.dir.Daemon(); isHeld && m.hung && ctx.Err() == nil && pid > 0 && pid == held.PID {
 		// It hung halfway through a change to this device. Nothing else can keep
 		// it from finishing that change on top of ours.
 		_ = syscall.Kill(pid, syscall.SIGKILL)
 		release, err = wait()
-		_, isHeld = errors.AsType[*rundir.HeldError](err)
+		_, isHeld = errors.AsType[*machine.HeldError](err)
 	}
 	switch {
 	case isHeld:

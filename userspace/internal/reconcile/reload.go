@@ -7,20 +7,20 @@ import (
 	"slices"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/config"
 	"aqmctl/internal/queue"
+	"aqmctl/internal/settings"
 	"aqmctl/userspace/internal/journal"
 )
 
 // Reload applies a config file in place of the last. A refusal that can be
 // foreseen changes nothing. Once there is none, rest applies the part of the file
 // that is not about devices, and may still refuse. Calls must take turns.
-func (m *Manager) Reload(ctx context.Context, file *config.File, rest func() (changed bool, err error)) (result api.Result, err error) {
+func (m *Manager) Reload(ctx context.Context, file *settings.Config, rest func() (changed bool, err error)) (result api.Result, err error) {
 	result.Status = emptyStatus()
 	indexes := m.everyDevice()
 	failing := map[int]bool{}
 	var refusals error
-	for i, r := range each(indexes, func(index int) rehearsal { return m.rehearse(index, file) }) {
+	for i, r := range each(indexes, func(index int) dryRun { return m.rehearse(index, file) }) {
 		result.Changed = result.Changed || r.changes
 		if r.ignored != "" {
 			result.Warnings = append(result.Warnings, r.ignored)
@@ -56,15 +56,15 @@ func (m *Manager) Reload(ctx context.Context, file *config.File, rest func() (ch
 	return result, err
 }
 
-// rehearsal is what a config file would do to one device.
-type rehearsal struct {
+// dryRun is what a config file would do to one device.
+type dryRun struct {
 	changes    bool
 	refusal    error
 	wasFailing bool
 	ignored    string // why its section will not be applied
 }
 
-func (m *Manager) rehearse(index int, file *config.File) (r rehearsal) {
+func (m *Manager) rehearse(index int, file *settings.Config) (r dryRun) {
 	r.refusal = m.read(index, func(s *slot) error {
 		dev, err := m.kernel.DeviceAt(index)
 		if errors.Is(err, queue.ErrNoDevice) {

@@ -9,11 +9,10 @@ import (
 	"time"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/shaper"
-	"aqmctl/internal/tick"
+	"aqmctl/internal/shaper/tick"
 )
 
 // unseenPackets is how many a device may receive, with none reaching our ingress,
@@ -24,7 +23,7 @@ const unseenPackets = 20
 var started = now()
 
 // blank has empty lists and maps, so that JSON never holds null.
-func blank(name string, dir direction.Direction) api.Attachment {
+func blank(name string, dir queue.Direction) api.Attachment {
 	return api.Attachment{
 		Interface: name, Direction: dir, Source: api.FromCommand, Since: started,
 		Line:     api.Line{State: api.Fixed, Source: api.NoSource},
@@ -63,7 +62,7 @@ func (s *slot) report() ([]api.Attachment, error) {
 		return list, nil
 	}
 	effs, _ := s.resolve(s.entry.Intent, dev) // s.trouble has the error
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		health, built := healths[dir]
 		if !built && !s.entry.Manages(dir) || health.State == queue.Gone {
 			continue
@@ -93,7 +92,7 @@ func (s *slot) report() ([]api.Attachment, error) {
 	return list, nil
 }
 
-func (s *slot) heading(name string, dir direction.Direction) api.Attachment {
+func (s *slot) heading(name string, dir queue.Direction) api.Attachment {
 	a := blank(name, dir)
 	a.Since = s.entry.Since
 	if given := s.entry.Settings; given != nil {
@@ -109,7 +108,7 @@ func (s *slot) heading(name string, dir direction.Direction) api.Attachment {
 }
 
 // measure fills in the state and the figures of a direction whose tree is whole.
-func (s *slot) measure(a *api.Attachment, dir direction.Direction, dev queue.Device) {
+func (s *slot) measure(a *api.Attachment, dir queue.Direction, dev queue.Device) {
 	side := s.sides[dir]
 	if side == nil {
 		a.State, a.Reason = api.Fallback, s.unattendedText()
@@ -138,7 +137,7 @@ func (s *slot) measure(a *api.Attachment, dir direction.Direction, dev queue.Dev
 	if s.failure != nil && !s.applied {
 		a.Warnings = append(a.Warnings, "the config file's settings are not in force: "+s.failureText())
 	}
-	if unseen := side.unseen(dev, r); dir == direction.Ingress && unseen > unseenPackets {
+	if unseen := side.unseen(dev, r); dir == queue.Ingress && unseen > unseenPackets {
 		a.Warnings = append(a.Warnings, fmt.Sprintf(
 			"the device has received %d packets and none came through this queue; another filter or an offload takes them first", unseen))
 	}
@@ -235,7 +234,7 @@ func (s *slot) failureText() string {
 // foresee describes what a change would put in force.
 func (s *slot) foresee(c *change) []api.Attachment {
 	list := []api.Attachment{}
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		eff, managed := c.effs[dir]
 		if !managed {
 			continue

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 	"aqmctl/userspace/internal/journal"
@@ -37,7 +36,7 @@ func (m *Manager) Attach(ctx context.Context, req api.AttachRequest) (api.Result
 		return api.Result{}, api.Invalidf("a request cannot have the source %q", req.Source)
 	}
 	if req.Source == api.FromCNI && m.loop != nil {
-		defer m.loop.Expect(podsExpected * len(direction.Both()))
+		defer m.loop.Expect(podsExpected * len(queue.Directions()))
 	}
 	intend := func(s *slot) (journal.Intent, error) {
 		old := s.entry.Intent
@@ -127,7 +126,7 @@ func (m *Manager) request(ctx context.Context, name string, replace, dryRun bool
 
 // notes tells a person what a change does besides putting settings in force.
 func (s *slot) notes(c *change) (notes []string) {
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		about := fmt.Sprintf("%s %s: ", c.dev.Name, dir)
 		if plan := c.plans[dir]; plan.Saved != nil {
 			notes = append(notes, about+"takes the place of "+strings.Join(plan.Displaces, ", ")+" until detach")

@@ -10,8 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/batch"
-	"aqmctl/internal/direction"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/shaper"
@@ -34,13 +33,13 @@ type slot struct {
 	entry     journal.Entry
 	loaded    bool  // the journal has been read
 	journaled bool  // entry is in the journal
-	litter    bool  // the journal has a file that does not count
+	staleFile bool  // the journal has a file that does not count
 	corrupt   error // why that file could not be read
 	// stray is set while entry holds trees that were found with no journal. They
 	// are left on their fallback until someone says what to do with them.
 	stray       bool
-	sides       map[direction.Direction]*side
-	batches     *batch.Claim
+	sides       map[queue.Direction]*side
+	batches     *machine.BatchClaim
 	batchesFail bool // and the log has said so
 	// trouble is why the kernel last could not be brought in line with entry.
 	trouble error
@@ -59,7 +58,7 @@ type side struct {
 }
 
 func newSlot(m *Manager, index int) *slot {
-	s := &slot{m: m, index: index, sides: map[direction.Direction]*side{}}
+	s := &slot{m: m, index: index, sides: map[queue.Direction]*side{}}
 	s.batches = m.batches.ForDevice(index, m.journal.Path(index))
 	s.clear()
 	return s
@@ -70,10 +69,10 @@ func (s *slot) clear() {
 	s.letGo()
 	s.entry = journal.Entry{
 		Index: s.index, HashKey: rand.Uint64(), // the global source is ChaCha8, seeded by the kernel
-		Trees:     map[direction.Direction]queue.Record{},
-		Displaced: map[direction.Direction]string{},
+		Trees:     map[queue.Direction]queue.Record{},
+		Displaced: map[queue.Direction]string{},
 	}
-	s.journaled, s.litter, s.stray, s.corrupt, s.trouble = false, false, false, nil, nil
+	s.journaled, s.staleFile, s.stray, s.corrupt, s.trouble = false, false, false, nil, nil
 }
 
 // letGo stops the controllers and the timer.
@@ -86,7 +85,7 @@ func (s *slot) letGo() {
 	}
 }
 
-func (s *slot) stopSide(dir direction.Direction) {
+func (s *slot) stopSide(dir queue.Direction) {
 	if side := s.sides[dir]; side != nil {
 		side.shaper.Close()
 		delete(s.sides, dir)
@@ -141,13 +140,13 @@ func (s *slot) save() error {
 	if err := s.m.journal.Write(s.entry); err != nil {
 		return err
 	}
-	s.journaled, s.litter, s.corrupt = true, false, nil
+	s.journaled, s.staleFile, s.corrupt = true, false, nil
 	return nil
 }
 
 func (s *slot) empty() bool { return s.entry.Settings == nil && len(s.entry.Trees) == 0 }
 
-func (s *slot) vacant() bool { return s.empty() && !s.journaled && !s.litter && s.section == "" }
+func (s *slot) vacant() bool { return s.empty() && !s.journaled && !s.staleFile && s.section == "" }
 
 func (s *slot) source() api.Source {
 	if s.entry.Settings == nil {

@@ -6,7 +6,7 @@ import (
 	"syscall"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/importer"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
 )
 
@@ -16,7 +16,7 @@ func (m *Manager) refuseSQM(dev queue.Device, source api.Source, replace bool) e
 	if source == api.FromCNI || source == api.FromCommand && replace || m.isElsewhere() {
 		return nil
 	}
-	managed := importer.ManagedBySQM(os.DirFS("/"), dev.Name)
+	managed := machine.ManagedBySQM(os.DirFS("/"), dev.Name)
 	switch {
 	case managed == nil:
 		return nil

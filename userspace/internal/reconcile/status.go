@@ -8,8 +8,6 @@ import (
 	"sync"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/config"
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 )
@@ -63,15 +61,15 @@ func (m *Manager) Status(_ context.Context, req api.StatusRequest) (api.Status, 
 }
 
 // awaits finds the section of the config file that a device of this name would get.
-func (m *Manager) awaits(name string) (config.Interface, bool) {
+func (m *Manager) awaits(name string) (settings.Interface, bool) {
 	if file := m.file.Load(); file != nil {
 		section, ok := file.Match(name)
 		return section, ok && section.Given.ManagesAny()
 	}
-	return config.Interface{}, false
+	return settings.Interface{}, false
 }
 
-func absentees(file *config.File, present map[string]bool) (list []api.Attachment) {
+func absentees(file *settings.Config, present map[string]bool) (list []api.Attachment) {
 	for _, section := range file.Interfaces {
 		reason := "the device is absent"
 		if section.Pattern {
@@ -86,8 +84,8 @@ func absentees(file *config.File, present map[string]bool) (list []api.Attachmen
 
 // waitingFor describes a section that is not in force, as it would be on an
 // ordinary Ethernet device.
-func waitingFor(name string, section config.Interface, reason string) (list []api.Attachment) {
-	for _, dir := range direction.Both() {
+func waitingFor(name string, section settings.Interface, reason string) (list []api.Attachment) {
+	for _, dir := range queue.Directions() {
 		if !section.Given.Manages(dir) {
 			continue
 		}

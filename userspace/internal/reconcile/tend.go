@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 	"aqmctl/userspace/internal/journal"
 )
@@ -48,7 +47,7 @@ func (s *slot) restore() error {
 		failure = errors.Join(failure, s.save())
 	}
 	effs, unfit := s.resolve(s.entry.Intent, dev)
-	for _, dir := range direction.Both() {
+	for _, dir := range queue.Directions() {
 		if _, built := s.entry.Trees[dir]; !built || !s.entry.Manages(dir) {
 			continue
 		}
@@ -99,8 +98,8 @@ func (s *slot) inspect() error {
 	return nil
 }
 
-func (s *slot) healths() (map[direction.Direction]queue.Health, error) {
-	healths := map[direction.Direction]queue.Health{}
+func (s *slot) healths() (map[queue.Direction]queue.Health, error) {
+	healths := map[queue.Direction]queue.Health{}
 	for dir, rec := range s.entry.Trees {
 		health, err := s.m.kernel.Check(rec)
 		if err != nil {
@@ -113,7 +112,7 @@ func (s *slot) healths() (map[direction.Direction]queue.Health, error) {
 
 // detachedElsewhere tells a detach, which removes both the trees and the file,
 // from the loss of either.
-func (s *slot) detachedElsewhere(healths map[direction.Direction]queue.Health) bool {
+func (s *slot) detachedElsewhere(healths map[queue.Direction]queue.Health) bool {
 	for _, health := range healths {
 		if health.State == queue.Intact {
 			return false

@@ -9,7 +9,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/direction"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 )
@@ -32,7 +31,7 @@ var protocolNames = map[uint8]string{
 }
 
 // addFlows adds one direction's flows, and their sum for each host.
-func addFlows(t *api.Traffic, device string, dir direction.Direction, flows []queue.Flow) {
+func addFlows(t *api.Traffic, device string, dir queue.Direction, flows []queue.Flow) {
 	hosts := map[netip.Addr]int{} // places in t.Hosts
 	for _, f := range flows {
 		who := api.Use{Interface: device, Direction: dir, Host: ifValid(f.Host)}

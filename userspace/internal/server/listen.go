@@ -14,7 +14,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/api/wire"
 )
 
 // ReadTimeout is how long a client may take to send its request.
@@ -60,8 +59,8 @@ func (s *Server) converse(conn *net.UnixConn) {
 		}
 	}()
 	_ = conn.SetReadDeadline(time.Now().Add(ReadTimeout))
-	request, err := wire.ReadRequest(conn, api.MaxRequest)
-	var answer wire.Answer
+	request, err := api.ReadRequest(conn, api.MaxRequest)
+	var answer api.HTTPAnswer
 	switch {
 	case errors.Is(err, io.EOF):
 		return

@@ -10,7 +10,6 @@ import (
 	"net"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/api/wire"
 	"aqmctl/internal/settings"
 )
 
@@ -42,7 +41,7 @@ type Server struct {
 	stopped  chan struct{} // closed when the last request has been answered
 }
 
-type handler func(ctx context.Context, body []byte) wire.Answer
+type handler func(ctx context.Context, body []byte) api.HTTPAnswer
 
 // New returns a server that has yet to Serve.
 func New(listener *net.UnixListener, d Daemon, attachments Attachments, log *slog.Logger) *Server {
@@ -58,17 +57,17 @@ func New(listener *net.UnixListener, d Daemon, attachments Attachments, log *slo
 	}}
 }
 
-func (s *Server) answer(ctx context.Context, request wire.Request) wire.Answer {
+func (s *Server) answer(ctx context.Context, request api.HTTPRequest) api.HTTPAnswer {
 	if handle := s.routes[request.Path]; handle != nil {
 		return handle(ctx, request.Body)
 	}
-	return wire.Answer{Status: wire.NotFound}
+	return api.HTTPAnswer{Status: api.HTTPNotFound}
 }
 
 // route serves one endpoint. After one that changes attachments, an autostarted
 // daemon that has none left exits.
 func route[Request, Answer any](d Daemon, changes bool, handle func(context.Context, Request) (Answer, error)) handler {
-	return func(ctx context.Context, body []byte) (reply wire.Answer) {
+	return func(ctx context.Context, body []byte) (reply api.HTTPAnswer) {
 		var req Request
 		dec := json.NewDecoder(bytes.NewReader(body))
 		// An older daemon must not carry out part of what a newer command asks.
@@ -77,7 +76,7 @@ func route[Request, Answer any](d Daemon, changes bool, handle func(context.Cont
 			return unreadable(err)
 		}
 		if !d.Enter() {
-			return wire.Answer{Status: wire.Unavailable}
+			return api.HTTPAnswer{Status: api.HTTPUnavailable}
 		}
 		defer func() { reply.Leaving = d.Leave(changes) }()
 		answer, err := handle(ctx, req)
@@ -87,22 +86,22 @@ func route[Request, Answer any](d Daemon, changes bool, handle func(context.Cont
 		if err != nil {
 			return refusal(err)
 		}
-		return wire.Answer{Status: wire.OK, Body: body}
+		return api.HTTPAnswer{Status: api.HTTPOK, Body: body}
 	}
 }
 
-func unreadable(err error) wire.Answer {
+func unreadable(err error) api.HTTPAnswer {
 	return refusal(api.Invalidf("the daemon cannot read the request: %v", err))
 }
 
-func refusal(err error) wire.Answer {
+func refusal(err error) api.HTTPAnswer {
 	e := &api.Error{Message: err.Error(), Invalid: errors.Is(err, settings.ErrInvalid)}
 	if inner, ok := errors.AsType[*api.Error](err); ok {
 		e.Invalid = inner.Invalid
 	}
 	body, _ := json.Marshal(e) // a string and a switch
 	if e.Invalid {
-		return wire.Answer{Status: wire.BadRequest, Body: body}
+		return api.HTTPAnswer{Status: api.HTTPBadRequest, Body: body}
 	}
-	return wire.Answer{Status: wire.Conflict, Body: body}
+	return api.HTTPAnswer{Status: api.HTTPConflict, Body: body}
 }

@@ -1,0 +1,39 @@
+package command
+
+import (
+	"math"
+	"slices"
+
+	"github.com/urfave/cli/v2"
+
+	"aqmctl/cli/internal/console"
+	"aqmctl/internal/api"
+)
+
+func (e *env) setCommand() *cli.Command {
+	var keys pairs
+	return &cli.Command{
+		Name:      "set",
+		Usage:     "change settings of a live attachment, all or none",
+		ArgsUsage: "INTERFACE KEY=VALUE...",
+		Description: "Takes the keys of attach and of aqmctl algos. The value default takes one back.\n" +
+			"Example: aqmctl set eth0 rate=80mbit target=10ms ingress.rate=off",
+		Flags: slices.Concat(keys.flags(e.Args, false), []cli.Flag{replaceFlag()}, changeFlags()),
+		Action: func(c *cli.Context) error {
+			if err := console.WantArgs(c, 1, math.MaxInt); err != nil {
+				return err
+			}
+			patch, err := keys.given(c)
+			if err != nil {
+				return err
+			}
+			if len(patch) == 0 {
+				return console.Usagef("set needs an interface and at least one KEY=VALUE, as in: aqmctl set eth0 rate=80mbit")
+			}
+			req := api.SetRequest{Interface: c.Args().First(), Patch: patch, Replace: c.Bool("replace"), DryRun: c.Bool("dry-run")}
+			return e.change(c, func(client api.Daemon) (api.Result, error) {
+				return client.Set(c.Context, req)
+			}, e.printInForce)
+		},
+	}
+}

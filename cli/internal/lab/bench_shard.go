@@ -1,0 +1,44 @@
+package lab
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/urfave/cli/v2"
+
+	"aqmctl/cli/internal/console"
+	"aqmctl/testenv/result"
+	"aqmctl/testenv/runner"
+	"aqmctl/testenv/shard"
+)
+
+func shardFlag() cli.Flag {
+	return &cli.StringFlag{Name: "shard", Usage: "make only part `I/N` of the runs, less those in --out; auto asks Slurm or Kubernetes"}
+}
+
+// chosenShard returns nil for a sweep that is run whole.
+func chosenShard(c *cli.Context) (*shard.Shard, error) {
+	if !c.IsSet("shard") {
+		return nil, nil
+	}
+	part, err := shard.Parse(c.String("shard"), os.Getenv)
+	if err != nil {
+		return nil, console.UsageError{Err: err}
+	}
+	if c.String("out") == "" {
+		return nil, console.Usagef("--shard needs a folder to keep its part in: add --out")
+	}
+	return &part, nil
+}
+
+// runShard returns the runs of a shard, both those that it had and those it makes.
+func (e *env) runShard(c *cli.Context, part shard.Shard, plan []runner.Job, o runner.Options) ([]*result.Run, error) {
+	jobs := part.Of(plan)
+	todo, done, err := shard.Resume(jobs, o.Out)
+	if err != nil {
+		return nil, err
+	}
+	fmt.Fprintf(e.Stderr, "shard %v has %d of the %d runs: %d done, %d to do\n", part, len(jobs), len(plan), len(done), len(todo))
+	runs, err := runner.Run(c.Context, todo, o)
+	return append(done, runs...), err
+}

@@ -1,0 +1,359 @@
+package follow
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"aqmctl/control/units"
+)
+
+// This file simulates, packet by packet, a shaper with an ideal AQM beside a modem
+// with a dumb buffer. Times are seconds and rates Mbit/s.
+
+const (
+	simTick   = 0.0005
+	simStep   = 40 // ticks
+	simFrames = 1e6 / 8 / followFrame * simTick
+)
+
+// A curve is a value over time.
+type curve func(t float64) float64
+
+func flat(v float64) curve { return func(float64) float64 { return v } }
+
+func stepsOf(every float64, values ...float64) curve {
+	return func(t float64) float64 { return values[int(t/every)%len(values)] }
+}
+
+func after(at, before, then float64) curve {
+	return func(t float64) float64 {
+		if t < at {
+			return before
+		}
+		return then
+	}
+}
+
+// stalling is a line of 20 Mbit/s that stops for 25 ms now and then.
+func stalling(t float64) float64 {
+	if math.Mod(t, 0.7) < 0.025 {
+		return 0
+	}
+	return 20
+}
+
+func (c curve) at(t float64) float64 {
+	if c == nil {
+		return 0
+	}
+	return c(t)
+}
+
+// simFlow is a TCP-like sender, or with udp one that never slows.
+type simFlow struct {
+	host    uint64
+	rtt     float64
+	offer   curve   // the most that it has to send; nil for no end of it
+	extra   curve   // a delay on its path alone
+	skew    float64 // what its clock adds to the delay each second
+	udp     bool
+	bbr     bool
+	lateAck float64 // the share of its acknowledgements that wait 40 ms
+
+	id                              uint64
+	window, peak, cutAt, signalAt   float64
+	credit, bandwidth, acked, since float64
+	heardAt, idleTill               float64
+	flying                          int
+}
+
+// simLine is one direction.
+type simLine struct {
+	inbound            bool
+	capacity           curve
+	route              curve // a delay on every path
+	jitter, loss       float64
+	lag                float64 // the part of its rate that the shaper fails to send, as on a busy machine
+	ordered            bool    // jitter keeps the packets in order, so that it grows with the load
+	start, least, most float64
+	flows              []simFlow
+	reflector          bool
+	other              *simLine // whose queue a round trip also meets
+
+	law                      *Follower
+	random                   *rand.Rand
+	rate                     float64
+	shaper, modem            simQueue
+	events                   [1 << 13][]simPacket
+	sightings                []simSighting
+	tick, carried            int
+	buffer, lastAt, lateTill float64
+	log                      []simMoment
+}
+
+type simPacket struct {
+	flow          *simFlow // nil for a ping
+	at, crossing  float64
+	delay         float64
+	lost, crossed bool
+}
+
+type simSighting struct {
+	Sighting
+	passed float64
+}
+
+type simQueue struct {
+	packets []simPacket
+	credit  float64
+}
+
+func (q *simQueue) serve(rate float64, leave func(simPacket)) {
+	for q.credit += rate * simFrames; q.credit >= 1 && len(q.packets) > 0; q.credit-- {
+		p := q.packets[0]
+		q.packets = q.packets[1:]
+		leave(p)
+	}
+	q.credit -= math.Floor(q.credit) // a chance that is not used is lost
+}
+
+// simMoment is one tick. Queue is the modem's, in frames.
+type simMoment struct {
+	rate, capacity, delivered, queue float64
+	heard                            bool
+}
+
+func bulk(n int, rtt float64, hosts int) (flows []simFlow) {
+	for i := range n {
+		flows = append(flows, simFlow{host: uint64(1 + i%hosts), rtt: rtt})
+	}
+	return flows
+}
+
+func mbit(v float64) units.Rate { return units.Rate(v * 1e6) }
+
+func simulate(seconds float64, seed uint64, lines ...*simLine) {
+	for _, l := range lines {
+		l.law = NewFollower(mbit(l.start), mbit(l.least), mbit(l.most), !l.inbound)
+		l.rate = float64(l.law.Step(0, 0)) / 1e6
+		l.random = rand.New(rand.NewPCG(seed, 1))
+		l.flows = slices.Clone(l.flows)
+		for i := range l.flows {
+			l.flows[i].id, l.flows[i].window = uint64(i), 10
+		}
+		for t := 0.0; t < seconds; t += simTick {
+			l.buffer += 0.3 * simFrames * l.capacity(t) / seconds
+		}
+		l.log = make([]simMoment, 0, int(seconds/simTick))
+	}
+	for range int(seconds / simTick) {
+		for _, l := range lines {
+			l.advance()
+		}
+	}
+}
+
+func (l *simLine) now() float64 { return float64(l.tick) * simTick }
+
+func (l *simLine) advance() {
+	now, due := l.now(), &l.events[l.tick%len(l.events)]
+	for _, p := range *due {
+		l.answer(p)
+	}
+	*due = (*due)[:0]
+	for i := range l.flows {
+		l.send(&l.flows[i])
+	}
+	if l.reflector && l.tick%100 == 0 {
+		l.later(simPacket{crossing: now, delay: l.noise() + l.wait() + l.other.wait()}, 0.02+l.wait())
+	}
+	moment := simMoment{rate: l.rate, capacity: l.capacity(now)}
+	l.shaper.serve(l.rate*(1-l.lag), func(p simPacket) {
+		if f := p.flow; now-p.at > 0.005 && len(l.shaper.packets) > 2 && !f.udp && !f.bbr && now > f.signalAt &&
+			l.random.Float64()*float64(len(l.flows)*8) < max(1, (now-p.at)/0.01) {
+			p.lost, f.signalAt = true, now+2*f.rtt
+		}
+		if l.inbound {
+			moment.delivered++
+			l.finish(p)
+			return
+		}
+		l.carried++
+		l.enterModem(p)
+	})
+	l.modem.serve(moment.capacity, func(p simPacket) {
+		p.crossed, p.delay = true, now-p.crossing+l.noise()+p.flow.extra.at(now)
+		if !l.inbound {
+			moment.delivered++
+			l.finish(p)
+			return
+		}
+		l.carried++
+		l.sight(p, now)
+		l.enterShaper(p)
+	})
+	if l.tick++; l.tick%simStep == 0 {
+		for _, s := range l.sightings {
+			s.Age = time.Duration((l.now() - s.passed) * 1e9)
+			l.law.Observe(s.Sighting)
+		}
+		l.rate = float64(l.law.Step(simStep*simTick*1e9, units.Size(l.carried*followFrame))) / 1e6
+		l.sightings, l.carried = l.sightings[:0], 0
+	}
+	moment.queue = float64(len(l.modem.packets))
+	_, moment.heard = l.law.Line()
+	l.log = append(l.log, moment)
+}
+
+func (l *simLine) noise() float64 {
+	late := l.jitter * l.random.Float64()
+	if l.lateTill = max(l.lateTill, l.now()+late); l.ordered {
+		late = l.lateTill - l.now()
+	}
+	return l.route.at(l.now()) + late
+}
+
+// wait is the time that a packet which joins the modem's queue now will spend there.
+func (l *simLine) wait() (wait float64) {
+	if l == nil {
+		return 0
+	}
+	for left := float64(len(l.modem.packets)); left > 0 && wait < 3; wait += simTick {
+		left -= l.capacity(l.now()+wait) * simFrames
+	}
+	return wait
+}
+
+func (l *simLine) send(f *simFlow) {
+	now := l.now()
+	f.credit = min(f.credit+f.offer.at(now)*simFrames, 4+f.offer.at(now)*simFrames)
+	if timeout := 0.2 + 3*f.rtt; !f.udp && !f.bbr && f.flying > 0 && now-f.heardAt > timeout {
+		f.peak, f.cutAt, f.window = 0.7*f.window, now, 1
+		f.heardAt = math.Inf(1)
+	}
+	for now >= f.idleTill && (f.offer == nil || f.credit >= 1) && (f.udp || float64(f.flying) < f.window) {
+		f.credit = max(f.credit-1, 0)
+		if f.flying++; f.flying == 1 {
+			f.heardAt = now
+		}
+		if l.inbound {
+			l.enterModem(simPacket{flow: f})
+		} else {
+			l.enterShaper(simPacket{flow: f})
+		}
+	}
+}
+
+func (l *simLine) enterShaper(p simPacket) {
+	if p.at = l.now(); float64(len(l.shaper.packets)) > 20+0.1/simTick*simFrames*l.rate {
+		p.lost = true
+		l.later(p, p.flow.rtt+0.1)
+		return
+	}
+	l.shaper.packets = append(l.shaper.packets, p)
+}
+
+func (l *simLine) enterModem(p simPacket) {
+	if p.crossing = l.now(); float64(len(l.modem.packets)) > l.buffer || l.random.Float64() < l.loss {
+		p.lost = true
+		l.later(p, p.flow.rtt+l.wait())
+		return
+	}
+	l.modem.packets = append(l.modem.packets, p)
+}
+
+// finish sends the acknowledgement of a packet that has passed both queues.
+func (l *simLine) finish(p simPacket) {
+	f, now := p.flow, l.now()
+	late := 0.0
+	if l.random.Float64() < f.lateAck {
+		late = 0.04
+	}
+	p.delay += late
+	l.later(p, f.rtt+late+l.route.at(now)+f.extra.at(now)+l.other.wait())
+}
+
+func (l *simLine) later(p simPacket, d float64) {
+	due := &l.events[(l.tick+min(max(int(d/simTick), 1), len(l.events)-1))%len(l.events)]
+	*due = append(*due, p)
+}
+
+// sight is the sensor: every other packet, at most 1,000 a second, by a far clock
+// that counts milliseconds from a start of its own.
+func (l *simLine) sight(p simPacket, passed float64) {
+	f := p.flow
+	if f.since++; f.udp || l.random.IntN(2) == 0 || l.now() < l.lastAt+0.001 {
+		return
+	}
+	delay := p.delay + float64(f.id)*1e3 + f.skew*l.now() - 0.001*l.random.Float64()
+	l.sightings = append(l.sightings, simSighting{
+		Sighting{Host: f.host, Flow: f.id, Delay: time.Duration(delay * 1e9), Bytes: units.Size(f.since * followFrame)}, passed})
+	f.since, l.lastAt = 0, l.now()
+}
+
+func (l *simLine) answer(p simPacket) {
+	f, now := p.flow, l.now()
+	if f == nil {
+		if l.inbound {
+			p.crossing = now
+		}
+		l.sightings = append(l.sightings, simSighting{Sighting{Delay: time.Duration(p.delay * 1e9)}, p.crossing})
+		return
+	}
+	if !l.inbound && p.crossed {
+		l.sight(p, p.crossing)
+	}
+	used := float64(f.flying) >= f.window-1
+	f.flying, f.heardAt = f.flying-1, now
+	// So small a window often has too few packets behind a loss to tell of it.
+	if p.lost && !f.udp && f.window < 4 && l.random.IntN(2) == 0 {
+		f.idleTill = now + 0.2
+	}
+	switch {
+	case f.bbr:
+		// Twice the product of the round trip and the best recent delivery rate.
+		if f.acked++; now-f.cutAt > 2*f.rtt {
+			f.bandwidth = max(f.bandwidth*0.9, f.acked/(now-f.cutAt))
+			f.window, f.acked, f.cutAt = max(4, 2*f.bandwidth*f.rtt), 0, now
+		}
+	case p.lost && now-f.cutAt > f.rtt+l.wait():
+		f.peak, f.cutAt, f.window = f.window, now, max(2, 0.7*f.window)
+	case p.lost || !used:
+	case f.peak == 0 || f.window < 0.7*f.peak:
+		f.window++
+	default:
+		t := now - f.cutAt - math.Cbrt(f.peak*0.3/0.4)
+		f.window += clamp(0.4*t*t*t+f.peak-f.window, 0.53, f.window/2) / f.window
+	}
+}
+
+// simScore is a span of a run. The delays, in ms, are those of a probe that skips the shaper's queue.
+type simScore struct{ share, p50, p95, lowest, mean, highest float64 }
+
+func (l *simLine) span(from, to float64) []simMoment {
+	return l.log[int(from/simTick):min(int(to/simTick), len(l.log))]
+}
+
+func (l *simLine) score(from, to float64) simScore {
+	s := simScore{lowest: math.Inf(1)}
+	var could float64
+	var waits []float64
+	for i, m := range l.span(from, to) {
+		s.share, could = s.share+m.delivered, could+m.capacity*simFrames
+		s.lowest, s.highest = min(s.lowest, m.rate), max(s.highest, m.rate)
+		s.mean += m.rate * simTick / (to - from)
+		if i%20 == 0 {
+			ahead, n := l.log[int(from/simTick)+i:], 0
+			for left := m.queue; left > 0 && n < len(ahead); n++ {
+				left -= ahead[n].capacity * simFrames
+			}
+			waits = append(waits, float64(n)*simTick*1e3)
+		}
+	}
+	slices.SortFunc(waits, cmp.Compare)
+	s.share, s.p50, s.p95 = s.share/could, waits[len(waits)/2], waits[len(waits)*95/100]
+	return s
+}

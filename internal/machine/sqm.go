@@ -1,0 +1,72 @@
+package machine
+
+import (
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"github.com/google/shlex"
+)
+
+// SQMError says that sqm-scripts shapes a device, or will when its link next comes up.
+type SQMError struct {
+	Device string
+	// Config is the file to import, and Stop the commands that make sqm let go.
+	Config, Stop string
+}
+
+func (m *SQMError) Error() string {
+	return fmt.Sprintf("sqm-scripts manages %s, and would replace aqmctl's queue whenever the link comes up: %s", m.Device, m.Mend())
+}
+
+// Mend says what to do about it.
+func (m *SQMError) Mend() string {
+	return fmt.Sprintf("aqmctl import %s writes the same settings for aqmctl; then run %s", m.Config, m.Stop)
+}
+
+const uciFile = "etc/config/sqm"
+
+// ManagedBySQM looks through a machine's files. It returns nil if sqm-scripts has
+// not started on the device, and nothing would start it.
+func ManagedBySQM(files fs.FS, device string) *SQMError {
+	exists := func(name string) bool {
+		_, err := fs.Stat(files, name)
+		return err == nil
+	}
+	linked := func(pattern, ending string) bool {
+		names, _ := fs.Glob(files, pattern) // fails only for a bad pattern
+		return slices.ContainsFunc(names, func(name string) bool { return strings.HasSuffix(name, ending) })
+	}
+	started := exists("var/run/sqm/" + device + ".state")
+	if uci, err := fs.ReadFile(files, uciFile); err == nil {
+		if started || linked("etc/rc.d/S*", "sqm") && enables(string(uci), device) {
+			return &SQMError{device, "/" + uciFile, "/etc/init.d/sqm stop; /etc/init.d/sqm disable"}
+		}
+		return nil
+	}
+	config, unit := "etc/sqm/"+device+".iface.conf", "sqm@"+device+".service"
+	switch {
+	case linked("etc/systemd/system/*.wants/sqm@*", "/"+unit):
+		return &SQMError{device, "/" + config, "systemctl disable --now " + unit}
+	case started, exists(config) && exists("etc/network/if-up.d/sqm"):
+		return &SQMError{device, "/" + config, fmt.Sprintf("sqm stop %s; mv /%s /%[2]s.off", device, config)}
+	}
+	return nil
+}
+
+// enables reads no more of /etc/config/sqm than it must, so that a mistake elsewhere hides nothing.
+func enables(uci, device string) bool {
+	sections := []map[string]string{{}}
+	for line := range strings.Lines(uci) {
+		switch words, _ := shlex.Split(line); {
+		case len(words) > 0 && words[0] == "config":
+			sections = append(sections, map[string]string{})
+		case len(words) == 3 && words[0] == "option":
+			sections[len(sections)-1][words[1]] = words[2]
+		}
+	}
+	return slices.ContainsFunc(sections, func(options map[string]string) bool {
+		return options["interface"] == device && slices.Contains([]string{"1", "on", "true", "yes", "enabled"}, options["enabled"])
+	})
+}

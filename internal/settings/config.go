@@ -1,0 +1,129 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"strconv"
+
+	"aqmctl/internal/textfile"
+)
+
+// DefaultConfig is where the daemon looks for its file.
+const DefaultConfig = "/etc/aqmctl/aqmctl.toml"
+
+// ConfigVersion is the format that this package reads.
+const ConfigVersion = 1
+
+const (
+	maxBytes      = 1 << 20
+	maxInterfaces = 4096
+)
+
+// Config is a config file as understood.
+type Config struct {
+	Version int `json:"version"`
+	// Metrics is the address to serve metrics on, or "" for none.
+	Metrics string `json:"metrics"`
+	// Interfaces are in the file's order.
+	Interfaces []Interface `json:"interfaces"`
+}
+
+// LoadConfig reads and checks a file. An error in its content matches
+// settings.ErrInvalid and gives the line; one in opening it is an *fs.PathError.
+func LoadConfig(path string) (*Config, error) {
+	text, err := textfile.Read(path, maxBytes)
+	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable {
+		return nil, err
+	}
+	var f *Config
+	if err == nil {
+		f, err = parseConfig(path, text)
+	}
+	if err != nil {
+		return nil, &Error{Err: err}
+	}
+	return f, nil
+}
+
+func parseConfig(path string, text []byte) (*Config, error) {
+	root, err := textfile.ParseTOML(path, text)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkTop(root); err != nil {
+		return nil, err
+	}
+	top, err := root.Fields("version", "daemon", "defaults", "interface")
+	if err != nil {
+		return nil, err
+	}
+	f := &Config{Version: ConfigVersion, Interfaces: []Interface{}}
+	if n := top["daemon"]; n != nil {
+		if f.Metrics, err = readDaemon(n); err != nil {
+			return nil, err
+		}
+	}
+	var defaults section
+	if n := top["defaults"]; n != nil {
+		if defaults, err = readSection(n); err != nil {
+			return nil, err
+		}
+	}
+	// On their own too, so that a mistake shows before an interface inherits it.
+	if err := Check(defaults.withoutRates()); err != nil {
+		return nil, defaults.locate(err, section{})
+	}
+	if n := top["interface"]; n != nil {
+		if f.Interfaces, err = readInterfaces(n, defaults); err != nil {
+			return nil, err
+		}
+	}
+	return f, nil
+}
+
+// checkTop comes before the search for unknown keys, which a newer format would
+// be full of.
+func checkTop(root *textfile.Node) error {
+	for _, n := range root.Children {
+		if n.Key() == "version" && n.Text != strconv.Itoa(ConfigVersion) {
+			return n.Errorf("version %q is not one that this aqmctl reads: write version = %d, or upgrade", n.Text, ConfigVersion)
+		}
+	}
+	for _, n := range root.Children {
+		if isSetting(n.Key()) {
+			return n.Errorf("%q is outside any section: put it under [defaults] or [interface.NAME]", n.Name)
+		}
+	}
+	return nil
+}
+
+func readDaemon(n *textfile.Node) (metrics string, err error) {
+	fields, err := n.Fields("metrics")
+	if n = fields["metrics"]; err != nil || n == nil {
+		return "", err
+	}
+	if metrics, err = n.Scalar(); err != nil {
+		return "", err
+	}
+	if metrics, err = ParseMetrics(metrics); err != nil {
+		return "", n.Errorf("metrics: %v", err)
+	}
+	return metrics, nil
+}
+
+// ParseMetrics checks an address to serve metrics on, and returns "" for none.
+func ParseMetrics(address string) (string, error) {
+	if on, err := ParseSwitch(address); address == "" || err == nil && !on {
+		return "", nil
+	}
+	_, port, err := net.SplitHostPort(address)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil {
+		return "", fmt.Errorf(`%q is not an address and port, such as "127.0.0.1:9754"`, address)
+	}
+	return address, nil
+}

@@ -1,0 +1,112 @@
+// Package report turns stored runs into one HTML page that needs no other
+// file, no script and no network, and writes each plot as SVG, PNG and PDF
+// and the tables as CSV.
+// Series are read as streams and thinned to what a plot can show, so time grows
+// with the samples, and memory and the page's size do not.
+package report
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+
+	"golang.org/x/sync/errgroup"
+
+	"aqmctl/testenv/internal/chart"
+	"aqmctl/testenv/result"
+)
+
+const (
+	// maxDetailed is the most variants, over all loads, that get plots over
+	// time. Past it the page would be slow to open, so the rest get tables and
+	// sweep plots only.
+	maxDetailed = 120
+	// maxPanels is the most panels in one figure.
+	maxPanels = 12
+	// A worker holds an image of up to 35 MB.
+	maxWorkers = 3
+)
+
+// plot is a figure with its place in the report.
+type plot struct {
+	name   string
+	figure chart.Figure
+	svg    []byte
+}
+
+// Draw is Write for the runs stored under the paths. Given no dir, it writes
+// beside the first.
+func Draw(ctx context.Context, paths []string, dir string) (string, error) {
+	runs, err := result.Load(paths...)
+	if err != nil {
+		return "", err
+	}
+	if dir == "" {
+		dir = paths[0]
+		if info, err := os.Stat(dir); err == nil && !info.IsDir() {
+			dir = filepath.Dir(dir)
+		}
+	}
+	return Write(ctx, runs, dir)
+}
+
+// Write puts report.html, summary.csv and the folder plots into dir, in place
+// of any from before, and returns the page's path.
+func Write(ctx context.Context, runs []*result.Run, dir string) (string, error) {
+	p, err := newPage(ctx, runs)
+	if err != nil {
+		return "", err
+	}
+	if err := result.MakeDir(filepath.Join(dir, "plots")); err != nil {
+		return "", fmt.Errorf("cannot write the report (choose a folder with --out): %w", err)
+	}
+	workers, ctx := errgroup.WithContext(ctx)
+	workers.SetLimit(min(runtime.GOMAXPROCS(0), maxWorkers))
+	for _, plot := range p.plots {
+		workers.Go(func() error {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			return plot.write(filepath.Join(dir, "plots"))
+		})
+	}
+	if err := workers.Wait(); err != nil {
+		return "", err
+	}
+	html, err := p.html()
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(dir, "report.html")
+	return path, errors.Join(replace(filepath.Join(dir, "summary.csv"), summaryCSV(p.groups)), replace(path, html))
+}
+
+func (p *plot) write(dir string) error {
+	svg, errSVG := p.figure.SVG()
+	png, errPNG := p.figure.PNG()
+	pdf, errPDF := p.figure.PDF()
+	if err := errors.Join(errSVG, errPNG, errPDF); err != nil {
+		return fmt.Errorf("draw %s: %w", p.name, err)
+	}
+	p.svg = svg
+	stem := filepath.Join(dir, p.name)
+	return errors.Join(replace(stem+".svg", svg), replace(stem+".png", png), replace(stem+".pdf", pdf))
+}
+
+// replace writes a file whole, and never through a link that stands in its place.
+func replace(path string, data []byte) error {
+	f, err := os.CreateTemp(filepath.Dir(path), ".writing-")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(f.Name())
+	_, err = f.Write(data)
+	if err := errors.Join(err, f.Chmod(0o644), f.Close()); err != nil {
+		return err
+	}
+	result.GiveBack(f.Name())
+	return os.Rename(f.Name(), path)
+}
