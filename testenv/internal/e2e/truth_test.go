@@ -1,9 +1,13 @@
 package e2e
 
 import (
+	"errors"
+	"net"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"aqmctl/internal/api"
 	"aqmctl/testenv/internal/testbed"
@@ -63,4 +67,36 @@ func TestDryRunHasTheTreesWarnings(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, testbed.Config{})
 	wantShown(t, l.try(l.Router, "aqmctl attach wan --rate 10mbit overhead=-40 --dry-run").stderr, "bytes too long")
+}
+
+// What arrives while the queue is being built has not been taken by anyone.
+func TestAttachUnderTrafficDoesNotWarn(t *testing.T) {
+	t.Parallel()
+	l := newLab(t, testbed.Config{})
+	// Bursts leave gaps, so that at times no packet has met the queue when attach reports.
+	var conn net.Conn
+	l.vethPair("wire", "")
+	l.addressWire()
+	if err := l.Receiver.Do(func() (err error) { conn, err = net.Dial("udp", routerOnWire+":9"); return err }); err != nil {
+		t.Fatal(err)
+	}
+	var sender sync.WaitGroup
+	defer sender.Wait()
+	defer conn.Close()
+	sender.Go(func() {
+		for sent := 0; ; sent++ {
+			if _, err := conn.Write(nil); errors.Is(err, net.ErrClosed) {
+				return
+			} else if sent%100 == 0 {
+				time.Sleep(10 * time.Millisecond)
+			}
+		}
+	})
+	l.run("aqmctl attach lan --rate 20mbit") // keeps the daemon
+	for range 10 {
+		if o := l.try(l.Router, "aqmctl attach wire --ingress-rate 20mbit"); o.status != 0 || o.stderr != "" {
+			t.Fatalf("%+v", o)
+		}
+		l.run("aqmctl detach wire")
+	}
 }

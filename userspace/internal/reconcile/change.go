@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/queue"
@@ -182,7 +183,9 @@ func (s *slot) drive(dir queue.Direction, dev queue.Device, eff settings.Effecti
 	if err != nil {
 		return err
 	}
-	s.sides[dir] = &side{shaper: running, dev: dev, eff: eff, received: dev.RxPackets}
+	// What arrived while the queue was being built has not missed it.
+	since, _ := s.m.kernel.DeviceAt(s.index) // a device that has gone has an event of its own
+	s.sides[dir] = &side{shaper: running, dev: dev, eff: eff, arrivals: arrivals{device: since.RxPackets, at: time.Now()}}
 	if !fresh {
 		s.m.log.Info("adopted", "interface", dev.Name, "direction", dir)
 	}

@@ -15,10 +15,6 @@ import (
 	"aqmctl/internal/shaper/tick"
 )
 
-// unseenPackets is how many a device may receive, with none reaching our ingress,
-// before that earns a warning. The two are not counted at the same instant.
-const unseenPackets = 20
-
 // started is the time given for what has never been attached.
 var started = now()
 
@@ -137,19 +133,10 @@ func (s *slot) measure(a *api.Attachment, dir queue.Direction, dev queue.Device)
 	if s.failure != nil && !s.applied {
 		a.Warnings = append(a.Warnings, "the config file's settings are not in force: "+s.failureText())
 	}
-	if unseen := side.unseen(dev, r); dir == queue.Ingress && unseen > unseenPackets {
+	if unseen := side.arrivals.compare(dev, r.Counters); dir == queue.Ingress && unseen > 0 {
 		a.Warnings = append(a.Warnings, fmt.Sprintf(
 			"the device has received %d packets and none came through this queue; another filter or an offload takes them first", unseen))
 	}
-}
-
-// unseen returns how many packets the device has received since the shaper was
-// last known to have been offered one.
-func (d *side) unseen(dev queue.Device, r shaper.Report) uint64 {
-	if r.Counters.Offered != d.offered || dev.RxPackets < d.received {
-		d.offered, d.received = r.Counters.Offered, dev.RxPackets
-	}
-	return dev.RxPackets - d.received
 }
 
 func showFigures(a *api.Attachment, r shaper.Report) {

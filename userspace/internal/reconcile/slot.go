@@ -50,11 +50,10 @@ type slot struct {
 
 // side is the running controller of one direction.
 type side struct {
-	shaper *shaper.Shaper
-	eff    settings.Effective
-	dev    queue.Device
-	// received and offered are the device's count and ours, when ours last moved.
-	received, offered uint64
+	shaper   *shaper.Shaper
+	eff      settings.Effective
+	dev      queue.Device
+	arrivals arrivals
 }
 
 func newSlot(m *Manager, index int) *slot {
