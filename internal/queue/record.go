@@ -25,6 +25,9 @@ type Record struct {
 	// Priority is that of the redirect to the ifb.
 	Priority uint16 `json:"priority,omitempty"`
 
+	// Features were on, and may have been turned off since. Detach turns them on.
+	Features []Feature `json:"features,omitempty"`
+
 	// Displaces names what the attachment takes the place of, for people.
 	Displaces []string `json:"displaces,omitempty"`
 	// Saved is what has to be built again: a configured root with all below
@@ -32,6 +35,12 @@ type Record struct {
 	Saved json.RawMessage `json:"saved,omitempty"`
 	// Warnings are what the user should know before attaching.
 	Warnings []string `json:"warnings,omitempty"`
+}
+
+// Feature is one of those that ethtool -k lists, of the device with that index.
+type Feature struct {
+	Index int    `json:"index"`
+	Name  string `json:"name"`
 }
 
 func (r Record) Validate() error {

@@ -78,11 +78,13 @@ func (q *Queue) complete(shape queue.Shape, adopting bool) (err error) {
 			return err
 		}
 	}
-	offloads := k.offloads(q.dev, rec.Direction)
 	if !adopting {
-		q.tree = tree.New(k.transport, q.index, rec.ZeroTxQueue, offloads)
-	} else if q.tree, q.found, err = tree.Read(k.transport, q.index, rec.ZeroTxQueue, offloads, shape.Framing); err != nil {
+		q.tree = tree.New(k.transport, q.index, rec.ZeroTxQueue, !k.mustOffload(q.dev, rec.Direction))
+	} else if q.tree, q.found, err = tree.Read(k.transport, q.index, rec.ZeroTxQueue, shape.Framing); err != nil {
 		return err
+	}
+	if rec.Direction == queue.Egress {
+		q.tree.SendTBF = k.withoutOffload(rec)
 	}
 	if err := q.set(shape, q.dev); err != nil {
 		return err

@@ -76,7 +76,7 @@ func (k *Kernel) Peek(rec queue.Record) (queue.Status, error) {
 		return queue.Status{}, fmt.Errorf("read the counters: %w", err)
 	}
 	defer memory.Close()
-	_, rate, err := tree.Read(k.transport, index, false, false, units.Framing{})
+	_, rate, err := tree.Read(k.transport, index, false, units.Framing{})
 	if err != nil {
 		return queue.Status{}, err
 	}

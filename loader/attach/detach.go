@@ -27,6 +27,11 @@ func (k *Kernel) Detach(rec queue.Record) error {
 			}
 		}
 	}
+	for _, feature := range rec.Features {
+		if err == nil {
+			err = k.SetFeature(feature, true)
+		}
+	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", rec.Interface, err)
 	}

@@ -33,16 +33,10 @@ func (k *Kernel) Plan(dev queue.Device, dir queue.Direction, shape queue.Shape, 
 // Foresee returns the warnings that a queue of that shape would have.
 func (k *Kernel) Foresee(dev queue.Device, dir queue.Direction, shape queue.Shape) []string {
 	warnings := k.bridgeWarnings(dev)
-	if warning := tree.Warning(shape, dev, k.offloads(dev, dir)); warning != "" {
+	if warning := tree.Warning(shape, dev, !k.mustOffload(dev, dir)); warning != "" {
 		warnings = append(warnings, warning)
 	}
 	return warnings
-}
-
-// offloads reports whether the kernel offers a device's qdiscs to its driver. It is
-// false on ingress, where the tree is on an ifb.
-func (k *Kernel) offloads(dev queue.Device, dir queue.Direction) bool {
-	return dir == queue.Egress && k.HasFeature(dev.Name, k.offloadFeature)
 }
 
 // bridgeWarnings is for a bridge that forwards between its ports. Its own queue sees
@@ -86,6 +80,7 @@ func (k *Kernel) plan(index int, dir queue.Direction, shape queue.Shape, replace
 	if dir == queue.Ingress {
 		err = k.planIngress(&rec, replace)
 	} else {
+		k.planOffload(&rec)
 		err = k.planEgress(&rec, shape, replace)
 	}
 	return rec, err

@@ -71,20 +71,24 @@ type Step struct {
 	Request
 }
 
-// Apply takes steps in order, up to the first that fails. Every change that
-// the loader makes over netlink passes through here.
+// Apply takes steps in order, up to the first that fails.
 func (k *Kernel) Apply(steps ...Step) error {
 	for _, s := range steps {
-		if k.BeforeStep != nil {
-			if err := k.BeforeStep(s.What); err != nil {
-				return Explain(err, s.What, "")
-			}
-		}
-		if _, err := k.Socket.Do(s.Request); err != nil {
-			return Explain(err, s.What, s.Module)
+		if err := k.Take(s.What, s.Module, func() error { _, err := k.Socket.Do(s.Request); return err }); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// Take takes one step. Every change that the loader makes to a device passes through here.
+func (k *Kernel) Take(what, module string, step func() error) error {
+	if k.BeforeStep != nil {
+		if err := k.BeforeStep(what); err != nil {
+			return Explain(err, what, "")
+		}
+	}
+	return Explain(step(), what, module)
 }
 
 // Remove takes a step that deletes something, which may be gone already.

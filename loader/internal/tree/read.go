@@ -18,8 +18,8 @@ import (
 
 // Read returns the tree that another process left on a device, however far it got,
 // and the rate that it has. Set finishes it.
-func Read(k *rtnl.Kernel, index int, zeroTxQueue, offloads bool, framing units.Framing) (*Tree, units.Rate, error) {
-	t := New(k, index, zeroTxQueue, offloads)
+func Read(k *rtnl.Kernel, index int, zeroTxQueue bool, framing units.Framing) (*Tree, units.Rate, error) {
+	t := New(k, index, zeroTxQueue, true)
 	if _, err := t.read(); err != nil {
 		return nil, 0, err
 	}

@@ -24,18 +24,15 @@ type Tree struct {
 	index int
 	plan  plan
 	have  map[place]part
-	// offloads is set if the kernel offers a tbf to the device's driver.
-	offloads bool
+	// SendTBF takes the step that makes or changes the tbf.
+	SendTBF func(...rtnl.Step) error
 }
 
-// New prepares a tree that is not in the kernel yet.
-//
-// Some drivers program a tbf's rate into the port, and keep only its low bits. So
-// where it would be offered to one, the tree goes without, and splits nothing.
-func New(k *rtnl.Kernel, index int, zeroTxQueue, offloads bool) *Tree {
+// New prepares a tree that is not in the kernel yet. It has a tbf if it splits.
+func New(k *rtnl.Kernel, index int, zeroTxQueue, splits bool) *Tree {
 	return &Tree{
-		k: k, index: index, have: map[place]part{}, offloads: offloads,
-		plan: plan{layout: layout.New(), splits: !offloads, marked: zeroTxQueue},
+		k: k, index: index, have: map[place]part{}, SendTBF: k.Apply,
+		plan: plan{layout: layout.New(), splits: splits, marked: zeroTxQueue},
 	}
 }
 
@@ -43,13 +40,13 @@ func New(k *rtnl.Kernel, index int, zeroTxQueue, offloads bool) *Tree {
 func (t *Tree) Layout() layout.Layout { return t.plan.layout }
 
 // Warning says where the tree falls short of a shape, if it does.
-func Warning(shape queue.Shape, dev queue.Device, offloads bool) string {
+func Warning(shape queue.Shape, dev queue.Device, splits bool) string {
 	overhead := shape.Overhead(dev)
-	f := figuresOf(shape, dev, 0, !offloads)
+	f := figuresOf(shape, dev, 0, splits)
 	switch long := -overhead - f.shorten; {
-	case offloads && !keepsWhole(shape, overhead):
-		return fmt.Sprintf("merged packets are not split, which adds delay, because the driver would take the splitting tbf for a"+
-			" limit on the port: run ethtool -K %s hw-tc-offload off, then detach and attach again", dev.Name)
+	case !splits && !keepsWhole(shape, overhead):
+		return "merged packets are not split, which adds delay: detach and attach again;" +
+			" if this stays, the port's hw-tc-offload cannot be turned off, and its driver could take our tbf for a limit on the port"
 	case long > 0 && (100*long > f.frame || f.shorten > 0):
 		return fmt.Sprintf("each packet is counted %d bytes too long, because htb cannot take off a negative overhead;"+
 			" the link runs slightly under its rate", long)
@@ -59,7 +56,7 @@ func Warning(shape queue.Shape, dev queue.Device, offloads bool) string {
 
 // Warning is that of the tree as it was built.
 func (t *Tree) Warning(shape queue.Shape, dev queue.Device) string {
-	return Warning(shape, dev, t.offloads)
+	return Warning(shape, dev, t.plan.splits)
 }
 
 // Set brings all but the program up to date, for a layout that fits the shape. If
@@ -121,7 +118,12 @@ func (t *Tree) put(parts []part) error {
 		if t.isInPlace(p) {
 			continue
 		}
-		if err := t.k.Apply(p.step(t.index)); err != nil {
+		send := t.k.Apply
+		if p.role == aTBF {
+			send = t.SendTBF
+			delete(t.have, p.place) // it may be changed even if that fails
+		}
+		if err := send(p.step(t.index)); err != nil {
 			return err
 		}
 		t.have[p.place] = p
