@@ -17,6 +17,8 @@ func Keys(kind string) []string {
 	switch kind {
 	case "cake":
 		return append([]string{"rate", "min-rate", "max-rate", "target", "rtt"}, cakeKeys()...)
+	case None:
+		return nil
 	case "fifo":
 		return []string{"rate", "limit"}
 	case "fq_codel":
@@ -69,6 +71,9 @@ func (p *Peer) Set(key, value string) (err error) {
 
 // Strings returns the rate and what was set.
 func (p Peer) Strings() map[string]string {
+	if p.Kind == None {
+		return map[string]string{"qdisc": None}
+	}
 	s := map[string]string{"qdisc": p.Kind, "rate": p.Rate.String(), "ecn": "off"}
 	if p.ECN {
 		s["ecn"] = "on"

@@ -3,6 +3,7 @@ package qdisc
 import (
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -17,20 +18,28 @@ const instant = 1e12
 
 // Delay makes netem the root, or changes it, with a delay and room for all in
 // flight. Packets keep their order when the delay falls.
-func (d *Device) Delay(delay time.Duration) error { return d.netem(delay, instant) }
+func (d *Device) Delay(delay time.Duration) error { return d.netem(delay, instant, 0) }
 
 // Wire makes netem the root, or changes it, so that each packet arrives when
-// its last bit would have at that rate.
-func (d *Device) Wire(rate units.Rate) error { return d.netem(0, uint64(rate/8)) }
+// its last bit would have at that rate. With a burst, those that have crossed
+// are handed over together, that long apart.
+func (d *Device) Wire(rate units.Rate, burst time.Duration) error {
+	return d.netem(0, uint64(rate/8), burst)
+}
 
-func (d *Device) netem(delay time.Duration, bytesPerSecond uint64) error {
-	const rate, rate64, latency64 = 6, 8, 10 // TCA_NETEM_*
+func (d *Device) netem(delay time.Duration, bytesPerSecond uint64, slotTime time.Duration) error {
+	const rate, rate64, latency64, slot = 6, 8, 10, 12 // TCA_NETEM_*
 	// struct tc_netem_qopt: latency, limit, loss, gap, duplicate, jitter.
 	options := nl.NewRtAttr(nl.TCA_OPTIONS, words(0, math.MaxInt32, 0, 0, 0, 0))
 	options.AddRtAttr(latency64, nl.Uint64Attr(uint64(delay)))
 	// struct tc_netem_rate: rate, packet overhead, cell size, cell overhead.
 	options.AddRtAttr(rate, words(uint32(min(bytesPerSecond, math.MaxUint32)), 0, 0, 0))
 	options.AddRtAttr(rate64, nl.Uint64Attr(bytesPerSecond))
+	if slotTime > 0 {
+		// struct tc_netem_slot: the least and the most time, then limits and a distribution, all unused.
+		each := nl.Uint64Attr(uint64(slotTime))
+		options.AddRtAttr(slot, slices.Concat(each, each, make([]byte, 24)))
+	}
 	return d.put(unix.RTM_NEWQDISC, rootHandle, netlink.HANDLE_ROOT, "netem", options)
 }
 

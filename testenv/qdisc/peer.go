@@ -23,6 +23,9 @@ const (
 // Peers lists the kernel's qdiscs that can hold a bottleneck.
 func Peers() []string { return []string{"cake", "fq_codel", "pie", "fq_pie", "red", "fifo"} }
 
+// None is the Kind of a Peer that shapes nothing, and so leaves the queue to the modem.
+const None = "none"
+
 // A Peer is one of the kernel's qdiscs as a bottleneck: cake with its own
 // shaper, and any other under an htb.
 type Peer struct {
@@ -55,8 +58,11 @@ func (d *Device) top() uint32 {
 
 // Install makes p the device's root, or hangs it beneath a Throttle.
 func (d *Device) Install(p Peer) error {
-	if p.Kind == "cake" {
+	switch p.Kind {
+	case "cake":
 		return d.put(unix.RTM_NEWQDISC, rootHandle, d.top(), p.Kind, p.cake())
+	case None:
+		return d.put(unix.RTM_NEWQDISC, rootHandle, d.top(), "pfifo", fifoOptions())
 	}
 	var leaf *nl.RtAttr
 	kind := p.Kind

@@ -42,6 +42,10 @@ const (
 	CallDelayP50          Key = "call_delay_p50_ms"
 	CallDelayP99          Key = "call_delay_p99_ms"
 	CallLoss              Key = "call_loss_percent"
+	CallRate              Key = "call_mbit_per_s"
+	Stalls                Key = "tv_stalls"
+	SegmentP50            Key = "tv_segment_p50_ms"
+	SegmentP95            Key = "tv_segment_p95_ms"
 	ModemLoss             Key = "modem_loss_percent"
 
 	// Where probes or calls run both ways, these are the reverse ones'.
@@ -52,6 +56,7 @@ const (
 	ReverseCallDelayP50  Key = "reverse_call_delay_p50_ms"
 	ReverseCallDelayP99  Key = "reverse_call_delay_p99_ms"
 	ReverseCallLoss      Key = "reverse_call_loss_percent"
+	ReverseCallRate      Key = "reverse_call_mbit_per_s"
 
 	// Our own datapath's counts, in packets. The guards are where it departs
 	// from an algorithm's decision.
@@ -101,6 +106,7 @@ var measures = []Measure{
 	{Jain, "Jain's index", "", Higher, 3, 0.03, 0, true},
 	{CallLoss, "call loss", "%", Lower, 2, 0.1, 0.25, true},
 	{CallDelayP99, "call delay p99", "ms", Lower, 2, 1, 0.3, true},
+	{Stalls, "TV stalls", "", Lower, 0, 1, 0, true},
 	{GoodputMbit, "goodput", "Mbit/s", Neither, 2, 0.01, 0.015, false},
 	{Utilisation, "utilisation", "%", Higher, 1, 1.5, 0, false},
 	{Loss, "loss", "%", Lower, 2, 0.2, 0.25, false},
@@ -113,9 +119,11 @@ var measures = []Measure{
 	{ReverseProbeDelayP99, "reverse probe delay p99", "ms", Lower, 2, 1, 0.3, false},
 	{ReverseProbeLoss, "reverse probe loss", "%", Lower, 2, 0.5, 0.3, false},
 	{CallDelayP50, "call delay p50", "ms", Lower, 2, 0.5, 0.15, false},
+	{CallRate, "call rate", "Mbit/s", Higher, 2, 0.01, 0.1, false},
 	{ReverseCallDelayP50, "reverse call delay p50", "ms", Lower, 2, 0.5, 0.15, false},
 	{ReverseCallDelayP99, "reverse call delay p99", "ms", Lower, 2, 1, 0.3, false},
 	{ReverseCallLoss, "reverse call loss", "%", Lower, 2, 0.1, 0.25, false},
+	{ReverseCallRate, "reverse call rate", "Mbit/s", Higher, 2, 0.01, 0.1, false},
 	{PingDelayP50, "ping delay p50", "ms", Lower, 2, 0.5, 0.15, false},
 	{PingDelayP99, "ping delay p99", "ms", Lower, 2, 2, 0.3, false},
 	{PingLoss, "ping loss", "%", Lower, 2, 1, 0.3, false},
@@ -128,6 +136,8 @@ var measures = []Measure{
 	{TransferP95, "transfer p95", "ms", Lower, 0, 10, 0.25, false},
 	{PageP50, "page p50", "ms", Lower, 0, 10, 0.1, false},
 	{PageP95, "page p95", "ms", Lower, 0, 20, 0.25, false},
+	{SegmentP50, "TV segment p50", "ms", Lower, 0, 10, 0.1, false},
+	{SegmentP95, "TV segment p95", "ms", Lower, 0, 20, 0.25, false},
 	{StepDip, "dip after a step", "%", Lower, 1, 5, 0.25, false},
 	{StepRecovery, "goodput recovery", "s", Lower, 2, 0.5, 0.25, false},
 	{DelayRecovery, "delay recovery", "s", Lower, 2, 0.5, 0.25, false},

@@ -69,6 +69,8 @@ type Scenario struct {
 // System is the machine that made the run.
 type System struct {
 	Aqmctl string `json:"aqmctl"`
+	// Build tells apart programs that have one version.
+	Build  string `json:"build,omitempty"`
 	Kernel string `json:"kernel"`
 	Arch   string `json:"arch"`
 	CPU    string `json:"cpu"`
@@ -89,6 +91,9 @@ type Health struct {
 	// Warnings say why the run's figures may not be trusted.
 	Warnings []string `json:"warnings,omitempty"`
 }
+
+// FellBehind starts each warning that the testbed did not keep up.
+const FellBehind = "the testbed fell behind: "
 
 // Flow is one flow's share of the result.
 type Flow struct {

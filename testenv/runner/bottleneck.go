@@ -2,6 +2,7 @@ package runner
 
 import (
 	"math"
+	"os"
 	"sync/atomic"
 
 	"aqmctl/control/units"
@@ -41,6 +42,9 @@ func (r *run) manage(device string, at variant.Place) (*qdisc.Device, bottleneck
 	if err != nil {
 		return nil, nil, err
 	}
+	if r.Scenario.NoBTF {
+		defer withoutBTF()()
+	}
 	attachment, err := r.bed.Router.Attach(device, at.Direction, e)
 	if err != nil {
 		return nil, nil, err
@@ -48,6 +52,15 @@ func (r *run) manage(device string, at variant.Place) (*qdisc.Device, bottleneck
 	r.undo = append(r.undo, attachment.Close)
 	root, err := r.openQueue(device, at)
 	return root, &product{attachment, e.Strings()}, err
+}
+
+// withoutBTF has the loader do as it must on a kernel that has no BTF, until
+// restore is called. Only one run is being built at a time.
+func withoutBTF() (restore func()) {
+	const variable = "AQMCTL_QUEUE_SOURCE"
+	was := os.Getenv(variable)
+	_ = os.Setenv(variable, "model")
+	return func() { _ = os.Setenv(variable, was) }
 }
 
 func (r *run) installPeer(device string, at variant.Place) (*qdisc.Device, bottleneck, error) {

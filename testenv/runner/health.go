@@ -64,7 +64,7 @@ func (r *run) health(tallies []traffic.Tally) result.Health {
 			h.Warnings = append(h.Warnings, fmt.Sprintf(format, args...))
 		}
 	}
-	const behind = "the testbed fell behind: "
+	const behind = result.FellBehind
 	lag := pool(tallies, scenario.CBR, scenario.Voice, scenario.Call, scenario.Flood, scenario.Probe).Lag.Quantile(0.99)
 	unfinished := pool(tallies, scenario.Transfer, scenario.Web).Unfinished
 	warn(late.Quantile(0.99) > worstTimerError, behind+"its delay line was over %s late for 1 %% of packets", worstTimerError)
@@ -87,7 +87,7 @@ func system(version string) result.System {
 	var name unix.Utsname
 	_ = unix.Uname(&name)
 	s := result.System{
-		Aqmctl: version, Kernel: unix.ByteSliceToString(name.Release[:]), Arch: runtime.GOARCH,
+		Aqmctl: version, Build: Build(), Kernel: unix.ByteSliceToString(name.Release[:]), Arch: runtime.GOARCH,
 		Cores: runtime.NumCPU(), VirtualTime: os.Getenv("AQMCTL_VM") != "",
 	}
 	info, _ := os.ReadFile("/proc/cpuinfo")

@@ -14,15 +14,16 @@ import (
 	"aqmctl/internal/textfile"
 )
 
-var commonKeys = []string{"kind", "name", "count", "start", "spread", "stop", "rtt", "extra-rtt", "host", "direction", "ipv6", "dscp", "packet"}
+var commonKeys = []string{"kind", "name", "count", "start", "spread", "stop", "rtt", "extra-rtt", "host", "remote", "tunnel", "direction", "ipv6", "dscp", "packet"}
 
 var kindKeys = map[Kind][]string{
-	Bulk:     {"cc", "ecn"},
-	Video:    {"cc", "ecn", "rate", "hurst"},
-	Transfer: {"cc", "ecn", "every", "size"},
-	Web:      {"cc", "ecn", "every", "size", "objects", "connections"},
+	Bulk:     {"cc", "ecn", "timestamps"},
+	Video:    {"cc", "ecn", "timestamps", "rate", "hurst"},
+	Transfer: {"cc", "ecn", "timestamps", "every", "size"},
+	Web:      {"cc", "ecn", "timestamps", "every", "size", "objects", "connections"},
+	TV:       {"cc", "ecn", "timestamps", "rate", "every"},
 	CBR:      {"rate"},
-	Call:     {"rate"},
+	Call:     {"rate", "wire", "adapts"},
 	Command:  {"server", "client"},
 	Flood:    {"rate"},
 	Voice:    {"every"},
@@ -31,7 +32,7 @@ var kindKeys = map[Kind][]string{
 }
 
 func (s *Scenario) readGroup(node *textfile.Node) error {
-	ownKeys := slices.Concat(kindKeys[Web], kindKeys[Command], []string{"rate", "hurst"})
+	ownKeys := slices.Concat(kindKeys[Web], kindKeys[Command], kindKeys[Call], []string{"hurst"})
 	t := open(node, slices.Concat(commonKeys, ownKeys)...)
 	kind, direction := Bulk, "forward"
 	t.need("kind", string(Bulk))
@@ -55,6 +56,8 @@ func (s *Scenario) readGroup(node *textfile.Node) error {
 	t.refuse(g.ownRTT && t.fields["extra-rtt"] != nil, "extra-rtt", "rtt is the whole round trip: keep one of them")
 	read(t, "host", &g.Host, hostName)
 	g.Home = s.homeOf(g.Host)
+	read(t, "remote", &g.Remote, s.remote)
+	read(t, "tunnel", &g.Tunnel, tunnelName)
 	if kind == Command {
 		s.readCommand(t, &g)
 	}
@@ -65,6 +68,9 @@ func (s *Scenario) readGroup(node *textfile.Node) error {
 	read(t, "packet", &g.Packet, whole(1, s.Link.MTU))
 	read(t, "cc", &g.CC, congestionControl)
 	read(t, "ecn", &g.ECN, settings.ParseSwitch)
+	read(t, "timestamps", &g.NoTimestamps, switchedOff)
+	read(t, "wire", &g.Wire, oneOf(RTP, TURN))
+	read(t, "adapts", &g.Adapts, settings.ParseSwitch)
 	read(t, "hurst", &g.Hurst, hurst)
 	read(t, "every", &g.Every, span(time.Millisecond, MaxDuration))
 	read(t, "size", &g.Size, sizes)
@@ -90,6 +96,7 @@ func (g *Group) follow(link Link) {
 	if !g.ownRTT {
 		g.RTT = link.RTT + g.extraRTT
 	}
+	g.fit(link.MTU)
 	if g.share > 0 {
 		g.Rate = max(1, units.Rate(g.share*float64(link.Peak(g.Reverse))))
 	}
@@ -113,6 +120,13 @@ func (s *Scenario) homeOf(host string) int {
 func hostName(s string) (string, error) {
 	if _, err := netip.ParseAddr(s); err == nil || s == "" {
 		return "", fmt.Errorf("%.40q is not a name such as laptop; the first host named gets 192.168.1.11", s)
+	}
+	return strings.ToLower(s), nil
+}
+
+func tunnelName(s string) (string, error) {
+	if s == "" {
+		return "", errors.New("give a name such as vpn, or leave the key out")
 	}
 	return strings.ToLower(s), nil
 }

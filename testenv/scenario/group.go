@@ -15,6 +15,7 @@ const (
 	Video    Kind = "video"    // self-similar video over TCP
 	Transfer Kind = "transfer" // short TCP transfers
 	Web      Kind = "web"      // pages of many objects
+	TV       Kind = "tv"       // a segment of video every 2 s
 	CBR      Kind = "cbr"      // UDP at a constant rate
 	Voice    Kind = "voice"    // UDP as G.711 sends it
 	Call     Kind = "call"     // UDP as a video call sends it
@@ -24,16 +25,31 @@ const (
 	Command  Kind = "command"  // any program
 )
 
-var kinds = []Kind{Bulk, Video, Transfer, Web, CBR, Voice, Call, Flood, Probe, Ping, Command}
+var kinds = []Kind{Bulk, Video, Transfer, Web, TV, CBR, Voice, Call, Flood, Probe, Ping, Command}
 
 // CallFrame is the time between the frames of a call.
 const CallFrame = time.Second / 30
 
+// A Wire is what a call's packets look like. The zero value is like nothing.
+type Wire string
+
+// The forms of a call.
+const (
+	RTP  Wire = "rtp"
+	TURN Wire = "turn" // RTP inside TURN's ChannelData
+)
+
+// QUIC, as a group's congestion control, puts QUIC in the place of TCP.
+const QUIC = "quic"
+
 // Long reports whether flows of this kind are TCP connections that last.
 func (k Kind) Long() bool { return k == Bulk || k == Video }
 
-// TCP reports whether this kind runs over TCP.
-func (k Kind) TCP() bool { return k.Long() || k == Transfer || k == Web }
+// Fetches reports whether this kind's data is asked for by its receiver.
+func (k Kind) Fetches() bool { return k == Transfer || k == Web || k == TV }
+
+// TCP reports whether this kind runs over TCP, or QUIC in its place.
+func (k Kind) TCP() bool { return k.Long() || k.Fetches() }
 
 // Goodput reports whether what this kind delivers counts as goodput.
 func (k Kind) Goodput() bool { return k.TCP() || k == Command }
@@ -56,17 +72,25 @@ type Group struct {
 	// Home numbers it from 1, in the order of the file. Both may be zero.
 	Host string
 	Home int
-	// Packet is the size of a full IP packet.
+	// Remote is the server at the far end, if the flows name one.
+	Remote Remote
+	// Tunnel names the one UDP flow that carries these flows, if any.
+	Tunnel string
+	// Packet is the size of a full IP packet, inside any tunnel.
 	Packet int
 
-	CC  string
-	ECN bool
+	CC                string
+	ECN, NoTimestamps bool
 
-	// Rate is each flow's: payload for video, and as the shaper counts for cbr,
+	Wire Wire
+	// Adapts lets a call lower its rate under loss.
+	Adapts bool
+
+	// Rate is each flow's: payload for video and tv, and as the shaper counts for cbr,
 	// call and flood.
 	Rate units.Rate
 	// Every is the time between a flow's datagrams where it has no Rate, or the
-	// mean time between a client's fetches.
+	// mean time between a client's fetches, or the length of a TV's segment.
 	Every time.Duration
 	// Size is the least and the most bytes of a fetched object.
 	Size                 [2]units.Size
@@ -95,6 +119,8 @@ func NewGroup(kind Kind, link Link) Group {
 		g.Size, g.Objects, g.Connections, g.Every = [2]units.Size{14_480, 144_800}, 1, 1, time.Second
 	case Web:
 		g.Size, g.Objects, g.Connections, g.Every = [2]units.Size{1 << 10, 32 << 10}, 50, 6, 5*time.Second
+	case TV:
+		g.Rate, g.Every = 5*units.Mbit, 2*time.Second
 	case Voice:
 		g.Packet, g.Every = 200, 20*time.Millisecond
 	case Call:
@@ -107,29 +133,4 @@ func NewGroup(kind Kind, link Link) Group {
 	default:
 	}
 	return g
-}
-
-// Payload returns the bytes of data in a full packet.
-func (g *Group) Payload() int {
-	headers := 20 + 8
-	if g.Kind.Goodput() {
-		headers = 20 + 20 + 12 // with timestamps
-	}
-	if g.IPv6 {
-		headers += 20
-	}
-	return g.Packet - headers
-}
-
-// Gap returns the time between the datagrams of one flow.
-func (g *Group) Gap() time.Duration {
-	if g.Rate > 0 {
-		return max(1, g.Rate.Time(units.Size(g.Packet+LinkHeader)))
-	}
-	return g.Every
-}
-
-// LinkBytes returns what a payload costs the shaper when sent in full packets.
-func (g *Group) LinkBytes(payload units.Size) float64 {
-	return float64(payload) * float64(g.Packet+LinkHeader) / float64(g.Payload())
 }

@@ -46,6 +46,8 @@ type Detour struct{ At, By time.Duration }
 type Modem struct {
 	line.Line
 	Buffer units.Depth
+	// Burst, if not 0, is the time between the modem's turns to send.
+	Burst time.Duration
 }
 
 // Line returns the link's own line.

@@ -31,9 +31,11 @@ func (s *Scenario) With(changes map[string]string) (*Scenario, error) {
 			}
 		}
 	}
+	for i := range c.Groups {
+		c.Groups[i].follow(c.Link)
+	}
 	key, err := c.checkTimes()
 	for i := 0; i < len(c.Groups) && err == nil; i++ {
-		c.Groups[i].follow(c.Link)
 		key, err = c.checkGroup(&c.Groups[i])
 	}
 	if err != nil {

@@ -44,14 +44,14 @@ func (s *Scenario) readModems(node *textfile.Node, dir string) error {
 		return nil
 	}
 	l := &s.Link
-	t := open(node, slices.Concat(lineKeys, []string{"buffer", "position", "reverse"})...)
+	t := open(node, slices.Concat(lineKeys, []string{"buffer", "burst", "position", "reverse"})...)
 	position := "behind"
 	read(t, "position", &position, oneOf("behind", "before"))
 	l.Ingress = position == "before"
 	t.refuse(l.Ingress && l.Line().Varies(), "position", "nothing pushes back on ingress: move the steps or the trace from [link] to [modem]")
 	l.Modem = s.readModem(t, dir, l.Peak(false))
 	if t.err == nil && t.fields["reverse"] != nil {
-		t = open(t.fields["reverse"], append([]string{"buffer"}, lineKeys...)...)
+		t = open(t.fields["reverse"], append([]string{"buffer", "burst"}, lineKeys...)...)
 		l.ReverseModem = s.readModem(t, dir, l.Peak(true))
 	}
 	return t.err
@@ -74,6 +74,7 @@ func (s *Scenario) readModem(t *table, dir string, link units.Rate) Modem {
 	}
 	m := Modem{Line: s.readLine(t, dir, rate, orOff), Buffer: units.TimeDepth(defaultBuffer)}
 	read(t, "buffer", &m.Buffer, units.ParseDepth)
+	read(t, "burst", &m.Burst, span(0, 100*time.Millisecond))
 	size := m.Buffer.Bytes(m.Peak(), units.Size(s.Link.MTU+LinkHeader))
 	t.refuse(t.fields["buffer"] != nil && size > largestBuffer, "buffer", "%s is more than the limit of %s", size, units.Size(largestBuffer))
 	return m

@@ -59,5 +59,5 @@ func (s *Scenario) Check(v variant.Variant) error {
 func (s *Scenario) Direct() bool {
 	l := s.Link
 	return !l.Modem.Exists() && l.Trace == nil && l.Loss == 0 && l.Jitter == 0 && l.Detours == nil &&
-		!slices.ContainsFunc(s.Groups, func(g Group) bool { return g.Home > 0 })
+		!slices.ContainsFunc(s.Groups, func(g Group) bool { return g.Home > 0 || g.Tunnel != "" || g.Remote != Remote{} })
 }

@@ -49,6 +49,10 @@ type Scenario struct {
 	AlgoSettings map[string]map[string]string
 	Groups       []Group
 
+	// NoBTF runs our algorithms as on a kernel that has no BTF.
+	NoBTF bool
+
+	remotes  map[string]Remote
 	programs []program
 }
 

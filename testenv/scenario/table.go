@@ -74,6 +74,12 @@ func read[T any](t *table, key string, into *T, parse func(string) (T, error)) {
 
 func text(s string) (string, error) { return s, nil }
 
+// switchedOff reads a switch that is on by default.
+func switchedOff(s string) (bool, error) {
+	on, err := settings.ParseSwitch(s)
+	return !on, err
+}
+
 func whole(least, most int) func(string) (int, error) {
 	return func(s string) (int, error) {
 		n, err := strconv.Atoi(strings.ReplaceAll(s, "_", ""))

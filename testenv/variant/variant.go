@@ -25,13 +25,13 @@ type Variant struct {
 	Given settings.Given
 }
 
-// Names lists all that can manage a bottleneck: ours, then the peers.
+// Names lists all that can manage a bottleneck: ours, the peers, and nothing at all.
 func Names() []string {
 	names := settings.AlgorithmNames()
 	for _, kind := range qdisc.Peers() {
 		names = append(names, PeerPrefix+kind)
 	}
-	return names
+	return append(names, qdisc.None)
 }
 
 // ErrUnknown matches the error for a name that is not among the Names.
@@ -103,6 +103,8 @@ func (v Variant) With(more map[string]string) (Variant, error) {
 	v.Given = maps.Clone(v.Given)
 	for _, spelt := range slices.Sorted(maps.Keys(more)) {
 		switch _, key, _ := settings.CutDirection(settings.CanonicalKey(spelt)); {
+		case kind == qdisc.None:
+			return v, fmt.Errorf("%s shapes nothing, and takes no keys", v.Name)
 		case isPeer && !slices.Contains(qdisc.Keys(kind), key):
 			return v, fmt.Errorf("%s has no key %.40q; it has %s", v.Name, key, strings.Join(qdisc.Keys(kind), ", "))
 		case key == "algo":
@@ -126,4 +128,7 @@ func (v Variant) Over(defaults ...map[string]string) Variant {
 }
 
 // Peer returns the kind of qdisc, if the variant is the kernel's.
-func (v Variant) Peer() (kind string, ok bool) { return strings.CutPrefix(v.Name, PeerPrefix) }
+func (v Variant) Peer() (kind string, ok bool) {
+	kind, ok = strings.CutPrefix(v.Name, PeerPrefix)
+	return kind, ok || kind == qdisc.None
+}

@@ -23,6 +23,9 @@ const (
 	highLoad       = 0.75
 	raise          = 0.04
 	driftPerSecond = 0.01
+	// The raise tapers to nothing as the round trips' mean goes from taperFrom to
+	// delayed: 10 to 30 ms each way.
+	taperFrom = 20 * time.Millisecond
 
 	// The weights of a round trip in the baseline, when over it and when under.
 	baselineUp, baselineDown = 0.001, 0.9
@@ -46,7 +49,8 @@ func New(usual, least, most units.Rate) *Rule {
 
 // Reply takes a ping's round trip and the bytes sent so far, and returns the rate.
 func (r *Rule) Reply(now, roundTrip time.Duration, sent units.Size) units.Rate {
-	if count, mean := r.note(float64(roundTrip)); count >= delayedOf && now-r.cutAt >= cutEvery {
+	count, mean := r.note(float64(roundTrip))
+	if count >= delayedOf && now-r.cutAt >= cutEvery {
 		severity := min(max(mean/float64(delayed)-1, 0), 1)
 		r.rate, r.cutAt = r.rate*(1-leastCut-(mostCut-leastCut)*severity), now
 	}
@@ -55,7 +59,7 @@ func (r *Rule) Reply(now, roundTrip time.Duration, sent units.Size) units.Rate {
 		switch drift := driftPerSecond * span.Seconds() * r.rate; {
 		case now-r.cutAt <= cutEvery:
 		case 8*float64(sent-r.sent)/span.Seconds() > highLoad*r.rate:
-			r.rate *= 1 + raise
+			r.rate *= 1 + raise*min(max((float64(delayed)-mean)/float64(delayed-taperFrom), 0), 1)
 		default:
 			r.rate += min(max(r.usual-r.rate, -drift), drift)
 		}

@@ -13,8 +13,8 @@ import (
 )
 
 type delayKey struct {
-	from  *Host
-	delay time.Duration
+	from, to *Host
+	delay    time.Duration
 }
 
 // A delay is a device that holds packets back.
@@ -33,7 +33,11 @@ func (b *Testbed) delayed(h *Host, by time.Duration) (netlink.Link, error) {
 	if by == 0 && (b.provider == nil || !b.config.Outside.Shifts) {
 		return h.link.LinkByName(hostDevice)
 	}
-	key := delayKey{h, by}
+	return b.delayedTo(h, to, by)
+}
+
+func (b *Testbed) delayedTo(h, to *Host, by time.Duration) (netlink.Link, error) {
+	key := delayKey{h, to, by}
 	if d, ok := b.delays[key]; ok {
 		return d.link, nil
 	}

@@ -116,10 +116,18 @@ func (b *Testbed) Masquerade() error {
 // routeBack routes the far end's packets for a host of the household. Many
 // paths lead to that one address, so each is told by its source.
 func (e Endpoint) routeBack(table int, link netlink.Link, ecn bool) error {
+	const priority = 1000
+	rule := e.rule(priority)
+	rule.Table = table
+	return errors.Join(e.route(everywhere(e.Addr.Is6()), table, link, ecn), e.Host.link.RuleAdd(rule))
+}
+
+// rule returns a routing rule for what the endpoint sends.
+func (e Endpoint) rule(priority int) *netlink.Rule {
 	rule := netlink.NewRule()
-	rule.Src, rule.Table, rule.Family = ipNet(alone(e.Addr)), table, unix.AF_INET
+	rule.Src, rule.Priority, rule.Family = ipNet(alone(e.Addr)), priority, unix.AF_INET
 	if e.Addr.Is6() {
 		rule.Family = unix.AF_INET6
 	}
-	return errors.Join(e.route(everywhere(e.Addr.Is6()), table, link, ecn), e.Host.link.RuleAdd(rule))
+	return rule
 }

@@ -21,7 +21,19 @@ func (h *Host) AddIFB(device string) error {
 	if err := h.link.LinkAdd(&netlink.Ifb{LinkAttrs: attrs}); err != nil {
 		return fmt.Errorf("make an ifb (modprobe ifb): %w", err)
 	}
-	ifb, err := h.up(attrs.Name)
+	if _, err := h.up(attrs.Name); err != nil {
+		return err
+	}
+	return h.redirect(device, attrs.Name)
+}
+
+// redirect sends all that arrives at one device out of another.
+func (h *Host) redirect(device, to string) error {
+	link, err := h.link.LinkByName(device)
+	if err != nil {
+		return err
+	}
+	out, err := h.link.LinkByName(to)
 	if err != nil {
 		return err
 	}
@@ -29,10 +41,10 @@ func (h *Host) AddIFB(device string) error {
 	hook := &netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: index, Handle: netlink.MakeHandle(0xffff, 0), Parent: netlink.HANDLE_CLSACT}}
 	redirect := &netlink.U32{
 		FilterAttrs: netlink.FilterAttrs{LinkIndex: index, Parent: netlink.HANDLE_MIN_INGRESS, Priority: 1, Protocol: unix.ETH_P_ALL},
-		Actions:     []netlink.Action{netlink.NewMirredAction(ifb.Attrs().Index)},
+		Actions:     []netlink.Action{netlink.NewMirredAction(out.Attrs().Index)},
 	}
 	if err := errors.Join(h.link.QdiscAdd(hook), h.link.FilterAdd(redirect)); err != nil {
-		return fmt.Errorf("redirect %s to an ifb: %w", device, err)
+		return fmt.Errorf("redirect %s to %s (modprobe cls_u32 act_mirred): %w", device, to, err)
 	}
 	return nil
 }

@@ -28,6 +28,7 @@ type kernelModem struct {
 	fifo         *line.FIFO
 	frame        units.Size
 	rate         units.Rate
+	burst        time.Duration
 }
 
 func (k *kernelModem) advance(now time.Duration) error {
@@ -36,7 +37,7 @@ func (k *kernelModem) advance(now time.Duration) error {
 		return nil
 	}
 	k.rate = rate
-	return errors.Join(k.wire.Wire(rate), k.buffer.Throttle(rate, k.frame, k.fifo.Limit(now)))
+	return errors.Join(k.wire.Wire(rate, k.burst), k.buffer.Throttle(rate, k.frame, k.fifo.Limit(now)))
 }
 
 func (k *kernelModem) stats() (qdisc.Stats, error) { return k.buffer.Stats() }
@@ -50,6 +51,7 @@ type stage struct {
 	clock  *clock
 	loss   float64
 	jitter time.Duration
+	burst  time.Duration
 	random *rand.Rand
 
 	mu sync.Mutex
@@ -73,6 +75,9 @@ func (s *stage) admit(now time.Time, length int) (takes time.Duration, ok bool) 
 		if !ok {
 			s.dropped++
 			return 0, false
+		}
+		if s.burst > 0 {
+			crossed = (crossed + s.burst - 1).Truncate(s.burst)
 		}
 		takes = crossed - at
 	}

@@ -11,15 +11,14 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/testenv/internal/line"
-	"aqmctl/testenv/qdisc"
 )
 
 // Outside is what lies between the router and the receiver. With it, all that
 // passes between them crosses the router's WAN device, and every path's round
 // trip is spent on the way in, before the modem.
 //
-//	router wan ---- modem ---- up ----------------------> receiver
-//	                      <--- down ---- provider <--- delays
+//	router wan ---- modem ---- up ----> provider ------------> receiver
+//	                      <--- down ---          <--- delays ---
 type Outside struct {
 	// Up leads away from the router, and Down to it.
 	Up, Down Modem
@@ -38,6 +37,8 @@ type Outside struct {
 type Modem struct {
 	line.Line
 	Buffer units.Depth
+	// Burst, if not 0, is the time between its turns to hand packets over.
+	Burst time.Duration
 }
 
 // Reflectors returns the addresses beyond the modem that answer the router's pings.
@@ -72,29 +73,33 @@ func (b *Testbed) buildOutside() error {
 		}
 		*hops = append(*hops, more...)
 	}
-	if up == nil {
-		up = []hop{b.plain}
-	}
-	if b.provider = modem; down != nil {
-		if b.provider, err = b.newHost(forwarding...); err != nil {
-			return err
-		}
-		if err := b.chain(b.provider, modem, "down", down, everywhere); err != nil {
-			return err
-		}
+	if b.provider, err = b.newHost(forwarding...); err != nil {
+		return err
 	}
 	return errors.Join(
-		b.chain(modem, b.Receiver, "up", up, func(ipv6 bool) netip.Prefix { return network(receiverNet, ipv6) }),
-		b.route(modem, hostDevice, everywhere), b.route(modem, hostDevice, routerOutside),
-		b.veth(b.Receiver, hostDevice, b.provider, "direct"), b.addReflectors())
+		b.chain(b.provider, modem, "down", down, everywhere), b.chain(modem, b.provider, "up", up, farEnds, providerAlone),
+		b.route(modem, hostDevice, everywhere, routerOutside),
+		b.veth(b.Receiver, hostDevice, b.provider, direct), b.route(b.provider, direct, farEnds), b.route(b.provider, "down0", routerOutside),
+		b.addRouters(modem), b.addReflectors())
 }
+
+// direct is the provider's device that leads to the receiver with no delay.
+const direct = "direct"
+
+// A destination is some addresses of either family.
+type destination func(ipv6 bool) netip.Prefix
+
+func farEnds(ipv6 bool) netip.Prefix { return network(receiverNet, ipv6) }
 
 func everywhere(ipv6 bool) netip.Prefix { return netip.PrefixFrom(address(0, 0, ipv6), 0).Masked() }
 
 func routerOutside(ipv6 bool) netip.Prefix { return alone(address(receiverNet, 0, ipv6)) }
 
-// chain leads the packets for a prefix from one host to another over the hops.
-func (b *Testbed) chain(from, last *Host, name string, hops []hop, prefix func(ipv6 bool) netip.Prefix) (err error) {
+// chain leads the packets for some destinations from one host to another over the hops.
+func (b *Testbed) chain(from, last *Host, name string, hops []hop, beyond ...destination) (err error) {
+	if hops == nil {
+		hops = []hop{b.plain}
+	}
 	for i, build := range hops {
 		to, device := last, fmt.Sprintf("%s%d", name, i)
 		if i < len(hops)-1 {
@@ -105,7 +110,7 @@ func (b *Testbed) chain(from, last *Host, name string, hops []hop, prefix func(i
 		if err := build(from, to, device); err != nil {
 			return fmt.Errorf("make the line: %w", err)
 		}
-		if err := b.route(from, device, prefix); err != nil {
+		if err := b.route(from, device, beyond...); err != nil {
 			return err
 		}
 		from = to
@@ -113,14 +118,16 @@ func (b *Testbed) chain(from, last *Host, name string, hops []hop, prefix func(i
 	return nil
 }
 
-func (b *Testbed) route(h *Host, device string, prefix func(ipv6 bool) netip.Prefix) error {
+func (b *Testbed) route(h *Host, device string, all ...destination) error {
 	link, err := h.link.LinkByName(device)
 	if err != nil {
 		return err
 	}
 	for _, ipv6 := range b.families() {
-		if err := h.link.RouteAdd(&netlink.Route{LinkIndex: link.Attrs().Index, Dst: ipNet(prefix(ipv6))}); err != nil {
-			return fmt.Errorf("route %s: %w", prefix(ipv6), err)
+		for _, prefix := range all {
+			if err := h.link.RouteAdd(&netlink.Route{LinkIndex: link.Attrs().Index, Dst: ipNet(prefix(ipv6))}); err != nil {
+				return fmt.Errorf("route %s: %w", prefix(ipv6), err)
+			}
 		}
 	}
 	return h.await(link, netip.Addr{})
@@ -135,7 +142,7 @@ func (b *Testbed) modemHops(way int, m Modem) ([]hop, error) {
 	if !random && !m.Exists() {
 		return nil, nil
 	}
-	s := &stage{clock: &b.clock, loss: o.Loss, jitter: o.Jitter, random: rand.New(rand.NewPCG(o.Seed, ^uint64(way)))}
+	s := &stage{clock: &b.clock, loss: o.Loss, jitter: o.Jitter, burst: m.Burst, random: rand.New(rand.NewPCG(o.Seed, ^uint64(way)))}
 	if m.Exists() {
 		s.fifo = line.NewFIFO(m.Line, m.Buffer, b.frame())
 	}
@@ -144,17 +151,29 @@ func (b *Testbed) modemHops(way int, m Modem) ([]hop, error) {
 		b.modems[way] = s
 		return []hop{b.staged(s)}, err
 	}
-	k := &kernelModem{curve: m.Curve(), fifo: s.fifo, frame: b.frame()}
+	k := &kernelModem{curve: m.Curve(), fifo: s.fifo, frame: b.frame(), burst: m.Burst}
 	b.modems[way] = k
-	shaped := func(device **qdisc.Device) hop {
-		return func(from, to *Host, name string) (err error) {
-			if err = b.plain(from, to, name); err == nil {
-				*device, err = b.queue(from, name)
-			}
-			return err
-		}
+	return []hop{func(from, to *Host, name string) error { return b.kernelLine(k, from, to, name) }}, nil
+}
+
+// kernelLine puts the buffer and the wire on two devices. The host between them
+// does not route, so that a packet's TTL does not tell of it.
+func (b *Testbed) kernelLine(k *kernelModem, from, to *Host, name string) error {
+	const in, out = "in", "out"
+	between, err := b.newHost()
+	if err != nil {
+		return err
 	}
-	return []hop{shaped(&k.buffer), shaped(&k.wire)}, nil
+	if err := errors.Join(b.veth(from, name, between, in), b.veth(between, out, to, name)); err != nil {
+		return err
+	}
+	if k.buffer, err = b.queue(from, name); err != nil {
+		return err
+	}
+	if k.wire, err = b.queue(between, out); err != nil {
+		return err
+	}
+	return between.redirect(in, out)
 }
 
 func (b *Testbed) staged(s *stage) hop {

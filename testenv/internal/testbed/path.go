@@ -26,6 +26,10 @@ type PathSpec struct {
 	Home   int
 	OneWay bool
 	Own    int
+
+	// Remote and Tunnel need an Outside too. Paths that name one Tunnel are one UDP flow outside it.
+	Remote Remote
+	Tunnel string
 }
 
 // A Path is a pair of addresses. Packets from Source reach Sink at once, and
@@ -69,9 +73,15 @@ func alone(a netip.Addr) netip.Prefix { return netip.PrefixFrom(a, a.BitLen()) }
 // to open the way for it.
 func (p Path) Inbound() bool { return p.Home > 0 && p.Reverse }
 
+// Delayed reports whether data that gets no answer takes the round trip all the same.
+func (p Path) Delayed() bool { return p.Reverse && (p.Tunnel != "" || p.Remote.Rate > 0) }
+
 // Path returns a path, and builds it if it is new.
 func (b *Testbed) Path(spec PathSpec) (Path, error) {
-	spec.OneWay = spec.OneWay && spec.Reverse && b.provider != nil
+	spec.OneWay = spec.OneWay && spec.Reverse && b.provider != nil && spec.Remote.Rate == 0
+	if spec.Tunnel != "" {
+		return b.tunnelled(spec)
+	}
 	if p, ok := b.paths[spec]; ok {
 		return p, nil
 	}
@@ -109,16 +119,26 @@ func (b *Testbed) newPath(spec PathSpec, n byte) (_ Path, err error) {
 		return Path{}, err
 	}
 	back, err := slow.Host.link.LinkByName(hostDevice)
-	if !spec.OneWay {
+	switch {
+	case spec.Remote.Rate > 0:
+		back, err = b.slowLink(spec.Remote, far.Addr, spec.RTT)
+	case !spec.OneWay:
 		back, err = b.delayed(slow.Host, spec.RTT)
+	}
+	if err == nil && spec.Remote.IgnoresPings {
+		err = far.ignorePings()
 	}
 	if err != nil {
 		return Path{}, err
 	}
-	if spec.Home > 0 {
-		const firstTable = 1000
+	const firstTable = 1000
+	switch {
+	case spec.Home > 0:
 		err = errors.Join(near.Host.addNeighbour(hostDevice, far.Addr, routerMAC), far.routeBack(firstTable+int(n), back, spec.ECN))
-	} else {
+	case b.provider != nil:
+		// The router's own pings of a far end come back the same way as its data.
+		err = errors.Join(far.routeBack(firstTable+int(n), back, spec.ECN), far.route(alone(near.Addr), unix.RT_TABLE_MAIN, back, spec.ECN))
+	default:
 		err = slow.route(alone(quick.Addr), unix.RT_TABLE_MAIN, back, spec.ECN)
 	}
 	if err = errors.Join(err, quick.route(alone(slow.Addr), unix.RT_TABLE_MAIN, forth, spec.ECN)); err != nil {
@@ -165,4 +185,23 @@ func (h *Host) addAddress(link netlink.Link, a netip.Addr) error {
 
 func ipNet(p netip.Prefix) *net.IPNet {
 	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
+}
+
+// ListenUDP opens a socket at the endpoint, with room for any burst.
+func (e Endpoint) ListenUDP() (conn *net.UDPConn, err error) {
+	err = e.Host.Do(func() (err error) {
+		conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(e.Addr, 0)))
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	const room = 16 << 20
+	raw, _ := conn.SyscallConn() // fails only once it is closed
+	_ = raw.Control(func(fd uintptr) {
+		for _, option := range []int{unix.SO_RCVBUFFORCE, unix.SO_SNDBUFFORCE} {
+			_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, option, room) // a user namespace keeps the usual size
+		}
+	})
+	return conn, nil
 }

@@ -60,6 +60,11 @@ type Testbed struct {
 	paths  map[PathSpec]Path
 	delays map[delayKey]delay
 	homes  map[int]*Host
+	// slowLinks holds the router before each Remote that has a link of its own.
+	slowLinks map[Remote]edge
+	tunnels   map[string]Path
+	// stripping holds the hosts that take timestamps out of marked SYNs.
+	stripping map[*Host]bool
 	// provider is where the receiver's delays lead, if there is an Outside.
 	provider *Host
 	// modems are the way up and the way down, where they do anything.
@@ -77,11 +82,12 @@ func New(config Config) (*Testbed, error) {
 	config.MTU = cmp.Or(config.MTU, 1500)
 	_, err := os.Stat("/proc/sys/net/ipv6")
 	b := &Testbed{
-		config: config,
-		ipv6:   err == nil && config.MTU >= minIPv6MTU,
-		paths:  map[PathSpec]Path{},
-		delays: map[delayKey]delay{},
-		homes:  map[int]*Host{},
+		config:    config,
+		ipv6:      err == nil && config.MTU >= minIPv6MTU,
+		paths:     map[PathSpec]Path{},
+		delays:    map[delayKey]delay{},
+		homes:     map[int]*Host{},
+		slowLinks: map[Remote]edge{}, tunnels: map[string]Path{}, stripping: map[*Host]bool{},
 	}
 	if err := b.build(); err != nil {
 		b.Close()

@@ -12,28 +12,27 @@ import (
 	"aqmctl/testenv/scenario"
 )
 
-// bulk is a group of long TCP flows, which send all they can or a video.
+// bulk is a group of long TCP or QUIC flows, which send all they can or a video.
 type bulk struct {
 	*group
-	listener *stream
+	listener listener
 	addr     unix.Sockaddr
 	// conns is nil for a flow that is not running.
-	conns []*stream
+	conns []connection
 	// block is the size of a write and of a read.
 	block  int
 	videos [][]int32
 }
 
 func openBulk(g *group) (*bulk, error) {
-	listener, addr, err := listen(g.path.Sink, g.spec)
+	listener, addr, err := g.listenThroughout(g.path.Sink)
 	if err != nil {
 		return nil, err
 	}
-	g.load.files = append(g.load.files, func() { _ = listener.Close() })
 	// Half a second of a flow's share: few system calls, and enough in hand
 	// that a sender kept waiting for the CPU does not run dry.
 	block := int(min(max(g.rate.Size(time.Second/2)/units.Size(g.spec.Count), 32<<10), units.Size(len(zeros))))
-	b := &bulk{group: g, listener: listener, addr: addr, conns: make([]*stream, g.spec.Count), block: block}
+	b := &bulk{group: g, listener: listener, addr: addr, conns: make([]connection, g.spec.Count), block: block}
 	if g.spec.Kind == scenario.Video {
 		frames := int((cmp.Or(g.spec.Stop, g.load.length)-g.spec.Start)/framePeriod) + 1
 		for range g.spec.Count {
@@ -51,8 +50,8 @@ func (b *bulk) start() {
 	}
 }
 
-func (b *bulk) drain(conn *stream) {
-	conn.set(unix.SOL_SOCKET, unix.SO_RCVLOWAT, min(b.block, 1<<20))
+func (b *bulk) drain(conn connection) {
+	conn.wakeReaderAt(min(b.block, 1<<20))
 	for {
 		if _, err := conn.discard(); err != nil {
 			return
@@ -70,7 +69,7 @@ func (b *bulk) run(i int, at time.Duration) error {
 		return err
 	}
 	defer l.own(conn)()
-	conn.set(unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, b.block)
+	conn.wakeWriterAt(b.block)
 	if b.spec.Stop != 0 {
 		_ = conn.SetWriteDeadline(l.started.Add(b.spec.Stop))
 	}
@@ -83,7 +82,7 @@ func (b *bulk) run(i int, at time.Duration) error {
 	} else {
 		// Whole segments, so that no write ends in a small packet.
 		for size := b.block - b.block%b.spec.Payload(); err == nil; {
-			err = conn.send(size)
+			err = send(conn, size)
 		}
 	}
 
@@ -98,12 +97,12 @@ func (b *bulk) run(i int, at time.Duration) error {
 }
 
 // play writes each frame at its time, or as soon after as TCP takes it.
-func (b *bulk) play(conn *stream, at time.Duration, frames []int32) error {
+func (b *bulk) play(conn connection, at time.Duration, frames []int32) error {
 	for n, size := range frames {
 		if !b.load.sleepUntil(at + time.Duration(n)*framePeriod) {
 			return nil
 		}
-		if err := conn.send(int(size)); err != nil {
+		if err := send(conn, int(size)); err != nil {
 			return err
 		}
 	}
@@ -112,20 +111,13 @@ func (b *bulk) play(conn *stream, at time.Duration, frames []int32) error {
 
 // read updates a flow's counts, and returns its round trip once it has one.
 func (b *bulk) read(i int) (rtt time.Duration, ok bool) {
-	info := b.conns[i].info()
-	if info == nil || info.Bytes_acked == 0 {
+	now, rtt := b.conns[i].sent()
+	if now.Delivered == 0 {
 		return 0, false
 	}
-	// What was selectively acknowledged has arrived too; without it the count
-	// would stall at each loss and then jump. The SYN counts as a byte for the
-	// end that opened the connection.
-	acked := info.Bytes_acked
-	if !b.path.Inbound() {
-		acked--
-	}
-	delivered := units.Size(acked) + units.Size(info.Sacked)*units.Size(info.Snd_mss)
-	b.flows[i] = Counts{max(b.flows[i].Delivered, delivered), int64(info.Data_segs_out), int64(info.Total_retrans)}
-	return time.Duration(info.Rtt) * time.Microsecond, delivered > 0
+	now.Delivered = max(now.Delivered, b.flows[i].Delivered)
+	b.flows[i] = now
+	return rtt, true
 }
 
 func (b *bulk) poll(s *Sample) {

@@ -27,19 +27,23 @@ type datagrams struct {
 	lastDelay       []time.Duration
 	// newest is when the last datagram to arrive was sent, by flow.
 	newest []time.Duration
+	// heard, if not nil, is told of each datagram that arrives.
+	heard func(flow int, from unix.Sockaddr, head []byte)
 }
 
 const (
 	icmpHeader = 8
 	// A datagram starts with its time by the load's clock and by the wall clock.
 	stampSize = 16
+	// longestHead is all that a receiver reads: any header, the times, and a call's counter.
+	longestHead = 64
 	// floodBatch is how long a flood saves packets up for one system call.
 	floodBatch = 2 * time.Millisecond
 )
 
 func openDatagrams(g *group) (*datagrams, error) {
 	d := &datagrams{
-		group: g, buffer: make([]byte, icmpHeader+stampSize), control: make([]byte, unix.CmsgSpace(16)),
+		group: g, buffer: make([]byte, longestHead), control: make([]byte, unix.CmsgSpace(16)),
 		lastDelay: make([]time.Duration, g.spec.Count), newest: make([]time.Duration, g.spec.Count),
 	}
 	for range g.spec.Count {

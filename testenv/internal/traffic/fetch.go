@@ -2,16 +2,12 @@ package traffic
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
-	"io"
 	"math"
 	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"aqmctl/control/units"
 )
 
 // fetches is a group of clients that fetch short transfers or web pages. A
@@ -19,7 +15,7 @@ import (
 // the network does, so every algorithm meets the same ones at the same times.
 type fetches struct {
 	*group
-	listener *stream
+	listener listener
 	addr     unix.Sockaddr
 	// open holds the start of each page being fetched.
 	open map[*time.Duration]bool
@@ -31,33 +27,16 @@ const maxOpen = 500
 var errOverload = errors.New("fetches arrive faster than the link completes them: raise `every` or the rate")
 
 func openFetches(g *group) (*fetches, error) {
-	listener, addr, err := listen(g.path.Source, g.spec)
+	listener, addr, err := g.listenThroughout(g.path.Source)
 	if err != nil {
 		return nil, err
 	}
-	g.load.files = append(g.load.files, func() { _ = listener.Close() })
 	return &fetches{group: g, listener: listener, addr: addr, open: map[*time.Duration]bool{}}, nil
 }
 
 func (f *fetches) start() {
 	f.serve(f.listener, f.answer)
 	f.spawn(f.arrive)
-}
-
-// answer sends as many bytes as each request names.
-func (f *fetches) answer(conn *stream) {
-	var request [4]byte
-	for {
-		if _, err := io.ReadFull(conn, request[:]); err != nil || conn.send(int(binary.BigEndian.Uint32(request[:]))) != nil {
-			break
-		}
-	}
-	if info := conn.info(); info != nil {
-		f.load.mu.Lock()
-		defer f.load.mu.Unlock()
-		f.flows[0].Segments += int64(info.Data_segs_out)
-		f.flows[0].Retransmits += int64(info.Total_retrans)
-	}
 }
 
 func (f *fetches) arrive() error {
@@ -106,25 +85,14 @@ func (f *fetches) page(client int, began *time.Duration, objects chan int) error
 
 // connection fetches objects one after another, as HTTP/1.1 does.
 func (f *fetches) connection(client int, objects chan int) error {
-	conn, err := dial(f.path.Sink, f.spec, f.addr)
+	conn, err := f.dial(f.path.Sink, f.addr)
 	if err != nil {
 		return err
 	}
 	defer f.load.own(conn)()
-	for left := range objects {
-		if _, err := conn.Write(binary.BigEndian.AppendUint32(nil, uint32(left))); err != nil {
+	for size := range objects {
+		if err := f.request(conn, client, size); err != nil {
 			return err
-		}
-		for left > 0 {
-			conn.set(unix.SOL_SOCKET, unix.SO_RCVLOWAT, min(left, 32<<10))
-			n, err := conn.discard()
-			if err != nil {
-				return err
-			}
-			left -= n
-			f.load.mu.Lock()
-			f.flows[client].Delivered += units.Size(n)
-			f.load.mu.Unlock()
 		}
 	}
 	return nil

@@ -1,5 +1,5 @@
 // Package traffic puts a scenario's flows on a testbed and measures them from
-// their ends: real TCP, UDP and ICMP through the kernel's stack.
+// their ends: real TCP, QUIC, UDP and ICMP through the kernel's stack.
 //
 // It is sparing with instructions, because in a VM in virtual time they are
 // what a run costs. Senders write large blocks, receivers discard without
@@ -9,6 +9,7 @@ package traffic
 import (
 	"context"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"sync"
 	"time"
@@ -84,6 +85,7 @@ func (g *group) open(bed *testbed.Testbed) (err error) {
 	s := g.spec
 	spec := testbed.PathSpec{
 		RTT: s.RTT, Reverse: s.Reverse != g.load.link.Ingress, ECN: s.ECN, IPv6: s.IPv6, Home: s.Home, OneWay: s.Kind.OneWay(),
+		Remote: testbed.Remote(s.Remote), Tunnel: s.Tunnel,
 	}
 	if s.Kind == scenario.Ping && s.Home > 0 {
 		spec.Reverse = false // NAT lets no request in
@@ -94,11 +96,20 @@ func (g *group) open(bed *testbed.Testbed) (err error) {
 	if g.path, err = bed.Path(spec); err != nil {
 		return err
 	}
+	if s.NoTimestamps {
+		if err := bed.StripTimestamps(g.path); err != nil {
+			return err
+		}
+	}
 	switch s.Kind {
 	case scenario.Bulk, scenario.Video:
 		g.source, err = openBulk(g)
 	case scenario.Transfer, scenario.Web:
 		g.source, err = openFetches(g)
+	case scenario.TV:
+		g.source, err = openTelevisions(g)
+	case scenario.Call:
+		g.source, err = openCalls(g)
 	case scenario.Command:
 		g.source, err = openCommand(g)
 	default:
@@ -155,7 +166,7 @@ func (g *group) spawn(f func() error) {
 }
 
 // own closes s when the load closes or the returned function is called.
-func (l *Load) own(s *stream) (release func()) {
+func (l *Load) own(s io.Closer) (release func()) {
 	stop := context.AfterFunc(l.ctx, func() { _ = s.Close() })
 	return func() {
 		stop()
@@ -164,7 +175,7 @@ func (l *Load) own(s *stream) (release func()) {
 }
 
 // serve hands each connection to handle, which runs until its peer resets it.
-func (g *group) serve(listener *stream, handle func(*stream)) {
+func (g *group) serve(listener listener, handle func(connection)) {
 	g.spawn(func() error {
 		defer g.load.own(listener)()
 		for {

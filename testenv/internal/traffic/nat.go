@@ -7,30 +7,48 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"aqmctl/testenv/scenario"
 )
 
 // NAT lets in only answers, so a host of the household opens the way for what
 // it downloads.
 
 // connect returns the sending end of a new long flow.
-func (b *bulk) connect() (*stream, error) {
-	if !b.path.Inbound() {
-		return dial(b.path.Source, b.spec, b.addr)
+func (b *bulk) connect() (connection, error) {
+	switch {
+	case b.spec.CC == scenario.QUIC:
+		return b.connectQUIC()
+	case !b.path.Inbound():
+		return b.dial(b.path.Source, b.addr)
 	}
-	listener, addr, err := listen(b.path.Source, b.spec)
+	receiver, sender, err := b.pair(b.path.Sink, b.path.Source)
+	if err == nil {
+		b.receive(receiver)
+	}
+	return sender, err
+}
+
+// connectQUIC joins the two ends, since only the receiver knows what has arrived.
+func (b *bulk) connectQUIC() (sender connection, err error) {
+	var receiver connection
+	if b.path.Inbound() {
+		receiver, sender, err = b.pair(b.path.Sink, b.path.Source)
+	} else {
+		sender, receiver, err = b.pair(b.path.Source, b.path.Sink)
+	}
 	if err != nil {
 		return nil, err
 	}
-	defer b.load.own(listener)()
-	receiver, err := dial(b.path.Sink, b.spec, addr)
-	if err != nil {
-		return nil, err
-	}
+	b.receive(receiver)
+	return counted{sender, receiver.(*quicStream)}, nil
+}
+
+func (b *bulk) receive(receiver connection) {
 	b.load.running.Go(func() {
 		defer b.load.own(receiver)()
 		b.drain(receiver)
 	})
-	return listener.accept()
 }
 
 // punch has a UDP sink write to its sender, and returns the address under which

@@ -33,7 +33,6 @@ func (d *datagrams) poll(s *Sample) {
 	for i, fd := range d.sinks {
 		if d.spec.Kind != scenario.Flood {
 			for d.receive(i, s) {
-				d.flows[i].Delivered += payload
 			}
 			continue
 		}
@@ -47,19 +46,25 @@ func (d *datagrams) poll(s *Sample) {
 
 // receive reads one datagram of a flow, and reports whether there was one.
 func (d *datagrams) receive(flow int, s *Sample) bool {
-	_, n, _, _, err := unix.Recvmsg(d.sinks[flow], d.buffer, d.control, 0)
+	size, n, _, from, err := unix.Recvmsg(d.sinks[flow], d.buffer, d.control, unix.MSG_TRUNC)
 	if err != nil || n < len(d.control) {
 		return false
+	}
+	if d.spec.Kind == scenario.Ping {
+		size = d.spec.Payload()
+	}
+	d.flows[flow].Delivered += units.Size(size)
+	if d.heard != nil {
+		d.heard(flow, from, d.buffer)
 	}
 	arrived := testbed.Arrival(d.control)
 	left := time.Unix(0, int64(binary.BigEndian.Uint64(d.buffer[d.offset+8:])))
 	sent, delay := time.Duration(binary.BigEndian.Uint64(d.buffer[d.offset:])), arrived.Sub(left)
-	switch d.spec.Kind {
-	case scenario.Ping:
-		delay -= d.rtt(sent)
-	case scenario.Probe:
+	if d.spec.Kind == scenario.Ping || d.path.Delayed() {
+		delay = max(0, delay-d.rtt(sent))
+	}
+	if d.spec.Kind == scenario.Probe {
 		s.Probes = append(s.Probes, Probe{sent, delay, d.spec.Reverse})
-	default:
 	}
 	if d.load.inWindow(sent) {
 		d.tally.Received++

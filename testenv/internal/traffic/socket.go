@@ -6,29 +6,38 @@ import (
 	"io"
 	"os"
 	"syscall"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
+	"aqmctl/control/units"
 	"aqmctl/testenv/internal/testbed"
 	"aqmctl/testenv/scenario"
 )
 
 // socket opens a socket at an endpoint, marked with the group's DSCP.
 func socket(at testbed.Endpoint, g *scenario.Group, kind, protocol int) (int, error) {
-	family, level, class := unix.AF_INET, unix.IPPROTO_IP, unix.IP_TOS
+	family := unix.AF_INET
 	if g.IPv6 {
-		family, level, class = unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_TCLASS
+		family = unix.AF_INET6
 	}
 	fd, err := at.Host.Socket(family, kind, protocol)
 	if err != nil {
 		return 0, err
 	}
-	if err := errors.Join(unix.SetsockoptInt(fd, level, class, g.DSCP<<2), unix.Bind(fd, sockaddr(at, 0))); err != nil {
+	if err := errors.Join(setDSCP(fd, g), unix.Bind(fd, sockaddr(at, 0))); err != nil {
 		_ = unix.Close(fd)
 		return 0, fmt.Errorf("set up a socket at %s: %w", at.Addr, err)
 	}
 	return fd, nil
+}
+
+func setDSCP(fd int, g *scenario.Group) error {
+	if g.IPv6 {
+		return unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, g.DSCP<<2)
+	}
+	return unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, g.DSCP<<2)
 }
 
 func sockaddr(at testbed.Endpoint, port int) unix.Sockaddr {
@@ -43,6 +52,8 @@ func sockaddr(at testbed.Endpoint, port int) unix.Sockaddr {
 type stream struct {
 	*os.File
 	raw syscall.RawConn
+	// opened is set at the end that sent the first SYN.
+	opened bool
 	// What info works with, kept so that it does not allocate: a collection
 	// scans every flow's stack, and the delay line waits meanwhile.
 	tcp     unix.TCPInfo
@@ -64,13 +75,15 @@ func tcpSocket(at testbed.Endpoint, g *scenario.Group) (int, error) {
 	if err = unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, g.CC); err != nil {
 		err = fmt.Errorf("this kernel has no congestion control %q (modprobe tcp_%s, or choose another with --cc): %w", g.CC, g.CC, err)
 	} else {
-		// The size given to the kernel includes the timestamp option.
 		err = errors.Join(
-			unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_MAXSEG, g.Payload()+12),
+			unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_MAXSEG, g.Segment()),
 			unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1),
 			// Closing resets: nothing is sent after a flow's end, and no orphan
 			// keeps the namespace alive.
 			unix.SetsockoptLinger(fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1}))
+	}
+	if err == nil && g.NoTimestamps {
+		err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_MARK, testbed.NoTimestamps)
 	}
 	if err != nil {
 		_ = unix.Close(fd)
@@ -79,8 +92,8 @@ func tcpSocket(at testbed.Endpoint, g *scenario.Group) (int, error) {
 	return fd, nil
 }
 
-// dial starts to connect. The first write waits for the handshake.
-func dial(from testbed.Endpoint, g *scenario.Group, to unix.Sockaddr) (*stream, error) {
+// dialTCP starts to connect. The first write waits for the handshake.
+func dialTCP(from testbed.Endpoint, g *scenario.Group, to unix.Sockaddr) (connection, error) {
 	fd, err := tcpSocket(from, g)
 	if err != nil {
 		return nil, err
@@ -89,11 +102,13 @@ func dial(from testbed.Endpoint, g *scenario.Group, to unix.Sockaddr) (*stream, 
 		_ = unix.Close(fd)
 		return nil, fmt.Errorf("connect: %w", err)
 	}
-	return newStream(fd), nil
+	s := newStream(fd)
+	s.opened = true
+	return s, nil
 }
 
-// listen returns a listener whose connections inherit the group's options.
-func listen(at testbed.Endpoint, g *scenario.Group) (*stream, unix.Sockaddr, error) {
+// listenTCP returns a listener whose connections inherit the group's options.
+func listenTCP(at testbed.Endpoint, g *scenario.Group) (listener, unix.Sockaddr, error) {
 	fd, err := tcpSocket(at, g)
 	if err != nil {
 		return nil, nil, err
@@ -106,7 +121,7 @@ func listen(at testbed.Endpoint, g *scenario.Group) (*stream, unix.Sockaddr, err
 	return newStream(fd), addr, nil
 }
 
-func (s *stream) accept() (*stream, error) {
+func (s *stream) accept() (connection, error) {
 	var fd int
 	var failed error
 	err := s.raw.Read(func(listener uintptr) bool {
@@ -128,8 +143,9 @@ func (s *stream) set(level, option, value int) {
 	_ = s.raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), level, option, value) })
 }
 
-// zeros is what every flow sends. As an array it costs no memory until used.
-var zeros [4 << 20]byte
+func (s *stream) wakeReaderAt(bytes int) { s.set(unix.SOL_SOCKET, unix.SO_RCVLOWAT, bytes) }
+
+func (s *stream) wakeWriterAt(bytes int) { s.set(unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, bytes) }
 
 // discard waits for data and throws it away without copying it.
 func (s *stream) discard() (int, error) {
@@ -150,13 +166,19 @@ func (s *stream) discard() (int, error) {
 	return int(n), nil
 }
 
-func (s *stream) send(n int) error {
-	for ; n > 0; n -= len(zeros) {
-		if _, err := s.Write(zeros[:min(n, len(zeros))]); err != nil {
-			return err
-		}
+func (s *stream) sent() (_ Counts, rtt time.Duration) {
+	info := s.info()
+	if info == nil || info.Bytes_acked == 0 {
+		return Counts{}, 0
 	}
-	return nil
+	// What was selectively acknowledged has arrived too; without it the count
+	// would stall at each loss and then jump. The SYN counts as a byte.
+	acked := info.Bytes_acked
+	if s.opened {
+		acked--
+	}
+	delivered := units.Size(acked) + units.Size(info.Sacked)*units.Size(info.Snd_mss)
+	return Counts{delivered, int64(info.Data_segs_out), int64(info.Total_retrans)}, time.Duration(info.Rtt) * time.Microsecond
 }
 
 // info returns nil once the stream is closed. Each call overwrites the last

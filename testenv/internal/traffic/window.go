@@ -13,7 +13,8 @@ import (
 type Counts struct {
 	// Delivered is the payload that has arrived, each byte once.
 	Delivered units.Size
-	// Segments counts the TCP data segments sent, Retransmits included.
+	// Segments counts the TCP data segments sent, Retransmits included. For QUIC
+	// they are the packets sent, and those lost.
 	Segments, Retransmits int64
 }
 
@@ -32,6 +33,8 @@ type Tally struct {
 	// Unfinished among them count with the time that they had taken so far.
 	Completion histogram.Histogram
 	Unfinished int
+	// Stalls counts the segments that a TV did not have when it was to play them.
+	Stalls int
 	// Lag is how late datagrams were sent.
 	Lag histogram.Histogram
 }
