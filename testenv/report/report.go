@@ -81,7 +81,7 @@ func Write(ctx context.Context, runs []*result.Run, dir string) (string, error) 
 		return "", err
 	}
 	path := filepath.Join(dir, "report.html")
-	return path, errors.Join(replace(filepath.Join(dir, "summary.csv"), summaryCSV(p.groups)), replace(path, html))
+	return path, errors.Join(result.Replace(filepath.Join(dir, "summary.csv"), summaryCSV(p.groups)), result.Replace(path, html))
 }
 
 func (p *plot) write(dir string) error {
@@ -93,20 +93,5 @@ func (p *plot) write(dir string) error {
 	}
 	p.svg = svg
 	stem := filepath.Join(dir, p.name)
-	return errors.Join(replace(stem+".svg", svg), replace(stem+".png", png), replace(stem+".pdf", pdf))
-}
-
-// replace writes a file whole, and never through a link that stands in its place.
-func replace(path string, data []byte) error {
-	f, err := os.CreateTemp(filepath.Dir(path), ".writing-")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(f.Name())
-	_, err = f.Write(data)
-	if err := errors.Join(err, f.Chmod(0o644), f.Close()); err != nil {
-		return err
-	}
-	result.GiveBack(f.Name())
-	return os.Rename(f.Name(), path)
+	return errors.Join(result.Replace(stem+".svg", svg), result.Replace(stem+".png", png), result.Replace(stem+".pdf", pdf))
 }

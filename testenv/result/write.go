@@ -112,3 +112,18 @@ func create(path string, fill func(io.Writer) error) error {
 	}
 	return nil
 }
+
+// Replace writes a file whole, and never through a link that stands in its place.
+func Replace(path string, data []byte) error {
+	f, err := os.CreateTemp(filepath.Dir(path), ".writing-")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(f.Name())
+	_, err = f.Write(data)
+	if err := errors.Join(err, f.Chmod(0o644), f.Close()); err != nil {
+		return err
+	}
+	GiveBack(f.Name())
+	return os.Rename(f.Name(), path)
+}

@@ -21,8 +21,11 @@ type platform struct {
 	memoryMiB int
 }
 
+// UsualKernel is the series that an amd64 guest boots unless it is told another.
+const UsualKernel = "6.12"
+
 var platforms = []platform{{
-	arch: "amd64", goarch: "amd64", elf: elf.EM_X86_64, flavour: "amd64", kernel: "6.12",
+	arch: "amd64", goarch: "amd64", elf: elf.EM_X86_64, flavour: "amd64", kernel: UsualKernel,
 	qemu: "qemu-system-x86_64", qemuPackage: "qemu-system-x86", board: "pc,smm=off", cpu: "qemu64,+rdrand",
 	options:   "console=ttyS0 no_timer_check clocksource=tsc tsc=reliable tsc_early_khz=1000000 i8042.nokbd i8042.noaux",
 	memoryMiB: defaultMemoryMiB,

@@ -26,6 +26,7 @@ func (e *env) benchCommand() *cli.Command {
 			e.benchCompareCommand(),
 			e.benchReplayCommand(),
 			e.withVMFlag(e.benchScorecardCommand()),
+			e.withVMFlag(e.benchHomesCommand()),
 			e.withVMFlag(e.benchOverheadCommand()),
 			benchAgentCommand(),
 		},
