@@ -39,6 +39,7 @@ var formats = map[string][2]string{
 	"bench-compare":            {"testenv/compare", "Comparison"},
 	"bench-replay":             {"testenv/replay", "Summary"},
 	"bench-overhead":           {"testenv/overhead", "Result"},
+	"bench-homes":              {"testenv/homes", "Report"},
 	"bench-scorecard":          {"testenv/scorecard", "Score"},
 }
 

@@ -20,6 +20,9 @@ func TestTheRuleIsAsStated(t *testing.T) {
 	}{
 		{"full for a second", 20, 40, 1, math.Pow(1.04, 4)}, // the first 300 ms count as after a cut
 		{"light for a second", 20, 40, 0.5, 0.99},
+		{"20 ms late each way, and light", 8, 80, 0.5, 0.996},
+		{"full while so late", 20, 80, 1, math.Pow(1.0205, 5)}, // half the raise, as the baseline creeps up
+		{"on time again", 8, 40, 0.5, 0.996},
 		{"two late replies", 2, 400, 0.5, 1},
 		{"a third", 1, 400, 1, 0.75},
 		{"late for 300 ms more", 6, 400, 1, 0.75},
