@@ -30,6 +30,8 @@ type Device struct {
 
 	// Master is the index of the bridge or bond that it is a port of, or 0.
 	Master int
+	// Parent is that of the device in this namespace that carries its frames, or 0.
+	Parent int
 
 	Address    string
 	Alias      string

@@ -42,6 +42,11 @@ type Kernel interface {
 	// Detach removes a queue and puts back what it displaced. It may be repeated.
 	Detach(rec Record) error
 
+	// Merging lists the features that make a device's ingress queue lose packets.
+	// Add them to its Record, and store that, before turning them off.
+	Merging(index int) []Feature
+	SetFeature(f Feature, on bool) error
+
 	// Inside calls f on a thread in the namespace.
 	Inside(f func() error) error
 

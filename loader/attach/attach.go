@@ -94,10 +94,13 @@ func (q *Queue) complete(shape queue.Shape, adopting bool) (err error) {
 			return err
 		}
 	}
-	if rec.Direction == queue.Ingress {
-		return k.addRedirect(rec, q.index)
+	if rec.Direction == queue.Egress {
+		return nil
 	}
-	return nil
+	if err = k.addRedirect(rec, q.index); err == nil {
+		k.ingress.Store(rec.Index, q)
+	}
+	return err
 }
 
 // stillAsPlanned keeps Attach, and its undo, from destroying what rec does not hold.

@@ -18,6 +18,9 @@ func (k *Kernel) Detach(rec queue.Record) error {
 	if err := rec.Validate(); err != nil {
 		return err
 	}
+	if rec.Direction == queue.Ingress {
+		k.ingress.Delete(rec.Index)
+	}
 	err := k.detach(rec)
 	if errors.Is(err, queue.ErrNoDevice) {
 		if _, lookup := k.Link(rec.Index); errors.Is(lookup, queue.ErrNoDevice) {

@@ -23,6 +23,8 @@ type Kernel struct {
 	hosts     *hosts.Directory
 	// offloadFeature is hw-tc-offload outside tests.
 	offloadFeature string
+	// ingress has the latest *Queue for what each device receives, by its index.
+	ingress sync.Map
 
 	// Most commands load no program, so the loader is opened when first needed.
 	opening  sync.Once

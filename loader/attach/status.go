@@ -54,11 +54,9 @@ func (q *Queue) warnings() []string {
 		warnings = append(warnings, fmt.Sprintf("cannot see through NAT, so hosts behind it count as one (%v):"+
 			" modprobe nf_conntrack_netlink, or set nat=off if there is no NAT", err))
 	}
-	// An ifb splits such a packet, whatever its qdisc, and then hands back the
-	// segments with the inner tag taken for part of the link header.
-	if q.record.Direction == queue.Ingress && q.program.SawInnerTags() {
-		warnings = append(warnings, "frames with two VLAN tags arrive here, and the kernel's ifb loses any that GRO has merged:"+
-			" turn that off (ethtool -K DEVICE gro off), or attach to the VLAN device")
+	if _, stuck := q.merging(); stuck != "" {
+		warnings = append(warnings, "frames with two VLAN tags arrive here, and the kernel's ifb loses those that are merged by "+
+			stuck+", which cannot be turned off: attach to the VLAN device")
 	}
 	if q.program.Interpreted() {
 		warnings = append(warnings, "the kernel interprets the BPF program, at several times the cost for each packet:"+

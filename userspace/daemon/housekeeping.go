@@ -9,7 +9,7 @@ import (
 	"aqmctl/internal/machine"
 )
 
-// housekeepingPeriod is the time between looks at the run folder and the namespace.
+// housekeepingPeriod is the time between looks at the run folder, the queues and the namespace.
 const housekeepingPeriod = 2 * time.Second
 
 func (d *daemon) keepHouse(ctx context.Context) {
@@ -17,6 +17,7 @@ func (d *daemon) keepHouse(ctx context.Context) {
 		d.rescue()
 		return
 	}
+	d.manager.LookForMerging()
 	// A tick allocates nothing, so what a change left behind would stay for minutes.
 	if d.mayFreeMemory.Swap(false) && !d.embedded() {
 		debug.FreeOSMemory()

@@ -139,6 +139,9 @@ func parseLink(body []byte) queue.Device {
 		Alias:      list.Text(unix.IFLA_IFALIAS),
 		TxQueueLen: list.U32(unix.IFLA_TXQLEN),
 	}
+	if list.Get(unix.IFLA_LINK_NETNSID) == nil && dev.Kind != "veth" { // whose link is its peer
+		dev.Parent = int(list.U32(unix.IFLA_LINK))
+	}
 	if header.Type == unix.ARPHRD_ETHER || header.Type == unix.ARPHRD_LOOPBACK {
 		dev.Header = ethernetHeader
 	}

@@ -76,13 +76,11 @@ func (kind deviceKind) check(t *testing.T) {
 	if out, in := l.busyLanes(kind.shaped), l.busyLanes(ifb); out < 3 || in < 3 {
 		l.m.Missf("4 flows each way were spread over %d lanes on egress and %d on ingress", out, in)
 	}
-	if warned := strings.Contains(l.run("aqmctl status"), "two VLAN tags"); warned != (kind.name == underTwoVLANs) {
-		t.Errorf("warned of stacked VLANs: %v", warned)
+	if status := l.run("aqmctl status"); strings.Contains(status, "two VLAN tags") {
+		t.Error(status)
 	}
 	l.detachRestores(kind.shaped, before)
 }
-
-const underTwoVLANs = "under two vlans"
 
 func TestDeviceKinds(t *testing.T) {
 	t.Parallel()
@@ -110,12 +108,12 @@ func TestDeviceKinds(t *testing.T) {
 func TestTaggedDevicesInVM(t *testing.T) {
 	testkit.NeedVM(t, "needs 8021q and pppoe")
 	vlan := overTrunk("ip link add name wire link trunk type vlan id 7")
-	// An ifb loses offload packets that have two tags, so here there are none.
-	stacked := overTrunk("ethtool -K trunk tso off gso off gro off", "ip link add outer link trunk up type vlan proto 802.1ad id 5", "ip link add name wire link outer type vlan id 7")
+	// With no segmentation offload a veth sends frames as a wire does, and GRO merges them.
+	stacked := overTrunk("ethtool -K trunk tso off gso off gro on", "ip link add outer link trunk up type vlan proto 802.1ad id 5", "ip link add name wire link outer type vlan id 7")
 	for _, kind := range []deviceKind{
 		{"vlan", vlan, "wire", "noqueue"},
 		{"under a vlan", vlan, "trunk", "noqueue"},
-		{underTwoVLANs, stacked, "trunk", "noqueue"},
+		{"under two vlans", stacked, "trunk", "noqueue"},
 		{"pppoe", (*lab).pppoePair, "wire", ""},
 		{"under pppoe", (*lab).pppoePair, "trunk", "noqueue"},
 	} {

@@ -186,6 +186,9 @@ func (s *slot) drive(dir queue.Direction, dev queue.Device, eff settings.Effecti
 	// What arrived while the queue was being built has not missed it.
 	since, _ := s.m.kernel.DeviceAt(s.index) // a device that has gone has an event of its own
 	s.sides[dir] = &side{shaper: running, dev: dev, eff: eff, arrivals: arrivals{device: since.RxPackets, at: time.Now()}}
+	if dir == queue.Ingress {
+		time.AfterFunc(firstLook, func() { s.m.lookForMerging(s.index) })
+	}
 	if !fresh {
 		s.m.log.Info("adopted", "interface", dev.Name, "direction", dir)
 	}

@@ -12,7 +12,7 @@ import (
 // end here: it compares, and does not care what prompted it.
 func (s *slot) tend(ctx context.Context) {
 	was := s.trouble
-	s.trouble = s.restore()
+	s.trouble = errors.Join(s.restore(), s.stopMerging())
 	dev, err := s.m.kernel.DeviceAt(s.index)
 	if errors.Is(err, queue.ErrNoDevice) {
 		s.follower = follower{}
