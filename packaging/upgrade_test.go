@@ -120,6 +120,7 @@ func TestWithoutSystemd(t *testing.T) {
 			ip -n $name link add wan up type veth
 			aqmctl attach wan --rate 5mbit --netns $name
 		done
+		kill -STOP $(ip netns pids dead) # or the standby could take over between the two
 		kill -KILL $(ip netns pids dead)`)
 
 	upgradeUnderLoad(m)
@@ -129,7 +130,7 @@ func TestWithoutSystemd(t *testing.T) {
 	if left := m.run("tc -n dead qdisc; tc -n alive qdisc"); strings.Contains(left, "htb") {
 		t.Errorf("left in other namespaces:\n%s", left)
 	}
-	m.await("! pgrep -x aqmctl")
+	m.await(`test -z "$(pgrep -x aqmctl; ip netns pids alive)"`)
 	m.run("test -f " + configPath + "; dpkg --purge aqmctl; test ! -e /etc/aqmctl")
 }
 

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -36,7 +37,7 @@ func TestOutsideAlgorithm(t *testing.T) { runScripts(t, "testdata/outside", buil
 
 func runScripts(t *testing.T, dir string, buildMore func(t *testing.T, into string)) {
 	testkit.NeedRoot(t)
-	testkit.NeedProgram(t, "ip", "tc", "jq", "setpriv")
+	testkit.NeedProgram(t, "ip", "tc", "jq", "setpriv", "pgrep")
 	bin := buildBinary(t)
 	buildMore(t, bin)
 	testscript.Run(t, testscript.Params{
@@ -45,7 +46,7 @@ func runScripts(t *testing.T, dir string, buildMore func(t *testing.T, into stri
 		Setup:               func(env *testscript.Env) error { return enterNamespace(env, bin) },
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"aqmctl": program("aqmctl"), "ip": program("ip"), "tc": program("tc"),
-			"exits": exits, "soon": soon, "json": jsonHolds, "signal": signalDaemon, "sleep": sleep,
+			"exits": exits, "soon": soon, "json": jsonHolds, "signal": signalDaemon, "crash": crash, "sleep": sleep,
 			"snapshot": snapshot, "unchanged": unchanged, "nothing-left": nothingLeft,
 		},
 	})
@@ -83,11 +84,7 @@ func enterNamespace(env *testscript.Env, bin string) error {
 	s.IP("link set peer0 up")
 	s.before = s.Snapshot()
 	env.Values[sessionKey{}] = s
-	env.Defer(func() {
-		for _, pid := range s.daemons() {
-			_ = unix.Kill(pid, unix.SIGKILL)
-		}
-	})
+	env.Defer(func() { testkit.KillForGood(s.processes()) })
 
 	var stat unix.Stat_t
 	if err := unix.Fstat(int(s.Handle), &stat); err != nil {
@@ -103,11 +100,11 @@ func enterNamespace(env *testscript.Env, bin string) error {
 	return netns.Set(s.Handle)
 }
 
-// daemons returns the namespace's aqmctl processes, all started by its script.
-func (s *session) daemons() (pids []int) {
+// processes returns the namespace's daemons and their standbys, all started by its script.
+func (s *session) processes() (pids []int) {
 	for _, field := range strings.Fields(s.IP("netns pids %s", s.Name)) {
-		if name, _ := os.ReadFile("/proc/" + field + "/comm"); string(name) == "aqmctl\n" || string(name) == "teal\n" {
-			pid, _ := strconv.Atoi(field)
+		pid, _ := strconv.Atoi(field)
+		if name, _ := os.ReadFile("/proc/" + field + "/comm"); string(name) == "aqmctl\n" || string(name) == "teal\n" || testkit.IsStandby(pid) {
 			pids = append(pids, pid)
 		}
 	}
@@ -162,16 +159,32 @@ func jsonHolds(ts *testscript.TestScript, _ bool, args []string) {
 	}
 }
 
-// signal NAME signals the namespace's one daemon, and sets $DAEMON to its id.
-func signalDaemon(ts *testscript.TestScript, _ bool, args []string) {
-	s := sessionOf(ts)
+// oneDaemon waits for the namespace to have one daemon, and sets $DAEMON to its id.
+func oneDaemon(ts *testscript.TestScript) int {
 	var pids []int
-	await(ts, "one daemon", func() bool { pids = s.daemons(); return len(pids) == 1 })
+	await(ts, "one daemon", func() bool { pids = testkit.WithoutStandbys(sessionOf(ts).processes()); return len(pids) == 1 })
 	ts.Setenv("DAEMON", strconv.Itoa(pids[0]))
-	ts.Check(unix.Kill(pids[0], unix.SignalNum("SIG"+args[0])))
-	if args[0] == "KILL" || args[0] == "TERM" {
-		await(ts, "the daemon's exit", func() bool { return len(s.daemons()) == 0 })
+	return pids[0]
+}
+
+// signal NAME signals the one daemon. KILL takes its standby too, so that it stays dead.
+func signalDaemon(ts *testscript.TestScript, _ bool, args []string) {
+	s, pid := sessionOf(ts), oneDaemon(ts)
+	if args[0] == "KILL" {
+		testkit.KillForGood(s.processes())
+	} else {
+		ts.Check(unix.Kill(pid, unix.SignalNum("SIG"+args[0])))
 	}
+	if slices.Contains([]string{"KILL", "TERM", "INT"}, args[0]) {
+		await(ts, "the daemon's exit", func() bool { return len(s.processes()) == 0 })
+	}
+}
+
+// crash NAME ends the one daemon with a signal, and leaves its standby alone.
+func crash(ts *testscript.TestScript, _ bool, args []string) {
+	pid := oneDaemon(ts)
+	ts.Check(unix.Kill(pid, unix.SignalNum("SIG"+args[0])))
+	await(ts, "the daemon's death", func() bool { return !slices.Contains(sessionOf(ts).processes(), pid) })
 }
 
 func sleep(ts *testscript.TestScript, _ bool, args []string) {
@@ -196,7 +209,7 @@ func unchanged(ts *testscript.TestScript, _ bool, _ []string) {
 
 // nothing-left wants no daemon, no file, and the devices unchanged.
 func nothingLeft(ts *testscript.TestScript, _ bool, _ []string) {
-	await(ts, "no daemon", func() bool { return len(sessionOf(ts).daemons()) == 0 })
+	await(ts, "no daemon", func() bool { return len(sessionOf(ts).processes()) == 0 })
 	if files, _ := filepath.Glob(filepath.Join(ts.Getenv("AQMCTL_RUN_DIR"), "*")); len(files) > 0 {
 		ts.Fatalf("left behind: %v", files)
 	}

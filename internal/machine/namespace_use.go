@@ -14,8 +14,8 @@ import (
 const member = "net/dev"
 
 // LookForUsers reports whether a name or another process refers to the namespace, which
-// must be the process's own. While the last user that it found is there, it costs one look at
-// /proc. It is not safe for concurrent use.
+// must be the process's own. Its own children do not count. While the last user that it found is
+// there, it costs one look at /proc. It is not safe for concurrent use.
 func (n *Namespace) LookForUsers() bool {
 	if n.stillUsed == nil || !n.stillUsed() {
 		n.stillUsed = findUser(fmt.Sprintf("net:[%d]", n.Inode))
@@ -66,13 +66,18 @@ func findUser(id string) func() bool {
 		for _, process := range others {
 			paths, _ := filepath.Glob(filepath.Join(process, kind.pattern))
 			for _, path := range paths {
-				if w := kind.check(path); w() {
+				if w := kind.check(path); w() && !isChild(process) {
 					return w
 				}
 			}
 		}
 	}
 	return nil
+}
+
+func isChild(process string) bool {
+	status, _ := os.ReadFile(filepath.Join(process, "status"))
+	return bytes.Contains(status, fmt.Appendf(nil, "\nPPid:\t%d\n", os.Getpid()))
 }
 
 func livesIn(task string, own os.FileInfo) func() bool {

@@ -15,7 +15,7 @@ import (
 // A process is known by its id.
 type process int
 
-// processIn finds the one other process in a network namespace.
+// processIn finds the daemon in a network namespace, which has its standby too.
 func processIn(namespace string) (process, error) {
 	want, err := os.Stat(namespace)
 	entries, errList := os.ReadDir("/proc")
@@ -24,12 +24,17 @@ func processIn(namespace string) (process, error) {
 	}
 	for _, e := range entries {
 		if pid, err := strconv.Atoi(e.Name()); err == nil && pid != os.Getpid() {
-			if its, err := os.Stat(fmt.Sprintf("/proc/%d/ns/net", pid)); err == nil && os.SameFile(want, its) {
+			if its, err := os.Stat(fmt.Sprintf("/proc/%d/ns/net", pid)); err == nil && os.SameFile(want, its) && process(pid).serves() {
 				return process(pid), nil
 			}
 		}
 	}
 	return 0, errors.New("the daemon is not running")
+}
+
+func (p process) serves() bool {
+	line, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", p)) // a process that has ended has none
+	return strings.Contains(string(line), "\x00serve\x00")
 }
 
 // cpuTime reads the clock that clock_getcpuclockid(3) names, which unlike /proc

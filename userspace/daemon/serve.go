@@ -26,7 +26,7 @@ type Options struct {
 	// Exporter is nil in a build that has no metrics.
 	Exporter api.NewExporter
 	// Autostarted makes the daemon that a command starts. It reads no config
-	// file, logs to the run folder, and exits with its last attachment.
+	// file, logs to the run folder, comes back if it dies, and exits with its last attachment.
 	Autostarted bool
 	Log         *slog.Logger
 }
@@ -89,17 +89,27 @@ func live(ctx context.Context, opts Options, in host) error {
 		return errors.New("this process already runs a daemon in that network namespace")
 	}
 	defer serving.Delete(ns.Inode)
+	next := standby{program: in.program, log: opts.Log}
+	if opts.Autostarted && !next.takeOver(ctx, ns, dir) {
+		next.dismiss()
+		return nil
+	}
 	for {
 		d := &daemon{host: in, opts: opts, log: opts.Log, ns: ns, dir: dir}
 		switch err := d.run(ctx); {
 		case errors.Is(err, errUpgrade):
+			next.dismiss() // the new binary keeps its own
 			err = syscall.Exec(in.program, os.Args, os.Environ())
 			opts.Log.Error("cannot execute the new binary, so this one goes on", "error", err)
+			if opts.Autostarted {
+				next.keep(ctx)
+			}
 		case errors.Is(err, errRestart):
 		case errors.Is(err, errIdle), errors.Is(err, errYielded), ctx.Err() != nil:
+			next.dismiss()
 			return nil
 		default:
-			return err
+			return err // a standby tries again
 		}
 	}
 }

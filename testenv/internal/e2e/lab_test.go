@@ -63,9 +63,7 @@ func newLab(t testing.TB, config testbed.Config) *lab {
 	}
 	l := &lab{Testbed: bed, t: t, runDir: runDir}
 	t.Cleanup(func() {
-		for _, pid := range l.daemons() {
-			_ = syscall.Kill(pid, syscall.SIGKILL)
-		}
+		testkit.KillForGood(l.processes())
 		bed.Close()
 	})
 	return l
@@ -107,9 +105,12 @@ func (l *lab) status() api.Status {
 	return status
 }
 
-// daemons returns the other processes in the router. Only this test can have
-// put one there, and between commands they are its daemons.
-func (l *lab) daemons() []int {
+// daemons returns the router's processes without the standbys.
+func (l *lab) daemons() []int { return testkit.WithoutStandbys(l.processes()) }
+
+// processes returns the other processes in the router. Only this test can have
+// put one there, and between commands they are its daemons and their standbys.
+func (l *lab) processes() []int {
 	router, _ := os.Readlink(l.Router.Path())
 	links, _ := filepath.Glob("/proc/[0-9]*/ns/net")
 	var pids []int
@@ -122,14 +123,17 @@ func (l *lab) daemons() []int {
 	return pids
 }
 
-// signalDaemon sends a signal to the router's one daemon.
+// signalDaemon sends a signal to the router's one daemon. SIGKILL takes its standby
+// too, so that it stays dead.
 func (l *lab) signalDaemon(signal syscall.Signal) {
 	l.t.Helper()
 	pids := l.daemons()
 	if len(pids) != 1 {
 		l.t.Fatalf("the router runs the processes %v, not one daemon", pids)
 	}
-	if err := syscall.Kill(pids[0], signal); err != nil {
+	if signal == syscall.SIGKILL {
+		testkit.KillForGood(l.processes())
+	} else if err := syscall.Kill(pids[0], signal); err != nil {
 		l.t.Fatal(err)
 	}
 }

@@ -39,7 +39,7 @@ func (l *lab) wantNoTrace() {
 	l.t.Helper()
 	eventually(l.t, patience, "no daemon and no file is left", func() bool {
 		files, _ := filepath.Glob(filepath.Join(l.runDir, "*"))
-		return len(l.daemons()) == 0 && len(files) == 0
+		return len(l.processes()) == 0 && len(files) == 0
 	})
 }
 
