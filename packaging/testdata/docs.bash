@@ -53,6 +53,7 @@ shortened() {
 	'bench '*' --vm'*) without_vm "$@" ;;
 	demo) command "$@" --help >/dev/null ;; # TestFromTheDeb runs it.
 	'bench run '*) command "$@" --duration 1s --runs 1 --parallel 16 ;;
+	'bench homes '*) homes "$@" ;;
 	'bench overhead'*) overhead "$@" ;;
 	'bench scorecard'*) scorecard "$@" ;;
 	'bench compare '*) command "$@" || (($? == 1)) ;; # Such short runs differ by chance.
@@ -65,6 +66,11 @@ overhead() {
 	[[ $* == *--rates* ]] || set -- "$@" --rates 1gbit
 	# batch=on needs a /sys that can be written.
 	command "${@//:batch=on/}" --packets 2000 --window 100ms --attachments 10
+}
+
+homes() {
+	command "$@" --stored --out /run/homes >/dev/null
+	[[ -d /run/homes/runs ]] || command "$1" bench homes --count 1 --duration 2s --out /run/homes
 }
 
 scorecard() {

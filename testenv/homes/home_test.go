@@ -66,7 +66,7 @@ func TestASeedKeepsItsHomesAndTheyHaveSomeOfEverything(t *testing.T) {
 		}
 		all.WriteString(h.Text)
 	}
-	if got, want := fmt.Sprintf("%.8x", sha256.Sum256([]byte(all.String()))), "e9d33cd01cbd5f64"; got != want {
+	if got, want := fmt.Sprintf("%.8x", sha256.Sum256([]byte(all.String()))), "d2b5defd7da48df2"; got != want {
 		t.Errorf("the homes of seed 7 have changed from %s to %s", want, got)
 	}
 	for _, line := range []string{

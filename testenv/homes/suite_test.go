@@ -73,13 +73,13 @@ func TestOnlyRunsThatNoLongerHoldAreMadeAgain(t *testing.T) {
 		change func(*Request)
 		want   []string
 	}{
-		{"at first", ledger{change: otherBuild}, nil, []string{"none", "kernel-cake", "auto", noSetting}},
+		{"at first", ledger{change: otherBuild}, nil, []string{"unshaped", "kernel-cake", "auto", noSetting}},
 		{"with a new build", ledger{}, nil, []string{"auto", noSetting}},
 		{"once more", ledger{}, nil, nil},
 		{"with settings", ledger{}, func(r *Request) { r.Set, r.Ways = []string{"nat=on", "fair=host"}, []string{"cake,fixed"} }, []string{"auto:fair=host:nat=on"}},
 		{"spelt otherwise", ledger{}, func(r *Request) { r.Set, r.Ways = []string{"Fair = host", "nat=on"}, []string{"fixed"} }, nil},
 		{"for the noise", ledger{}, func(r *Request) { r.Ways = []string{"cake", "cake-again"} }, []string{"kernel-cake:nat"}},
-		{"for longer", ledger{}, func(r *Request) { r.Duration, r.Ways = time.Minute, []string{"none"} }, []string{"none"}},
+		{"for longer", ledger{}, func(r *Request) { r.Duration, r.Ways = time.Minute, []string{"none"} }, []string{"unshaped"}},
 		{"on another kernel", ledger{kernel: "7.3"}, func(r *Request) { r.Ways = []string{"cake"} }, []string{"kernel-cake"}},
 	} {
 		r := Request{Seed: 7, Count: 1, Out: out, Place: &step.place}
@@ -102,7 +102,7 @@ func TestTheWorstComeFirstAndASpoiltRunIsNamedAndMadeAgain(t *testing.T) {
 			r.Summary[result.ProbeDelayP95] = 5
 		case "home-7-03 " + noSetting:
 			r.Summary[result.ProbeDelayP95] = 100
-		case "home-7-04 none":
+		case "home-7-04 unshaped":
 			return errors.New("no room")
 		}
 		return nil

@@ -34,7 +34,7 @@ func (w Way) needsCake() bool { return w == Cake || w == CakeAgain }
 func (w Way) variant(settings []string) string {
 	switch w {
 	case Unshaped:
-		return qdisc.None
+		return qdisc.Unshaped
 	case Cake:
 		return variant.PeerPrefix + "cake"
 	case CakeAgain:

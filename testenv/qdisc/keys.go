@@ -17,7 +17,7 @@ func Keys(kind string) []string {
 	switch kind {
 	case "cake":
 		return append([]string{"rate", "min-rate", "max-rate", "target", "rtt"}, cakeKeys()...)
-	case None:
+	case Unshaped:
 		return nil
 	case "fifo":
 		return []string{"rate", "limit"}
@@ -71,8 +71,8 @@ func (p *Peer) Set(key, value string) (err error) {
 
 // Strings returns the rate and what was set.
 func (p Peer) Strings() map[string]string {
-	if p.Kind == None {
-		return map[string]string{"qdisc": None}
+	if p.Kind == Unshaped {
+		return map[string]string{"qdisc": Unshaped}
 	}
 	s := map[string]string{"qdisc": p.Kind, "rate": p.Rate.String(), "ecn": "off"}
 	if p.ECN {

@@ -23,8 +23,8 @@ const (
 // Peers lists the kernel's qdiscs that can hold a bottleneck.
 func Peers() []string { return []string{"cake", "fq_codel", "pie", "fq_pie", "red", "fifo"} }
 
-// None is the Kind of a Peer that shapes nothing, and so leaves the queue to the modem.
-const None = "none"
+// Unshaped is the Kind of a Peer that shapes nothing, and so leaves the queue to the modem.
+const Unshaped = "unshaped"
 
 // A Peer is one of the kernel's qdiscs as a bottleneck: cake with its own
 // shaper, and any other under an htb.
@@ -61,7 +61,7 @@ func (d *Device) Install(p Peer) error {
 	switch p.Kind {
 	case "cake":
 		return d.put(unix.RTM_NEWQDISC, rootHandle, d.top(), p.Kind, p.cake())
-	case None:
+	case Unshaped:
 		return d.put(unix.RTM_NEWQDISC, rootHandle, d.top(), "pfifo", fifoOptions())
 	}
 	var leaf *nl.RtAttr

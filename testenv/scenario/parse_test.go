@@ -68,7 +68,7 @@ func TestMistakesGetTheirLineAndCause(t *testing.T) {
 		{minimal + "tunnel = 'a'\n[[flows]]\nkind = 'bulk'\ntunnel = 'A'\nhost = 'pc'", `s.toml:8: tunnel: the groups in "a" must agree`},
 		{minimal + "[[flows]]\nkind = 'tv'\nhost = 'tv'", "s.toml:7: host: nothing can fetch from a host behind NAT"},
 		{minimal + "[modem]\nrate = '1mbit'\nburst = '1s'", "s.toml:7: burst:"},
-		{"algos = ['none:rate=1mbit']\n" + minimal, "none shapes nothing, and takes no keys"},
+		{"algos = ['unshaped:rate=1mbit']\n" + minimal, "unshaped shapes nothing, and takes no keys"},
 		{minimal + "oops", "s.toml:5:"},
 		{"algos = ['cake']\n" + minimal, "s.toml:1: algos: unknown algorithm \"cake\"; did you mean kernel-cake?"},
 		{"future = 1\nversion = 2\n" + minimal, "s.toml:2: version"},

@@ -31,7 +31,7 @@ func Names() []string {
 	for _, kind := range qdisc.Peers() {
 		names = append(names, PeerPrefix+kind)
 	}
-	return append(names, qdisc.None)
+	return append(names, qdisc.Unshaped)
 }
 
 // ErrUnknown matches the error for a name that is not among the Names.
@@ -103,7 +103,7 @@ func (v Variant) With(more map[string]string) (Variant, error) {
 	v.Given = maps.Clone(v.Given)
 	for _, spelt := range slices.Sorted(maps.Keys(more)) {
 		switch _, key, _ := settings.CutDirection(settings.CanonicalKey(spelt)); {
-		case kind == qdisc.None:
+		case kind == qdisc.Unshaped:
 			return v, fmt.Errorf("%s shapes nothing, and takes no keys", v.Name)
 		case isPeer && !slices.Contains(qdisc.Keys(kind), key):
 			return v, fmt.Errorf("%s has no key %.40q; it has %s", v.Name, key, strings.Join(qdisc.Keys(kind), ", "))
@@ -130,5 +130,5 @@ func (v Variant) Over(defaults ...map[string]string) Variant {
 // Peer returns the kind of qdisc, if the variant is the kernel's.
 func (v Variant) Peer() (kind string, ok bool) {
 	kind, ok = strings.CutPrefix(v.Name, PeerPrefix)
-	return kind, ok || kind == qdisc.None
+	return kind, ok || kind == qdisc.Unshaped
 }
