@@ -44,18 +44,24 @@ func (q *Queue) merging() (features []queue.Feature, stuck string) {
 	return features, stuck
 }
 
-// feeders returns a device and all that it receives through: its ports, its parent, and theirs.
+// feeders returns a device and all that it receives through: its ports, its parent, and
+// theirs. Each comes before those below it, as LRO must be turned on in that order.
 func feeders(index int, all []queue.Device) (found []queue.Device) {
-	add := func(feeds func(queue.Device) bool) {
-		for _, dev := range all {
-			if feeds(dev) && !slices.ContainsFunc(found, func(d queue.Device) bool { return d.Index == dev.Index }) {
-				found = append(found, dev)
+	seen := map[int]bool{}
+	var visit func(index int)
+	visit = func(index int) {
+		at := slices.IndexFunc(all, func(dev queue.Device) bool { return dev.Index == index })
+		if at < 0 || seen[index] {
+			return
+		}
+		seen[index], found = true, append(found, all[at])
+		visit(all[at].Parent)
+		for _, port := range all {
+			if port.Master == index {
+				visit(port.Index)
 			}
 		}
 	}
-	add(func(dev queue.Device) bool { return dev.Index == index })
-	for i := 0; i < len(found); i++ {
-		add(func(dev queue.Device) bool { return dev.Master == found[i].Index || dev.Index == found[i].Parent })
-	}
+	visit(index)
 	return found
 }

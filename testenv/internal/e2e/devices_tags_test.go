@@ -41,8 +41,8 @@ func TestGROIsOffOnlyWhileTwoTagsAreShaped(t *testing.T) {
 	}{
 		{"on a port", "trunk", "mapped", overTrunk()},
 		{"with copied memory", "trunk", "copied", overTrunk()},
-		{"on a bridge over it", "wire", "mapped", overTrunk("ip link add name wire up type bridge", "ip link set trunk master wire")},
-		{"on a macvlan over it", "wire", "mapped", overTrunk("ip link add name wire link trunk up type macvlan")},
+		{"on a macvlan over a bridge over it", "wire", "mapped", overTrunk(
+			"ip link add name switch up type bridge", "ip link set trunk master switch", "ip link add name wire link switch up type macvlan")},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
