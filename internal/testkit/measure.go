@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -16,12 +17,16 @@ const Attribute = "testkit"
 const (
 	// NotAsked is a test that runs only on request.
 	NotAsked = "not-asked"
+	// LeftToCI is a slow measurement in a quick run.
+	LeftToCI = "left-to-ci"
 	// ForVM and ForQuiet are measurements put off, for virtual time or for an idle host.
 	ForVM, ForQuiet = "for-vm", "for-quiet"
 	// NoResult is a measurement that the host spoilt.
 	NoResult = "no-result"
 	// Missed is a sound measurement whose only fault is a figure out of bounds.
 	Missed = "missed"
+	// Expected is one that missed only where a known fault makes it.
+	Expected = "expected"
 )
 
 // PutOff is the environment variable that, when set, has measurements skip on the host.
@@ -36,7 +41,10 @@ type Measurement struct {
 
 	mu             sync.Mutex
 	misses, spoilt []string
+	known          []knownFault
 }
+
+type knownFault struct{ fault, figure string }
 
 // Measures marks a test that measures a link. scripts/test runs it in virtual
 // time. Call it in the innermost subtest, after anything slow has been built.
@@ -82,6 +90,16 @@ func (m *Measurement) Missf(format string, args ...any) {
 	m.note(&m.misses, "MISS: "+fmt.Sprintf(format, args...))
 }
 
+// ExpectFailure names a fault of the product that is known and not yet mended. A
+// miss whose text contains figure is put down to it, and scripts/test then names
+// the test and the fault, and does not fail. Any other miss counts as ever. A
+// fault need not show in every run, so the test may also pass.
+func (m *Measurement) ExpectFailure(fault, figure string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.known = append(m.known, knownFault{fault, figure})
+}
+
 // Spoil reports a disturbance that the test saw for itself. In virtual time the
 // host cannot be the cause, so there it is a miss.
 func (m *Measurement) Spoil(format string, args ...any) {
@@ -114,13 +132,26 @@ func Within[T cmp.Ordered](m *Measurement, what string, got, least, most T) {
 func (m *Measurement) judge() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	var faults []string
+	unexpected := 0
+	for _, miss := range m.misses {
+		i := slices.IndexFunc(m.known, func(k knownFault) bool { return strings.Contains(miss, k.figure) })
+		if i < 0 {
+			unexpected++
+		} else if !slices.Contains(faults, m.known[i].fault) {
+			faults = append(faults, m.known[i].fault)
+		}
+	}
 	switch {
 	case m.tb.Failed() || m.tb.Skipped():
 	case len(m.spoilt) > 0:
 		m.tb.Attr(Attribute, NoResult)
 		m.tb.Skipf("NO RESULT: %s", strings.Join(m.spoilt, "; "))
-	case len(m.misses) > 0:
+	case unexpected > 0:
 		m.tb.Attr(Attribute, Missed)
-		m.tb.Errorf("figures out of bounds: %d", len(m.misses))
+		m.tb.Errorf("figures out of bounds: %d", unexpected)
+	case len(faults) > 0:
+		m.tb.Attr(Attribute, Expected)
+		m.tb.Skipf("EXPECTED FAILURE: %s", strings.Join(faults, "; "))
 	}
 }

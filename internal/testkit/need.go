@@ -71,18 +71,6 @@ func NeedLinux(tb testing.TB, major, minor int, feature string) {
 	}
 }
 
-// OnRequest returns the value of the environment variable that asks for a test
-// too long for CI, and skips the test if it is not set.
-func OnRequest(tb testing.TB, variable, example string) string {
-	tb.Helper()
-	value := os.Getenv(variable)
-	if value == "" {
-		tb.Attr(Attribute, NotAsked)
-		tb.Skipf("runs on request, such as %s=%s", variable, example)
-	}
-	return value
-}
-
 // NeedModule skips the test unless the kernel has every named module, such as
 // sch_cake or 8021q. The host's kernel may lack any of them, so this skip
 // is never taken in the VM.

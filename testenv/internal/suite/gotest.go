@@ -90,7 +90,7 @@ func (r *reader) note(e event) {
 		}
 	case pass, skip, fail:
 		o.action = e.Action
-		if e.Action == fail || o.why == testkit.NoResult {
+		if e.Action == fail || o.why == testkit.NoResult || o.why == testkit.Expected {
 			fmt.Fprintf(r.out, "on %s, %s:\n%s", r.place, t, o.output)
 		} else if e.Action == pass && e.Test == "" {
 			fmt.Fprintf(r.out, "%-10s %5.0f s  %s\n", r.place, e.Elapsed, e.Package)

@@ -70,6 +70,9 @@ func (h history) deservesAnother() bool {
 	return why == testkit.NoResult && len(h) < tries || why == testkit.Missed && h.misses() == 1
 }
 
+// leftToCI is the verdict that is too common to name each test for.
+const leftToCI = "LEFT TO CI"
+
 // verdict is empty for a test that simply passed.
 func (h history) verdict(complete bool) (word, detail string, ok bool) {
 	var missedOn []string
@@ -77,20 +80,29 @@ func (h history) verdict(complete bool) (word, detail string, ok bool) {
 		here := h.at(o.place)
 		switch {
 		case o.action != fail:
-		case o.why == testkit.Missed && here[len(here)-1].action == pass:
+		case o.why == testkit.Missed && (here[len(here)-1].action == pass || here[len(here)-1].why == testkit.Expected):
 			missedOn = append(missedOn, o.place)
 		default:
 			return "FAILED", "on " + o.place, false
 		}
 	}
 	last := h[len(h)-1]
+	expected := slices.IndexFunc(h, func(o outcome) bool { return o.why == testkit.Expected })
 	switch {
+	case expected >= 0:
+		_, fault, _ := strings.Cut(h[expected].reason(), "EXPECTED FAILURE: ")
+		if len(missedOn) > 0 {
+			fault += "; and another figure missed once"
+		}
+		return "EXPECTED FAILURE", "(" + fault + ")", true
 	case len(missedOn) > 0:
 		return "MISSED ONCE", "on " + strings.Join(missedOn, " and ") + ", and passed on its second run", true
 	case slices.ContainsFunc(h, func(o outcome) bool { return o.action == pass || o.action == within }):
 		return "", "", true
 	case last.why == testkit.NoResult:
 		return "NO RESULT", fmt.Sprintf("in %d tries (%s)", tries, last.reason()), true
+	case last.why == testkit.LeftToCI:
+		return leftToCI, "", true
 	case last.why == testkit.NotAsked:
 		return "NOT ASKED FOR", "(" + last.reason() + ")", true
 	default:
@@ -138,15 +150,21 @@ func (l *ledger) summary(complete bool) (text string, ok bool) {
 		return strings.Join(l.faults, "") + "FAILED: no test ran\n", false
 	}
 	lines, ok := slices.Clone(l.faults), len(l.faults) == 0
-	passed := 0
+	passed, slow := 0, 0
 	for t, h := range l.tests {
 		word, detail, fine := h.verdict(complete)
-		if word != "" {
+		switch {
+		case word == leftToCI:
+			slow++
+		case word != "":
 			lines = append(lines, fmt.Sprintf("%s: %s %s\n", word, t, detail))
-		} else if h[len(h)-1].action != within {
+		case h[len(h)-1].action != within:
 			passed++
 		}
 		ok = ok && fine
+	}
+	if slow > 0 {
+		lines = append(lines, fmt.Sprintf("%s: slow measurements (%d), which scripts/test full runs\n", leftToCI, slow))
 	}
 	slices.Sort(lines)
 	return fmt.Sprintf("%d of %d tests and subtests passed\n", passed, len(l.tests)) + strings.Join(lines, ""), ok

@@ -23,6 +23,7 @@ func main() {
 	flag.Func("meanwhile", "a `command` to run after the host's tests, while the VM is still busy", words(&s.meanwhile))
 	flag.StringVar(&s.only, "run", "", "run only the tests that match this `pattern`")
 	flag.BoolVar(&s.complete, "complete", false, "fail if a test could run nowhere")
+	flag.DurationVar(&s.timeout, "timeout", 30*time.Minute, "the longest that one go test may take")
 	summary := flag.String("summary", "/dev/stdout", "the `file` that names each test that did not simply pass")
 	flag.Parse()
 	if s.packages = flag.Args(); len(s.packages) == 0 {

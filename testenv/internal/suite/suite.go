@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"maps"
 	"os/exec"
 	"path/filepath"
 	"runtime"
@@ -31,19 +32,29 @@ type suite struct {
 	kernels, onEveryKernel []string
 	vm, meanwhile          []string
 	complete               bool
+	timeout                time.Duration // of one go test
 	pause                  time.Duration // before trying a disturbed host again
 	out                    io.Writer
 
 	ledger
 	news chan struct{} // has a value once the ledger has grown
+
+	taking sync.Mutex
+	taken  map[turn]bool
+}
+
+// A turn is a test that a place has taken up.
+type turn struct {
+	place string
+	test  test
 }
 
 // run keeps a VM of each kernel going beside the host's tests, since none minds the
-// others. The last takes up what skipped in a package as soon as that has ended.
-// What needs a quiet host comes last. It returns the ledger's summary.
+// others. The last takes up what skipped in a package as soon as that has ended,
+// and gets a second VM when the host has finished. What needs a quiet host comes last. It returns the ledger's summary.
 func (s *suite) run() (summary string, ok bool) {
 	hostDone := make(chan struct{})
-	s.news = make(chan struct{}, 1)
+	s.news, s.taken = make(chan struct{}, 1), map[turn]bool{}
 	var vm sync.WaitGroup
 	for i, kernel := range s.kernels {
 		news := s.news
@@ -67,14 +78,17 @@ func (s *suite) run() (summary string, ok bool) {
 			s.broke(strings.Join(s.meanwhile, " "), err)
 		}
 	}
+	if len(s.kernels) > 0 {
+		s.takeUp(s.kernels[len(s.kernels)-1])
+	}
 	vm.Wait()
-	s.settle(quietHost, s.leftFor(quietHost))
+	s.takeUp(quietHost)
 	return s.summary(s.complete)
 }
 
 func (s *suite) runOn(kernel string, news, hostDone <-chan struct{}) {
 	if len(s.onEveryKernel) > 0 {
-		s.goTest(kernel, ".", s.only, s.onEveryKernel...)
+		s.settle(kernel, s.goTest(kernel, ".", s.only, s.onEveryKernel...))
 	}
 	for last := false; !last; {
 		select {
@@ -82,8 +96,31 @@ func (s *suite) runOn(kernel string, news, hostDone <-chan struct{}) {
 			last = true
 		case <-news:
 		}
-		s.settle(kernel, s.leftFor(kernel))
+		s.takeUp(kernel)
 	}
+}
+
+// takeUp runs all that is left for a place.
+func (s *suite) takeUp(place string) {
+	for tests := s.take(place); len(tests) > 0; tests = s.take(place) {
+		s.settle(place, s.each(place, tests))
+	}
+}
+
+// take claims some of what is left for a place. A VM takes half, so that two of
+// them end together after few boots.
+func (s *suite) take(place string) []test {
+	const worthABoot = 12
+	s.taking.Lock()
+	defer s.taking.Unlock()
+	tests := slices.DeleteFunc(s.leftFor(place), func(t test) bool { return s.taken[turn{place, t}] })
+	if place != quietHost && len(tests) > worthABoot {
+		tests = tests[:max(len(tests)/2, worthABoot)]
+	}
+	for _, t := range tests {
+		s.taken[turn{place, t}] = true
+	}
+	return tests
 }
 
 // leftFor returns the tests that skipped on the host, and that a place has yet to try.
@@ -98,7 +135,7 @@ func (s *suite) leftFor(place string) []test {
 			return false
 		}
 		switch first[0].why {
-		case testkit.NotAsked:
+		case testkit.NotAsked, testkit.LeftToCI:
 			return false
 		case testkit.ForVM:
 			return place == forMeasuring
@@ -110,12 +147,12 @@ func (s *suite) leftFor(place string) []test {
 	})
 }
 
-// settle runs tests in a place, and then again each measurement that was spoilt
-// there or has missed once. Nothing else ever runs twice in one place.
-func (s *suite) settle(place string, tests []test) {
-	s.each(place, tests)
+// settle runs again each measurement among those that ended in a place, if it was
+// spoilt there or has missed once. Nothing else ever runs twice in one place.
+func (s *suite) settle(place string, ended map[test]outcome) {
 	for {
 		again := s.where(func(h history) bool { return h.at(place).deservesAnother() })
+		again = slices.DeleteFunc(again, func(t test) bool { _, ours := ended[t]; return !ours })
 		if len(again) == 0 {
 			return
 		}
@@ -127,7 +164,8 @@ func (s *suite) settle(place string, tests []test) {
 }
 
 // each runs the given tests, which are in order, a package at a time.
-func (s *suite) each(place string, tests []test) {
+func (s *suite) each(place string, tests []test) map[test]outcome {
+	ended := map[test]outcome{}
 	for len(tests) > 0 {
 		first := tests[0]
 		n := slices.IndexFunc(tests, func(t test) bool { return t.pkg != first.pkg })
@@ -138,7 +176,7 @@ func (s *suite) each(place string, tests []test) {
 		for _, t := range tests[:n] {
 			patterns = append(patterns, t.pattern())
 		}
-		ended := s.goTest(place, first.module, strings.Join(patterns, "|"), first.pkg)
+		maps.Copy(ended, s.goTest(place, first.module, strings.Join(patterns, "|"), first.pkg))
 		for _, t := range tests[:n] {
 			if _, ok := ended[t]; !ok {
 				fmt.Fprintf(s.out, "on %s, %s was asked for, and did not start\n", place, t)
@@ -147,11 +185,12 @@ func (s *suite) each(place string, tests []test) {
 		}
 		tests = tests[n:]
 	}
+	return ended
 }
 
 // command is go test for a place. Vetting is left to .ci/run, or it would be done twice.
 func (s *suite) command(place, module, pattern string, packages []string) *exec.Cmd {
-	line := []string{"go", "test", "-json", "-count=1", "-vet=off", "-timeout=30m", "-run=" + pattern}
+	line := []string{"go", "test", "-json", "-count=1", "-vet=off", "-timeout=" + s.timeout.String(), "-run=" + pattern}
 	putOff := ""
 	switch place {
 	case host:

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -9,34 +10,48 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+
+	"aqmctl/internal/testkit"
 )
 
 func TestEachKindOfTestGetsItsDue(t *testing.T) {
+	var many []string // more than one VM takes at once
+	for i := range 30 {
+		many = append(many, fmt.Sprintf("TestManyFigures/%d@new", i))
+	}
+	slices.Sort(many)
 	for _, c := range []struct {
-		only          string
+		only, depth   string
 		ok            bool
 		runs, summary []string
 	}{
-		{"Good", true, []string{
-			"TestGoodBehaviour@host",
+		{"Good", testkit.Quick, true, []string{
+			"TestGoodBehaviour@host", "TestGoodButForAKnownFault@new",
 			"TestGoodButSpoilt@host", "TestGoodButSpoilt@host", "TestGoodButSpoilt@host",
 			"TestGoodFigures/1.5mbit/steady@new", "TestGoodFigures/1.5mbit/unlucky_(once)@new", "TestGoodFigures/1.5mbit/unlucky_(once)@new",
 			"TestGoodModule@new", "TestGoodModule@old",
 			"TestGoodWithin/unlucky@new", "TestGoodWithin/unlucky@new", "TestGoodWithin/unlucky@old", "TestGoodWithin/unlucky@old",
 		}, []string{
+			"EXPECTED FAILURE: TestGoodButForAKnownFault", "LEFT TO CI: measurements",
 			"MISSED ONCE: TestGoodFigures/1.5mbit/unlucky_(once)", "MISSED ONCE: TestGoodWithin/unlucky",
 			"NO RESULT: TestGoodButSpoilt", "NOT ASKED FOR: TestGoodButLong",
 		}},
-		{"Bad", false, []string{
-			"TestBadBehaviourInAMeasurement@new", "TestBadBehaviourOnASpoiltHost@host", "TestBadBehaviourOnce@host", "TestBadFigure@new", "TestBadFigure@new",
+		{"GoodBut(Slow|Long)", "full", true, []string{"TestGoodButSlow@new"}, []string{"NOT ASKED FOR: TestGoodButLong"}},
+		{"GoodBut(Slow|Long)", testkit.Long, true, []string{"TestGoodButLong@host", "TestGoodButSlow@new"}, nil},
+		{"Many", "", true, many, nil},
+		{"Bad", "", false, []string{
+			"TestBadBehaviourInAMeasurement@new", "TestBadBehaviourOnASpoiltHost@host", "TestBadBehaviourOnce@host",
+			"TestBadBesideAKnownFault@new", "TestBadBesideAKnownFault@new", "TestBadFigure@new", "TestBadFigure@new",
 		}, []string{
-			"FAILED: TestBadBehaviourInAMeasurement", "FAILED: TestBadBehaviourOnASpoiltHost", "FAILED: TestBadBehaviourOnce", "FAILED: TestBadFigure",
+			"FAILED: TestBadBehaviourInAMeasurement", "FAILED: TestBadBehaviourOnASpoiltHost", "FAILED: TestBadBehaviourOnce",
+			"FAILED: TestBadBesideAKnownFault", "FAILED: TestBadFigure",
 		}},
-		{"SkipsEverywhere", false, []string{}, []string{"RAN NOWHERE: TestSkipsEverywhere"}},
-		{"Crash", false, []string{}, []string{"FAILED: TestCrash"}},
+		{"SkipsEverywhere", "", false, []string{}, []string{"RAN NOWHERE: TestSkipsEverywhere"}},
+		{"Crash", "", false, []string{}, []string{"FAILED: TestCrash"}},
 	} {
 		t.Run(c.only, func(t *testing.T) {
 			dir := t.TempDir()
+			t.Setenv(testkit.Depth, c.depth)
 			t.Setenv("RUNS", filepath.Join(dir, "runs"))
 			s := suite{
 				modules: []string{"."}, packages: []string{"./testdata/sample"}, first: []string{"./testdata/sample"}, only: c.only,

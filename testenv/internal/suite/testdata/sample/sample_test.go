@@ -60,7 +60,41 @@ func TestGoodButSpoilt(t *testing.T) {
 	m.Spoil("a storm")
 }
 
-func TestGoodButLong(t *testing.T) { testkit.OnRequest(t, "SAMPLE_LENGTH", "1h") }
+func TestGoodButLong(t *testing.T) {
+	testkit.OnRequest(t, "SAMPLE_LENGTH", "1h")
+	ran(t)
+}
+
+func TestGoodButSlow(t *testing.T) {
+	testkit.Slow(t)
+	testkit.Measures(t)
+	ran(t)
+}
+
+func TestGoodButForAKnownFault(t *testing.T) {
+	m := testkit.Measures(t)
+	m.ExpectFailure("the link idles", "goodput")
+	testkit.Within(m, "goodput", 64, 95, 100)
+	ran(t)
+}
+
+func TestManyFigures(t *testing.T) {
+	for i := range 30 {
+		t.Run(fmt.Sprint(i), func(t *testing.T) {
+			if testkit.Measures(t); !ran(t) {
+				t.Error("it ran twice")
+			}
+		})
+	}
+}
+
+func TestBadBesideAKnownFault(t *testing.T) {
+	m := testkit.Measures(t)
+	m.ExpectFailure("the link idles", "goodput")
+	testkit.Within(m, "goodput", 64, 95, 100)
+	testkit.Within(m, "delay", 64, 0, 10)
+	ran(t)
+}
 
 func TestBadBehaviourOnce(t *testing.T) {
 	if ran(t) {
@@ -70,6 +104,7 @@ func TestBadBehaviourOnce(t *testing.T) {
 
 func TestBadBehaviourInAMeasurement(t *testing.T) {
 	m := testkit.Measures(t)
+	m.ExpectFailure("the link idles", "")
 	m.Missf("slow")
 	if ran(t) {
 		t.Error("a race")
