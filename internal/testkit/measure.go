@@ -25,7 +25,7 @@ const (
 	NoResult = "no-result"
 	// Missed is a sound measurement whose only fault is a figure out of bounds.
 	Missed = "missed"
-	// Expected is one that missed only where a known fault makes it.
+	// Expected is one that failed only where a known fault makes it.
 	Expected = "expected"
 )
 
@@ -39,12 +39,12 @@ const PutOff = "AQMCTL_TEST_PUT_OFF"
 type Measurement struct {
 	tb testing.TB
 
-	mu             sync.Mutex
-	misses, spoilt []string
-	known          []knownFault
+	mu                       sync.Mutex
+	misses, failures, spoilt []string
+	known                    []knownFault
 }
 
-type knownFault struct{ fault, figure string }
+type knownFault struct{ fault, words string }
 
 // Measures marks a test that measures a link. scripts/test runs it in virtual
 // time. Call it in the innermost subtest, after anything slow has been built.
@@ -90,14 +90,21 @@ func (m *Measurement) Missf(format string, args ...any) {
 	m.note(&m.misses, "MISS: "+fmt.Sprintf(format, args...))
 }
 
+// Failf reports wrong behaviour. It is final, as the test's own Errorf is, but a
+// known fault may answer for it.
+func (m *Measurement) Failf(format string, args ...any) {
+	m.tb.Helper()
+	m.note(&m.failures, "WRONG: "+fmt.Sprintf(format, args...))
+}
+
 // ExpectFailure names a fault of the product that is known and not yet mended. A
-// miss whose text contains figure is put down to it, and scripts/test then names
-// the test and the fault, and does not fail. Any other miss counts as ever. A
+// miss or a Failf whose text contains words is put down to it, and scripts/test then
+// names the test and the fault, and does not fail. Any other counts as ever. A
 // fault need not show in every run, so the test may also pass.
-func (m *Measurement) ExpectFailure(fault, figure string) {
+func (m *Measurement) ExpectFailure(fault, words string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.known = append(m.known, knownFault{fault, figure})
+	m.known = append(m.known, knownFault{fault, words})
 }
 
 // Spoil reports a disturbance that the test saw for itself. In virtual time the
@@ -133,23 +140,28 @@ func (m *Measurement) judge() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	var faults []string
-	unexpected := 0
-	for _, miss := range m.misses {
-		i := slices.IndexFunc(m.known, func(k knownFault) bool { return strings.Contains(miss, k.figure) })
-		if i < 0 {
-			unexpected++
-		} else if !slices.Contains(faults, m.known[i].fault) {
-			faults = append(faults, m.known[i].fault)
+	unexplained := func(reports []string) (count int) {
+		for _, text := range reports {
+			i := slices.IndexFunc(m.known, func(k knownFault) bool { return strings.Contains(text, k.words) })
+			if i < 0 {
+				count++
+			} else if !slices.Contains(faults, m.known[i].fault) {
+				faults = append(faults, m.known[i].fault)
+			}
 		}
+		return count
 	}
+	failures, misses := unexplained(m.failures), unexplained(m.misses)
 	switch {
+	case failures > 0:
+		m.tb.Errorf("wrong behaviour: %d", failures)
 	case m.tb.Failed() || m.tb.Skipped():
 	case len(m.spoilt) > 0:
 		m.tb.Attr(Attribute, NoResult)
 		m.tb.Skipf("NO RESULT: %s", strings.Join(m.spoilt, "; "))
-	case unexpected > 0:
+	case misses > 0:
 		m.tb.Attr(Attribute, Missed)
-		m.tb.Errorf("figures out of bounds: %d", unexpected)
+		m.tb.Errorf("figures out of bounds: %d", misses)
 	case len(faults) > 0:
 		m.tb.Attr(Attribute, Expected)
 		m.tb.Skipf("EXPECTED FAILURE: %s", strings.Join(faults, "; "))

@@ -41,10 +41,10 @@ func TestEachKindOfTestGetsItsDue(t *testing.T) {
 		{"Many", "", true, many, nil},
 		{"Bad", "", false, []string{
 			"TestBadBehaviourInAMeasurement@new", "TestBadBehaviourOnASpoiltHost@host", "TestBadBehaviourOnce@host",
-			"TestBadBesideAKnownFault@new", "TestBadBesideAKnownFault@new", "TestBadFigure@new", "TestBadFigure@new",
+			"TestBadBesideAKnownFault@new", "TestBadBesideAKnownFault@new", "TestBadFigure@new", "TestBadFigure@new", "TestBadOrder@new",
 		}, []string{
 			"FAILED: TestBadBehaviourInAMeasurement", "FAILED: TestBadBehaviourOnASpoiltHost", "FAILED: TestBadBehaviourOnce",
-			"FAILED: TestBadBesideAKnownFault", "FAILED: TestBadFigure",
+			"FAILED: TestBadBesideAKnownFault", "FAILED: TestBadFigure", "FAILED: TestBadOrder",
 		}},
 		{"SkipsEverywhere", "", false, []string{}, []string{"RAN NOWHERE: TestSkipsEverywhere"}},
 		{"Crash", "", false, []string{}, []string{"FAILED: TestCrash"}},

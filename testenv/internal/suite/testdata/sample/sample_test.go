@@ -74,7 +74,9 @@ func TestGoodButSlow(t *testing.T) {
 func TestGoodButForAKnownFault(t *testing.T) {
 	m := testkit.Measures(t)
 	m.ExpectFailure("the link idles", "goodput")
+	m.ExpectFailure("packets overtake", "order")
 	testkit.Within(m, "goodput", 64, 95, 100)
+	m.Failf("out of order")
 	ran(t)
 }
 
@@ -115,6 +117,14 @@ func TestBadBehaviourOnASpoiltHost(t *testing.T) {
 	testkit.MeasuresNatively(t).Spoil("a storm")
 	ran(t)
 	t.Error("a race")
+}
+
+func TestBadOrder(t *testing.T) {
+	m := testkit.Measures(t)
+	m.Missf("slow")
+	if ran(t) {
+		m.Failf("out of order")
+	}
 }
 
 func TestBadFigure(t *testing.T) {
