@@ -60,7 +60,7 @@ func TestFollowerFollowsBothDirectionsAtOnce(t *testing.T) {
 	up.other, down.other = &down, &up
 	simulate(40, 1, &up, &down)
 	wantScore(t, up.score(0, 40), 0.8, 5, 40)
-	if s := down.score(2, 40); s.lowest < 42 {
+	if s := down.score(2, 40); s.lowest < 45 {
 		t.Errorf("the steady direction fell to %.1f Mbit/s", s.lowest)
 	}
 }
@@ -72,7 +72,12 @@ func TestFollowerFindsALineFromNothing(t *testing.T) {
 			if l.inbound {
 				frame *= 3 // these senders do not pace, and their bursts meet the line first
 			}
-			wantScore(t, l.score(10, 20), 0.88, 4+frame, 10+3*frame)
+			share, p95 := 0.9, 7+2*frame
+			if l.inbound && rate == 2 {
+				// Two frames of a burst take 12 ms here, which passes for a queue and earns a cut.
+				share, p95 = 0.88, 10+3*frame
+			}
+			wantScore(t, l.score(10, 20), share, 3+frame, p95)
 		})
 	}
 }
@@ -97,7 +102,7 @@ func TestFollowerKeepsUpWithARoughLine(t *testing.T) {
 		"stalling":  {capacity: stalling, start: 19, flows: bulk(4, 0.04, 2)},
 		"satellite": {capacity: stepsOf(15, 20, 12, 28, 16), route: stepsOf(15, 0, 0.02, 0.005, 0.03), jitter: 0.004, start: 20, flows: bulk(4, 0.03, 2)},
 	} {
-		eachWay(t, name, 60, line, func(t *testing.T, l *simLine) { wantScore(t, l.score(0, 60), 0.78, 8, 70) })
+		eachWay(t, name, 60, line, func(t *testing.T, l *simLine) { wantScore(t, l.score(0, 60), 0.8, 6, 60) })
 	}
 }
 
@@ -143,9 +148,14 @@ func TestFollowerIsNotFooled(t *testing.T) {
 		if line.flows == nil {
 			line.flows = bulk(4, 0.04, 2)
 		}
+		least := 0.9 * 19.5
+		if line.lag > 0 {
+			// A swell is a queue until it has gone, and a late step is slow to undo the cut.
+			least = 0.8 * 19.5
+		}
 		eachWay(t, name, 25, line, func(t *testing.T, l *simLine) {
 			for at := 5.0; at < 25; at++ {
-				if s := l.score(at, at+1); s.mean < 0.9*19.5 || s.mean > 1.1*20 || s.lowest < 0.7*19.5 {
+				if s := l.score(at, at+1); s.mean < 0.9*19.5 || s.lowest < least || s.highest > 1.1*20 {
 					t.Fatalf("at %v s, on a line of 20 Mbit/s: %+v", at, s)
 				}
 			}

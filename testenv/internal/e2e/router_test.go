@@ -53,7 +53,9 @@ func (l *lab) wantCompiled() {
 	}
 }
 
-// judgeResident holds the router's build to its promise.
+// judgeResident holds the router's build to its promise, which is of what it holds while
+// it shapes. The peak is not judged: it is what loading the program takes for a moment.
+// Call it before any command but attach and set, since each pages in more of the file.
 func (l *lab) judgeResident() {
 	l.t.Helper()
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", l.daemons()[0]))

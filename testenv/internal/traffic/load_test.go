@@ -81,14 +81,16 @@ func TestDatagramsKeepTheirRateAndAllArrive(t *testing.T) {
 
 func TestFetchesFollowTheSeed(t *testing.T) {
 	t.Parallel()
+	m := testkit.Measures(t)
 	pages := oneSecond(scenario.Web, func(g *scenario.Group) {
 		g.Count, g.Every, g.Objects, g.Connections, g.Size = 2, 200*time.Millisecond, 3, 1, [2]units.Size{100, 1000}
 	})
 	delivered := func(seed uint64) []units.Size {
 		got := runIdle(t, seed, pages)[0]
 		// A handshake, then three requests in turn.
-		if d := got.Completion.Quantile(0); d < 4*link.RTT || d > 7*link.RTT || got.Unfinished > 0 {
-			t.Errorf("the fastest page took %s, want four round trips; %d are unfinished", d, got.Unfinished)
+		testkit.Within(m, "the fastest page's time", got.Completion.Quantile(0), 4*link.RTT, 5*link.RTT)
+		if got.Unfinished > 0 {
+			t.Errorf("%d pages are unfinished", got.Unfinished)
 		}
 		return []units.Size{got.Flows[0].Delivered, got.Flows[1].Delivered}
 	}
