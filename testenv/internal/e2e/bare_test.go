@@ -5,6 +5,7 @@ import (
 	bin "encoding/binary"
 	"fmt"
 	"net"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -41,21 +42,23 @@ type departure struct {
 	came, left   time.Duration
 }
 
+func (d departure) host() int { return d.flow / perHost }
+
 // A way is how a bareLink is managed.
 type way struct {
-	dir    queue.Direction
-	source string // "" for the best
-	dead   bool
-	keys   string
+	dir  queue.Direction
+	btf  btf
+	dead bool
+	keys string
 }
 
 func (w way) String() string {
-	return fmt.Sprint(w.dir, ",", cmp.Or(w.source, "best"), map[bool]string{true: ",dead"}[w.dead], ",", strings.ReplaceAll(w.keys, " ", ","))
+	return strings.Join(strings.Fields(fmt.Sprintln(w.dir, w.btf, map[bool]string{true: "dead"}[w.dead], w.keys)), ",")
 }
 
 const fullFrame units.Size = 1514
 
-func newBareLink(t *testing.T, w way, rate units.Rate) *bareLink {
+func newBareLink(t *testing.T, w way, rate units.Rate, rules ...string) *bareLink {
 	t.Helper()
 	b := &bareLink{lab: measuredLab(t, testbed.Config{}), dir: w.dir, sent: map[int][]time.Duration{}}
 	b.run("ip link add near type veth peer name far")
@@ -63,7 +66,7 @@ func newBareLink(t *testing.T, w way, rate units.Rate) *bareLink {
 		b.run("ip link set %s addrgenmode none", name)
 		b.run("ip link set %s up", name)
 	}
-	b.run("env AQMCTL_QUEUE_SOURCE=%s %s attach near %s=%v %s", w.source, binary(t), w.dir.Key("rate"), rate, w.keys)
+	b.attach(w.btf, fmt.Sprintf("near %s=%dbit %s", w.dir.Key("rate"), rate, w.keys), rules...)
 	if w.dead {
 		b.signalDaemon(unix.SIGKILL)
 		time.Sleep(600 * time.Millisecond)
@@ -100,8 +103,16 @@ func (b *bareLink) open(device string, protocol uint16) (fd int) {
 	return fd
 }
 
+// perHost is how many flows' numbers belong to each host.
+const perHost = 10_000
+
+// bareAddress is that of a host, from 0, at both ends of its flows.
+func bareAddress(host int) netip.Addr {
+	return netip.AddrFrom4([4]byte{10, 9, byte((host + 1) >> 8), byte(host + 1)})
+}
+
 // An offer is IP packets of one size at even gaps, dealt in turn to flows with
-// numbers from first. A flow's host is its number over 1,000.
+// numbers from first. A flow's host is its number over perHost, and the rest its port.
 type offer struct {
 	first, flows int
 	size         units.Size
@@ -157,8 +168,11 @@ func (b *bareLink) play(offers []offer, errands ...errand) {
 	frame[23] = unix.IPPROTO_UDP
 	for i, a := range arrivals {
 		b.sleepUntil(a.at)
-		frame[29], frame[33] = byte(a.flow/1000), byte(a.flow/1000)
-		bin.BigEndian.PutUint16(frame[34:], uint16(a.flow))
+		address := bareAddress(a.flow / perHost).As4()
+		copy(frame[26:], address[:])
+		copy(frame[30:], address[:])
+		bin.BigEndian.PutUint16(frame[34:], uint16(a.flow%perHost))
+		bin.BigEndian.PutUint32(frame[46:], uint32(a.flow))
 		bin.BigEndian.PutUint32(frame[42:], uint32(len(b.sent[a.flow])))
 		if _, err := unix.Write(b.in, frame[:a.size+14]); err != nil && err != unix.ENOBUFS {
 			b.t.Fatal(err)
@@ -205,7 +219,7 @@ func (b *bareLink) collect() (some bool) {
 		}
 		if frame := slot[header.Mac:]; frame[12] == 0x08 { // the rest is the router's own IPv6
 			d := departure{
-				flow: int(bin.BigEndian.Uint16(frame[34:])), number: int(bin.BigEndian.Uint32(frame[42:])),
+				flow: int(bin.BigEndian.Uint32(frame[46:])), number: int(bin.BigEndian.Uint32(frame[42:])),
 				size: units.Size(header.Len), left: time.Unix(int64(header.Sec), int64(header.Nsec)).Sub(b.start),
 			}
 			d.came = min(b.sent[d.flow][d.number], d.left)
@@ -224,15 +238,19 @@ func (b *bareLink) lost(flow int) float64 {
 	return 100 - 100*float64(len(b.of(flow)))/float64(len(b.sent[flow]))
 }
 
-func (b *bareLink) reordered() (count int) {
-	highest := map[int]int{}
+// wantInOrder is no figure: chance does not excuse it, so it gets no second run.
+func (b *bareLink) wantInOrder() {
+	b.t.Helper()
+	highest, late := map[int]int{}, []departure(nil)
 	for _, d := range b.left {
 		if d.number < highest[d.flow] {
-			count++
+			late = append(late, d)
 		}
 		highest[d.flow] = max(highest[d.flow], d.number)
 	}
-	return count
+	if len(late) > 0 {
+		b.m.Failf("%d packets left out of order, and first %+v", len(late), late[0])
+	}
 }
 
 const span = 200 * time.Millisecond
@@ -262,6 +280,18 @@ func (b *bareLink) eachBacklog(f func(at time.Duration, bytes units.Size)) {
 	}
 }
 
+// bytesBetween adds up what left from one time until another.
+func bytesBetween(left []departure, from, to time.Duration) (bytes units.Size) {
+	first, _ := slices.BinarySearchFunc(left, from, func(d departure, at time.Duration) int { return cmp.Compare(d.left, at) })
+	for _, d := range left[first:] {
+		if d.left >= to {
+			break
+		}
+		bytes += d.size
+	}
+	return bytes
+}
+
 // longestWait is that of the packets which came from some time on.
 func longestWait(left []departure, from time.Duration) (longest time.Duration) {
 	for _, d := range left {
@@ -272,16 +302,24 @@ func longestWait(left []departure, from time.Duration) (longest time.Duration) {
 	return longest
 }
 
-// eachWay runs a test in several ways. Those after the first two run on request.
+// eachWay runs a test in several ways. A quick run has only the first.
 func eachWay(t *testing.T, test func(*testing.T, way), ways ...way) {
 	t.Parallel()
 	for i, w := range ways {
 		t.Run(w.String(), func(t *testing.T) {
 			t.Parallel()
-			if i >= 2 {
-				testkit.OnRequest(t, "AQMCTL_EVERY_WAY", "1")
+			if i > 0 {
+				testkit.Slow(t)
 			}
 			test(t, w)
 		})
 	}
+}
+
+// eachSide runs a slow test in both directions, with BTF and without.
+func eachSide(t *testing.T, test func(*testing.T, way)) {
+	eachWay(t, func(t *testing.T, w way) {
+		testkit.Slow(t)
+		test(t, w)
+	}, way{dir: egress}, way{dir: egress, btf: noBTF}, way{dir: ingress}, way{dir: ingress, btf: noBTF})
 }

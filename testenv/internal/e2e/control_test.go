@@ -51,7 +51,10 @@ func TestAlgorithmsHoldTheQueueWithNoSettingButTheRate(t *testing.T) {
 			t.Run(fmt.Sprintf("%s/%s", link.rate, algo), func(t *testing.T) {
 				t.Parallel()
 				if link.rate > usualPromise.rate && algo != "auto" { // each takes the VM a minute
-					testkit.OnRequest(t, "AQMCTL_EVERY_WAY", "1")
+					testkit.OnRequest(t, "AQMCTL_FAST_LINKS", "1")
+				}
+				if link != usualPromise {
+					testkit.Slow(t)
 				}
 				l := measuredLab(t, testbed.Config{Offload: true})
 				l.run("aqmctl attach wan --rate %s --algo %s", link.rate, algo)
@@ -66,6 +69,9 @@ func TestAlgorithmsHoldTheQueueWithoutBTF(t *testing.T) {
 	for _, algo := range mainAlgorithms {
 		t.Run(algo, func(t *testing.T) {
 			t.Parallel()
+			if algo != "auto" {
+				testkit.Slow(t)
+			}
 			l := measuredLab(t, testbed.Config{Offload: true})
 			// The daemon inherits a view of the kernel with no types in it.
 			script := `mount -t tmpfs none /sys/kernel/btf && exec "$@"`

@@ -49,7 +49,8 @@ func lengthenRoute(l *lab, _ *load, _ queue.Direction) {
 
 // congestFirstServer gives that server a slow line of its own, with a deep buffer.
 func congestFirstServer(l *lab, _ *load, dir queue.Direction) {
-	device, hook, end := "up0", "ingress", "dst"
+	// Uploads arrive by the last of the line's hops, and their number depends on the kernel.
+	device, hook, end := regexp.MustCompile(`\bup\d+`).FindString(l.try(l.Receiver, "ip -brief link").ok(l.t)), "ingress", "dst"
 	if dir == queue.Ingress {
 		device, hook, end = "delay1", "egress", "src"
 	}
@@ -73,15 +74,14 @@ var heldBack = regexp.MustCompile(`overlimits [1-9]`)
 // TestFollowingIsNotFooled wants each second's mean rate within a tenth of where it
 // began, for as long as AQMCTL_RUSES says. Each event comes a quarter of the way in.
 func TestFollowingIsNotFooled(t *testing.T) {
-	length, err := time.ParseDuration(testkit.OnRequest(t, "AQMCTL_RUSES", "20s"))
-	if err != nil {
-		t.Fatal(err)
-	}
+	length := testkit.Length(t, "AQMCTL_RUSES", 6*time.Second, 20*time.Second)
+	t.Parallel()
 	const start, settling = steadyLine * 97 / 100, 3
 	for name, r := range ruses {
 		for _, dir := range []queue.Direction{queue.Egress, queue.Ingress} {
 			t.Run(name+"/"+string(dir), func(t *testing.T) {
 				t.Parallel()
+				testkit.Slow(t)
 				l, followed := r.build(t, dir, start)
 				first, second := flows(scenario.Bulk, 2, 40*time.Millisecond), flows(scenario.Bulk, 2, 42*time.Millisecond)
 				if r.load != nil {
@@ -100,10 +100,9 @@ func TestFollowingIsNotFooled(t *testing.T) {
 						shares[i] += 10 * float64(followed.Report().Rate) / float64(start)
 					}
 				}
-				least, most := slices.Min(shares), slices.Max(shares)
-				if t.Logf("from %.1f to %.1f %%", least, most); least < 90 || most > 110 {
-					t.Errorf("by the second: %.0f", shares)
-				}
+				t.Logf("by the second: %.0f", shares)
+				testkit.Within(l.m, "the lowest rate, in percent of the first,", slices.Min(shares), 90, 110)
+				testkit.Within(l.m, "the highest", slices.Max(shares), 90, 110)
 			})
 		}
 	}
@@ -112,7 +111,7 @@ func TestFollowingIsNotFooled(t *testing.T) {
 func (r ruse) build(t *testing.T, dir queue.Direction, start units.Rate) (*lab, *testbed.Attachment) {
 	modem := testbed.Modem{Line: line.Line{Rate: steadyLine}, Buffer: units.TimeDepth(300 * time.Millisecond)}
 	r.path.Up, r.path.Down, r.path.RTT, r.path.Shifts = modem, modem, 20*time.Millisecond, true
-	l := newLab(t, testbed.Config{Outside: &r.path})
+	l := measuredLab(t, testbed.Config{Outside: &r.path})
 	l.Start(time.Now())
 	auto := variant.Variant{Name: "auto", Given: settings.Given{"min-rate": "1mbit"}}
 	e, err := auto.Effective(variant.Place{Direction: dir, MTU: 1500, Rate: start, Rated: true})

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -186,7 +187,7 @@ func TestHostsBehindNATAreSeenWithoutBTFUnlessNATIsOff(t *testing.T) {
 			t.Parallel()
 			l := measuredLab(t, testbed.Config{})
 			l.masquerade()
-			l.run("env AQMCTL_QUEUE_SOURCE=model %s attach wan --rate %v --fair host nat=%s", binary(t), hostsRate, nat)
+			l.attach(noBTF, fmt.Sprintf("wan --rate %v --fair host nat=%s", hostsRate, nat))
 			testkit.Within(l.m, "the share of the host with one flow", l.oneAgainstSixteen(false, 3*time.Second), share[0], share[1])
 			if text := l.run("aqmctl status"); strings.Contains(text, "see through NAT") {
 				t.Error(text)

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -93,6 +94,27 @@ func (l *lab) try(host *testbed.Host, format string, args ...any) outcome {
 func (l *lab) run(format string, args ...any) string {
 	l.t.Helper()
 	return l.try(l.Router, format, args...).ok(l.t)
+}
+
+// A btf says whether the daemon may use the kernel's types. Most routers' kernels have none.
+type btf int
+
+const (
+	withBTF btf = iota
+	noBTF
+)
+
+func (b btf) String() string { return [...]string{"btf", "no-btf"}[b] }
+
+// attach runs `aqmctl attach` in the router, and so starts its daemon. The line is
+// split at spaces, and each rule is kept whole.
+func (l *lab) attach(types btf, line string, rules ...string) {
+	l.t.Helper()
+	cmd := l.command("aqmctl", slices.Concat([]string{"attach"}, strings.Fields(line), rules)...)
+	if types == noBTF {
+		cmd.Env = append(cmd.Env, "AQMCTL_QUEUE_SOURCE=model")
+	}
+	finish(l.t, cmd, func() error { return atUsualPriority(l.Router, cmd.Start) }).ok(l.t)
 }
 
 // status returns what `aqmctl status --json` says in the router.

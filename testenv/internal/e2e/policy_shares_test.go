@@ -71,7 +71,7 @@ func TestHostsBehindNATShareEquallyWithNoBTF(t *testing.T) {
 		t.Run(string(dir), func(t *testing.T) {
 			t.Parallel()
 			l := measuredLab(t, atHome())
-			l.run("env AQMCTL_QUEUE_SOURCE=model %s attach wan --set %s=%v --fair host", binary(t), dir.Key("rate"), hostsRate)
+			l.attach(noBTF, fmt.Sprintf("wan --set %s=%v --fair host", dir.Key("rate"), hostsRate))
 			load := l.start(hostsRate, hostFlows(1, 1, dir), hostFlows(2, 8, dir))
 			time.Sleep(2 * time.Second)
 			got := load.measure(3 * time.Second).rates()

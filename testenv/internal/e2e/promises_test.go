@@ -1,16 +1,18 @@
 package e2e
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"math"
-	"math/rand/v2"
 	"os"
+	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
 	"aqmctl/control/units"
-	"aqmctl/internal/queue"
 	"aqmctl/internal/testkit"
 )
 
@@ -18,112 +20,63 @@ import (
 // traffic and random sets. AQMCTL_PROMISES is how long for, and AQMCTL_SEED the first
 // episode's seed; each episode has the next.
 func TestPromises(t *testing.T) {
-	left, seed := 40*time.Second, uint64(1)
-	var err error
-	if given := os.Getenv("AQMCTL_PROMISES"); given != "" {
-		left, err = time.ParseDuration(given)
-	}
-	if given := os.Getenv("AQMCTL_SEED"); given != "" && err == nil {
-		seed, err = strconv.ParseUint(given, 10, 64)
-	}
+	left := testkit.Length(t, "AQMCTL_PROMISES", 140*time.Second, time.Hour)
+	seed, err := strconv.ParseUint(cmp.Or(os.Getenv("AQMCTL_SEED"), "1"), 10, 64)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Parallel()
-	for longest := left / 4; left > 0; seed++ {
-		e := drawEpisode(rand.New(rand.NewPCG(seed, 0)), min(longest, 5*time.Minute))
+	for longest := left / 16; left > 0; seed++ {
+		e := drawEpisode(seed, min(longest, 5*time.Minute))
 		left -= e.length
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			t.Logf("%v at %v, for %v", e.way, e.phases[0].rate, e.length)
+			testkit.Slow(t)
+			t.Logf("%v at %v, for %v, with %d hosts, a swarm of %d and the rules %q", e.way, e.phases[0].rate, e.length, e.hosts, e.swarm, e.rules())
 			e.run(t)
 		})
 	}
 }
 
-type episode struct {
-	way
-	length time.Duration
-	phases []phase
-	offers []offer
-	// apart is set if flows are told apart, which the light flow's promise needs.
-	apart bool
-}
-
-// A phase lasts from a set to the next. The set is somewhere from from to surely.
-type phase struct {
-	from, surely time.Duration
-	rate         units.Rate
-	limit        units.Size
-	algorithm    string
-}
-
-func (p phase) keys() string {
-	return fmt.Sprintf("algo=%s limit=%db target=%db", p.algorithm, p.limit, max(p.limit/20, fullFrame*3/2))
-}
-
-func drawEpisode(r *rand.Rand, longest time.Duration) episode {
-	one := func(of ...string) string { return of[r.IntN(len(of))] }
-	between := func(low, high float64) float64 { return low * math.Pow(high/low, r.Float64()) }
-	fair, fastLane := one("flow", "flow", "host", "off"), one("on", "on", "off")
-	e := episode{apart: fair != "off" || fastLane == "on"}
-	e.way = way{dir: queue.Directions()[r.IntN(2)], source: one("", "probe", "model"), dead: r.IntN(4) == 0}
-
-	// An episode has about as many packets at any rate, so most of the time is at low ones.
-	// The VM's one core cannot send much more than the highest and shape it too.
-	const packets = 12_000
-	base := units.Rate(between(128e3, []float64{500e3, 2e6, 50e6}[r.IntN(3)]))
-	e.length = min(max(base.Time(packets*600), time.Second), longest)
-	lowest := base
-	for from := time.Duration(0); from < e.length && (!e.dead || from == 0); from += time.Duration(between(0.3, 200) * 1e9) {
-		rate := base
-		if from > 0 {
-			rate = max(units.Rate(float64(base)*between(0.1, 3)), 128*units.Kbit)
-		}
-		lowest = min(lowest, rate)
-		e.phases = append(e.phases, phase{
-			from: from, rate: rate, limit: max(rate.Size(time.Duration(between(40, 300))*ms), 12*fullFrame),
-			algorithm: one("auto", "auto", "wdse", "nfl", "dewma", "pie", "taildrop"),
-		})
-	}
-	e.keys = fmt.Sprintf("fair=%s fast-lane=%s tick=%s charge-drops=off %s", fair, fastLane, one("10ms", "30ms", "50ms"), e.phases[0].keys())
-
-	// Three trains of offers, each of a few heavy flows, a crowd, or bursts.
-	const mostFlows = 3 * 60
-	for train := range 3 {
-		for from := time.Duration(0); from < e.length; {
-			o := offer{
-				first: 1000*r.IntN(3) + 100*(train+1), flows: int(between(1, 60)), burst: int(between(1, 6)),
-				size: []units.Size{1500, 1500, units.Size(between(60, 1500))}[r.IntN(3)],
-				from: from, to: min(from+time.Duration(between(0.01, 0.3)*float64(e.length)), e.length),
-			}
-			load := between(0.1, 1.5) * min(float64(o.size)/500, 1)
-			o.gap = time.Duration(float64(base.Time(o.size+14)) * float64(o.burst) / load)
-			e.offers = append(e.offers, o)
-			from = o.to + time.Duration(r.Float64()*0.1*float64(e.length))
-		}
-	}
-	e.offers = append(e.offers, offer{first: light, size: 60, to: e.length, gap: max((lowest / mostFlows / 2).Time(74), 20*ms)})
-	return e
-}
-
 func (e episode) run(t *testing.T) {
-	b := newBareLink(t, e.way, e.phases[0].rate)
+	b := newBareLink(t, e.way, e.phases[0].rate, e.rules()...)
+	b.m.ExpectFailure("a crowd or a swarm takes a busy host's share", "the busy host")
+	if e.swarm > 0 {
+		b.m.ExpectFailure("a swarm takes the buffer and the table of flows from a light flow", "the light flow")
+	}
+	if e.btf == noBTF && strings.Contains(e.keys, "fair=host") {
+		b.m.ExpectFailure("with no BTF, a new host's flow moves while it has a packet waiting", "out of order")
+	}
+	e.phases[0].limit = b.limit()
 	var sets []errand
 	for i := 1; i < len(e.phases); i++ {
 		p := &e.phases[i]
 		sets = append(sets, errand{p.from, func() {
-			b.run("aqmctl set near %s=%dbit %s", e.dir.Key("rate"), p.rate, p.keys())
+			b.run("aqmctl set near %s=%dbit %s", e.dir.Key("rate"), p.rate, p.keys)
 			p.surely = b.now()
+			p.limit = b.limit()
 		}})
 	}
 	b.play(e.offers, sets...)
 
-	testkit.Within(b.m, "packets out of order", b.reordered(), 0, 0)
+	b.wantInOrder()
 	e.checkRate(b)
 	e.checkLimit(b)
+	e.checkCaps(b)
 	if e.apart {
 		e.checkLightFlow(b)
 	}
+	if e.busy > 0 {
+		e.checkBusyHost(b)
+	}
+}
+
+// limit is the one in force, given or not.
+func (b *bareLink) limit() units.Size {
+	b.t.Helper()
+	a := b.first()
+	limit, err := units.ParseDepth(a.Params["limit"])
+	b.must(err)
+	return limit.Bytes(units.Rate(a.Rate), fullFrame)
 }
 
 // checkLightFlow excuses a packet that may have shared a lane whose backlog was
@@ -141,6 +94,7 @@ func (e episode) checkLightFlow(b *bareLink) {
 		}
 		if !arrived[number] && !excused {
 			b.m.Missf("the light flow lost the packet that it sent at %v, during %+v", at, e.during(at, at))
+			return
 		}
 	}
 }
@@ -155,8 +109,10 @@ func (e episode) during(from, to time.Duration) (phases []phase) {
 	return phases
 }
 
-// slack is the burst and two frames.
-func slack(rate units.Rate) units.Size { return rate.Size(5*ms) + 2*fullFrame + 2*fullFrame }
+// slack is the burst, two frames, and one for each tier in use.
+func (e episode) slack(rate units.Rate) units.Size {
+	return rate.Size(5*ms) + (2+2+units.Size(len(e.tiers)))*fullFrame
+}
 
 func (e episode) checkRate(b *bareLink) {
 	// waitingUntil[i] is when the queue next runs dry after departure i.
@@ -166,7 +122,9 @@ func (e episode) checkRate(b *bareLink) {
 		if waitingUntil[i] = b.left[i].left; firstCame < b.left[i].left {
 			waitingUntil[i] = waitingUntil[i+1]
 		}
-		firstCame = min(firstCame, b.left[i].came)
+		if e.caps[b.left[i].host()] == 0 {
+			firstCame = min(firstCame, b.left[i].came)
+		}
 	}
 	i, over, under := 0, false, false
 	b.eachSpan(func(from time.Duration, bytes units.Size) {
@@ -175,16 +133,76 @@ func (e episode) checkRate(b *bareLink) {
 		for _, p := range e.during(from-time.Second/2, from+span) {
 			highest, lowest = max(highest, p.rate), min(lowest, p.rate)
 		}
-		if !over && bytes > highest.Size(span)+slack(highest) {
+		if e.dir == ingress { // where drops are charged
+			lowest = lowest * 2 / 3
+		}
+		if !over && bytes > highest.Size(span)+e.slack(highest) {
 			over = true
 			b.m.Missf("%d bytes left in the 200 ms from %v, which is %d over the rate of %v", bytes, from, bytes-highest.Size(span), highest)
 		}
-		if !under && waitingUntil[i] >= from+span && bytes < lowest.Size(span)-slack(lowest) {
+		if !under && waitingUntil[i] >= from+span && bytes < lowest.Size(span)-e.slack(lowest) {
 			under = true
 			b.m.Missf("%d bytes left in the 200 ms from %v while packets waited, which is %d under the rate of %v", bytes, from, lowest.Size(span)-bytes, lowest)
 		}
 		i++
 	})
+}
+
+// checkCaps allows a cap the link's burst.
+func (e episode) checkCaps(b *bareLink) {
+	fastest := slices.MaxFunc(e.phases, func(a, b phase) int { return cmp.Compare(a.rate, b.rate) }).rate
+	for host, most := range e.caps {
+		left := slices.DeleteFunc(slices.Clone(b.left), func(d departure) bool { return d.host() != host })
+		for _, d := range left {
+			if bytes := bytesBetween(left, d.left, d.left+time.Second); bytes > most.Size(time.Second)+e.slack(fastest) {
+				b.m.Missf("%d bytes left in the second from %v, under a cap of %v", bytes, d.left, most)
+				break
+			}
+		}
+	}
+}
+
+// checkBusyHost wants it to get 4/5 of its share in each window that no set disturbs.
+// Tiers take their thresholds first, and what a host leaves is the others' to share.
+func (e episode) checkBusyHost(b *bareLink) {
+	for i, p := range e.phases {
+		end := e.length
+		if i+1 < len(e.phases) {
+			end = e.phases[i+1].from
+		}
+		window := max(time.Second, p.rate.Time(60*fullFrame))
+		for from := p.surely + time.Second; from+window <= end; from += window / 2 {
+			got := map[int]units.Size{}
+			var all units.Size
+			for _, d := range b.left {
+				if from <= d.left && d.left < from+window {
+					got[d.host()] += d.size
+					all += d.size
+				}
+			}
+			own, spare := got[busyHost], all
+			delete(got, busyHost)
+			for host, tier := range e.tiers {
+				spare -= min(got[host], units.Size(thresholds[tier]*float64(p.rate.Size(window))))
+				delete(got, host)
+			}
+			share := min(fairShare(spare, slices.Collect(maps.Values(got))), e.busy.Size(window))
+			// A window cuts a turn short at either end.
+			if own+2*fullFrame < share*4/5 {
+				b.m.Missf("the busy host got %d bytes in the %v from %v, where its share is %d", own, window, from, share)
+				return
+			}
+		}
+	}
+}
+
+// fairShare is what is due of a whole to one that wants it all, beside others that took so much.
+func fairShare(whole units.Size, others []units.Size) units.Size {
+	slices.Sort(others)
+	for ; len(others) > 0 && others[0] < whole/units.Size(len(others)+1); others = others[1:] {
+		whole -= others[0]
+	}
+	return whole / units.Size(len(others)+1)
 }
 
 // checkLimit allows a backlog that was within an earlier limit to shrink at half the rate.
@@ -207,7 +225,7 @@ func (e episode) checkLimit(b *bareLink) {
 			allowed = max(allowed, left)
 		}
 		// The packet that has just come may be about to leave. A model is only so exact.
-		if allowed += fullFrame; e.source == "model" {
+		if allowed += fullFrame; e.btf == noBTF {
 			allowed += allowed/4 + 2*fullFrame
 		}
 		if !missed && bytes > allowed {

@@ -25,6 +25,9 @@ func TestCrowdOfNewFlowsNeitherOvershootsNorStalls(t *testing.T) {
 		for _, rate := range []units.Rate{128 * units.Kbit, units.Mbit, 10 * units.Mbit} {
 			t.Run(rate.String(), func(t *testing.T) {
 				b := newBareLink(t, w, rate)
+				if rate <= units.Mbit && w.keys != "fair=off" {
+					b.m.ExpectFailure("a crowd of new flows takes the buffer from a steady one", "longest pause")
+				}
 				frame := rate.Time(fullFrame)
 				b.play([]offer{
 					{first: steady, size: 1500, to: 4 * time.Second, gap: frame * 5 / 3},
@@ -38,15 +41,18 @@ func TestCrowdOfNewFlowsNeitherOvershootsNorStalls(t *testing.T) {
 				for i := 1; i < len(left); i++ {
 					pause = max(pause, left[i].left-left[i-1].left)
 				}
-				testkit.Within(b.m, "the steady flow's longest pause", pause, 0, max(700*ms, 20*frame))
+				testkit.Within(b.m, "the steady flow's longest pause", pause, 0, max(700*ms, 12*frame))
 			})
 		}
-	}, way{dir: egress}, way{dir: ingress, source: "model", dead: true}, way{dir: egress, source: "probe", keys: "fair=host"}, way{dir: egress, keys: "fair=off"})
+	}, way{dir: egress}, way{dir: ingress, btf: noBTF, dead: true}, way{dir: egress, keys: "fair=host"}, way{dir: egress, keys: "fair=off"})
 }
 
 func TestLoweringTheRateStopsNobody(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
 		b := newBareLink(t, w, 50*units.Mbit)
+		if w.dir == ingress && w.keys == "" {
+			b.m.ExpectFailure("a flood fills ingress's default limit of a second, and its charged drops slow the drain", "a new packet")
+		}
 		var lowered time.Duration
 		b.play([]offer{
 			{first: 100, flows: 4, size: 1500, to: 500 * ms, gap: 120 * time.Microsecond},
@@ -57,12 +63,6 @@ func TestLoweringTheRateStopsNobody(t *testing.T) {
 			lowered = b.now()
 		}})
 		testkit.Within(b.m, "the voice flow's loss", b.lost(light), 0, 0)
-		longest := time.Second
-		if w.dir == ingress && w.keys == "" {
-			// The default limit there is a second, and the model may pass it by a quarter.
-			// The flood's drops are charged, which leaves two thirds of the rate to drain it.
-			longest = time.Second * 5 / 4 * 3 / 2
-		}
 		for flow := 100; flow < 104; flow++ {
 			moving := time.Hour
 			for _, d := range b.of(flow) {
@@ -70,10 +70,10 @@ func TestLoweringTheRateStopsNobody(t *testing.T) {
 					moving = min(moving, d.left-lowered)
 				}
 			}
-			testkit.Within(b.m, "the time until a new packet of a bulk flow came out", moving, 0, longest)
+			testkit.Within(b.m, "the time until a new packet of a bulk flow came out", moving, 0, time.Second)
 		}
 	}, way{dir: egress, keys: "algo=taildrop fair=flow fast-lane=on"}, way{dir: egress}, way{dir: egress, keys: "fair=host"},
-		way{dir: egress, source: "probe", keys: "fair=off"}, way{dir: ingress, source: "model"}, way{dir: ingress, source: "model", keys: "limit=240ms"})
+		way{dir: egress, keys: "fair=off"}, way{dir: ingress, btf: noBTF}, way{dir: ingress, btf: noBTF, keys: "limit=240ms"})
 }
 
 func TestFloodOfSmallPacketsStarvesNobody(t *testing.T) {
@@ -99,7 +99,7 @@ func TestFloodOfSmallPacketsStarvesNobody(t *testing.T) {
 			}
 		})
 		testkit.Within(b.m, "the longest queue", rate.Time(backlog), 0, 80*ms)
-	}, way{dir: egress}, way{dir: egress, source: "model", dead: true}, way{dir: ingress, keys: "charge-drops=off"}, way{dir: egress, keys: "fair=host"})
+	}, way{dir: egress}, way{dir: egress, btf: noBTF, dead: true}, way{dir: ingress, keys: "charge-drops=off"}, way{dir: egress, keys: "fair=host"})
 }
 
 func TestVoiceReturnsToTheFastLane(t *testing.T) {
@@ -118,10 +118,10 @@ func TestVoiceReturnsToTheFastLane(t *testing.T) {
 					{first: light, size: 160, from: time.Second, to: time.Second + 1, gap: ms, burst: 5},
 				})
 				testkit.Within(b.m, "voice's longest wait from a second after its burst", longestWait(b.of(light), 2*time.Second), 0, 300*time.Microsecond)
-				testkit.Within(b.m, "packets out of order", b.reordered(), 0, 0)
+				b.wantInOrder()
 			})
 		}
-	}, way{dir: egress, source: "model"}, way{dir: egress, source: "model", dead: true}, way{dir: egress}, way{dir: ingress, source: "model", keys: "fair=host"})
+	}, way{dir: egress, btf: noBTF}, way{dir: egress, btf: noBTF, dead: true}, way{dir: egress}, way{dir: ingress, btf: noBTF, keys: "fair=host"})
 }
 
 func TestLimitHoldsWithFramingAndNoDaemon(t *testing.T) {
@@ -137,8 +137,8 @@ func TestLimitHoldsWithFramingAndNoDaemon(t *testing.T) {
 			allowed = limit * 5 / 4 // until the tick has measured what framing takes
 		}
 		testkit.Within(b.m, "the longest backlog", most, 0, allowed)
-	}, way{dir: egress, source: "model", dead: true, keys: "link=pppoe-vcmux"}, way{dir: ingress, source: "model", dead: true, keys: "link=ethernet fair=off"},
-		way{dir: egress, source: "model", keys: "overhead=0 mpu=200"})
+	}, way{dir: egress, btf: noBTF, dead: true, keys: "link=pppoe-vcmux"}, way{dir: ingress, btf: noBTF, dead: true, keys: "link=ethernet fair=off"},
+		way{dir: egress, btf: noBTF, keys: "overhead=0 mpu=200"})
 }
 
 func TestLargeMTUDoesNotLengthenTheQueue(t *testing.T) {
@@ -162,8 +162,8 @@ func TestUpgradeReordersNothing(t *testing.T) {
 		if b.run("tc filter show dev near parent a9c1:") == before {
 			b.m.Spoil("the upgrade did not end within the load")
 		}
-		testkit.Within(b.m, "packets out of order", b.reordered(), 0, 0)
-	}, way{dir: egress, keys: "algo=taildrop fair=flow"}, way{dir: egress, source: "model", keys: "fair=host"})
+		b.wantInOrder()
+	}, way{dir: egress, keys: "algo=taildrop fair=flow"}, way{dir: egress, btf: noBTF, keys: "fair=host"})
 }
 
 // wireRate is the rate at which frames left in the middle of a play, as a line with
