@@ -49,8 +49,7 @@ func lengthenRoute(l *lab, _ *load, _ queue.Direction) {
 
 // congestFirstServer gives that server a slow line of its own, with a deep buffer.
 func congestFirstServer(l *lab, _ *load, dir queue.Direction) {
-	// Uploads arrive by the last of the line's hops, and their number depends on the kernel.
-	device, hook, end := regexp.MustCompile(`\bup\d+`).FindString(l.try(l.Receiver, "ip -brief link").ok(l.t)), "ingress", "dst"
+	device, hook, end := "eth0", "ingress", "dst"
 	if dir == queue.Ingress {
 		device, hook, end = "delay1", "egress", "src"
 	}
