@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"math"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"aqmctl/testenv/internal/traffic"
 	"aqmctl/testenv/qdisc"
 	"aqmctl/testenv/result"
+	"aqmctl/testenv/scenario"
 )
 
 // grace is how long after its end a run waits for what is still on its way.
@@ -169,6 +171,9 @@ func (r *run) close() {
 func (r *run) measure(ctx context.Context) error {
 	s := r.Scenario
 	r.series, r.flowSeries = newRecorder(s, r.capacity), newFlowSeries(s)
+	if runtime.NumCPU() == 1 && slices.ContainsFunc(s.Groups, func(g scenario.Group) bool { return g.CC == scenario.QUIC || g.Tunnel != "" }) {
+		defer testbed.CalmScheduler()()
+	}
 	start := time.Now()
 	r.bed.Start(start)
 	r.load.StartAt(start)

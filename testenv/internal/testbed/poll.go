@@ -3,6 +3,7 @@ package testbed
 import (
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 	"unsafe"
 
@@ -36,4 +37,23 @@ func holdProcessor() (release func()) {
 	}
 	add(1)
 	return func() { add(-1) }
+}
+
+// CalmScheduler keeps one of Go's processors from ever being idle, until stop is
+// called. When all are idle the scheduler's monitor thread sleeps, and the next
+// system call sets it waking every 20 µs: for traffic that is sent from Go, a
+// packet at a time, that is a quarter of what a VM costs.
+func CalmScheduler() (stop func()) {
+	var stopped atomic.Bool
+	var holding sync.WaitGroup
+	holding.Go(func() {
+		defer holdProcessor()()
+		for !stopped.Load() {
+			shortPoll(nil, time.Second)
+		}
+	})
+	return func() {
+		stopped.Store(true)
+		holding.Wait()
+	}
 }
