@@ -105,11 +105,15 @@ func (s *Suite) entry(stored []*result.Run, h Home) Entry {
 		}
 		row := &Row{Way: w, Dir: run.Dir, Measures: h.measure(run.Summary), Spoilt: spoilt(run), system: run.System}
 		rateGiven := w != Auto && h.Steady()
+		lost, harmed := lostMargin(rateGiven), harmedMargin(rateGiven)
+		if !s.Strict {
+			lost, harmed = lost.overNoise(h.Steady()), harmed.overNoise(h.Steady())
+		}
 		if w.ours() || w == CakeAgain {
-			row.Lost = judge(row, rows[Cake], lostMargin(rateGiven))
+			row.Lost = judge(row, rows[Cake], lost)
 		}
 		if w.ours() {
-			row.Harmed = judge(row, rows[Unshaped], harmedMargin(rateGiven))
+			row.Harmed = judge(row, rows[Unshaped], harmed)
 		}
 		rows[w], e.Rows = row, append(e.Rows, row)
 	}

@@ -35,6 +35,8 @@ type Request struct {
 	Set []string
 	// Duration is that of a run; Usual if 0.
 	Duration time.Duration
+	// Strict does not widen a margin where the figure that it is taken from is noisy.
+	Strict bool
 	// Out is where the homes, the runs and the page are kept.
 	Out string
 	// Place is where runs are made. With none, any stored run will do.

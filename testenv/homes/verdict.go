@@ -29,8 +29,7 @@ func lostMargin(rateGiven bool) margin {
 			}
 			return 10
 		case CallLossDown, CallLossUp:
-			// Two runs of a call that is losing a fifth of its packets differ by points.
-			return max(0.5, cake/4)
+			return 0.5
 		case Stalls:
 			return 1
 		case Page, ShareDown, ShareUp:
@@ -50,6 +49,23 @@ func harmedMargin(rateGiven bool) margin {
 			return lostMargin(rateGiven)(key, unshaped)
 		}
 		return math.Inf(1)
+	}
+}
+
+// overNoise widens a margin where the reference's own figure is bad, since two
+// runs of such a game or call differ by a part of that figure, not by a constant.
+func (m margin) overNoise(steady bool) margin {
+	return func(key result.Key, reference float64) float64 {
+		var part float64
+		switch {
+		case key == CallLossDown || key == CallLossUp:
+			part = 0.25
+		case key == Game && steady:
+			part = 0.15
+		case key == Game:
+			part = 0.4
+		}
+		return max(m(key, reference), part*reference)
 	}
 }
 

@@ -18,10 +18,12 @@ func TestEachMarginIsAsStated(t *testing.T) {
 		// limits are the worst values that pass. A measure without one is not judged.
 		limits result.Summary
 	}{
-		"lost":               {lostMargin(true), result.Summary{UseDown: 85, UseUp: 77, Game: 13, CallLossDown: 0.5, CallLossUp: 25, Stalls: 2, Page: 230, ShareDown: 85, ShareUp: 68}},
-		"lost, no setting":   {lostMargin(false), result.Summary{UseDown: 78, UseUp: 70, Game: 20, CallLossDown: 0.5, CallLossUp: 25, Stalls: 2, Page: 230, ShareDown: 85, ShareUp: 68}},
-		"harmed":             {harmedMargin(true), result.Summary{UseDown: 66, UseUp: 60, Game: 13, CallLossDown: 0.5, CallLossUp: 25, Stalls: 2}},
-		"harmed, no setting": {harmedMargin(false), result.Summary{UseDown: 66, UseUp: 60, Game: 20, CallLossDown: 0.5, CallLossUp: 25, Stalls: 2}},
+		"lost":               {lostMargin(true), result.Summary{UseDown: 85, UseUp: 77, Game: 13, CallLossDown: 0.5, CallLossUp: 20.5, Stalls: 2, Page: 230, ShareDown: 85, ShareUp: 68}},
+		"lost, no setting":   {lostMargin(false), result.Summary{UseDown: 78, UseUp: 70, Game: 20, CallLossDown: 0.5, CallLossUp: 20.5, Stalls: 2, Page: 230, ShareDown: 85, ShareUp: 68}},
+		"lost, over noise":   {lostMargin(true).overNoise(true), result.Summary{UseDown: 85, UseUp: 77, Game: 13, CallLossDown: 0.5, CallLossUp: 25, Stalls: 2, Page: 230, ShareDown: 85, ShareUp: 68}},
+		"harmed, moving":     {harmedMargin(true).overNoise(false), result.Summary{UseDown: 66, UseUp: 60, Game: 14, CallLossDown: 0.5, CallLossUp: 25, Stalls: 2}},
+		"harmed":             {harmedMargin(true), result.Summary{UseDown: 66, UseUp: 60, Game: 13, CallLossDown: 0.5, CallLossUp: 20.5, Stalls: 2}},
+		"harmed, no setting": {harmedMargin(false), result.Summary{UseDown: 66, UseUp: 60, Game: 20, CallLossDown: 0.5, CallLossUp: 20.5, Stalls: 2}},
 	} {
 		for _, m := range measures {
 			by := func(value float64) []result.Key {

@@ -36,6 +36,7 @@ func (e *env) benchHomesCommand() *cli.Command {
 			&cli.StringFlag{Name: "shard", Usage: "take only part `I/N` of the homes; auto asks Slurm or Kubernetes"},
 			&cli.IntFlag{Name: "parallel", Value: 1, Usage: "run `N` homes side by side, with --vm each in a VM of its own"},
 			&cli.BoolFlag{Name: "stored", Usage: "make no runs: judge the newest in --out, of whatever build", DisableDefaultText: true},
+			&cli.BoolFlag{Name: "strict", Usage: "keep the margins of the game and the call fixed, even where their figures are noisy", DisableDefaultText: true},
 			console.JSONFlag(),
 		},
 		Action: e.benchHomes,
@@ -90,7 +91,7 @@ func (e *env) homesRequest(c *cli.Context) (r homes.Request, err error) {
 		return r, console.Usagef("--parallel %d: give 1 to %d", n, runner.MaxParallel)
 	}
 	r = homes.Request{
-		Seed: c.Uint64("seed"), Count: c.Int("count"), Out: c.String("out"),
+		Seed: c.Uint64("seed"), Count: c.Int("count"), Out: c.String("out"), Strict: c.Bool("strict"),
 		Only: c.StringSlice("only"), Ways: c.StringSlice("ways"), Set: c.StringSlice("set"),
 	}
 	if r.Duration, err = units.ParseDuration(c.String("duration")); err != nil {
@@ -104,6 +105,9 @@ func (e *env) homesRequest(c *cli.Context) (r homes.Request, err error) {
 	}
 	if r.Duration != homes.Usual {
 		words = append(words, "--duration", units.FormatDuration(r.Duration))
+	}
+	if r.Strict {
+		words = append(words, "--strict")
 	}
 	for _, pair := range r.Set {
 		words = append(words, "--set", console.ShellQuote(pair))
