@@ -56,6 +56,13 @@ func whoAnswers(t *testing.T, b *Testbed, to netip.Addr, ttl int, patience time.
 	}
 }
 
+// Where the kernel has netem, the modem is another: these then run on that one.
+func TestTheKernelsModemIsLikeTheOneInGo(t *testing.T) {
+	testkit.NeedQdisc(t, "netem")
+	t.Run("traceroute", TestTracerouteShowsTheModemThenTheProviderThenTheServer)
+	t.Run("sockets", TestNoQueueOutsideHoldsAPacketOfItsSendersSocket)
+}
+
 func TestTracerouteShowsTheModemThenTheProviderThenTheServer(t *testing.T) {
 	t.Parallel()
 	const patience = 20 * time.Second
