@@ -39,7 +39,7 @@ const (
 	TURN Wire = "turn" // RTP inside TURN's ChannelData
 )
 
-// QUIC, as a group's congestion control, puts QUIC in the place of TCP.
+// QUIC is the congestion control of a group that runs over QUIC in the place of TCP.
 const QUIC = "quic"
 
 // Long reports whether flows of this kind are TCP connections that last.

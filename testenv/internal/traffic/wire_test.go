@@ -148,8 +148,8 @@ func TestEveryKindOfTCPRunsOverQUIC(t *testing.T) {
 		if !slices.ContainsFunc(packets, func(p packet) bool { return p.udp[0]&(long|fixed) == fixed && p.size == tally.Spec.Packet }) {
 			t.Errorf("%s sent no full packet with a short header", tally.Spec.Kind)
 		}
-		if ect := slices.ContainsFunc(packets, func(p packet) bool { return p.ecn != 0 }); ect != tally.Spec.ECN {
-			t.Errorf("%s with ecn = %t: sent ECT is %t", tally.Spec.Kind, tally.Spec.ECN, ect)
+		if capable := slices.ContainsFunc(packets, func(p packet) bool { return p.ecn != 0 }); capable != tally.Spec.ECN {
+			t.Errorf("%s with ecn = %t: asking for it is %t", tally.Spec.Kind, tally.Spec.ECN, capable)
 		}
 	}
 	if flows := flowsOf(h.marked(1)); len(flows) != 4 {
