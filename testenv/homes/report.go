@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"aqmctl/testenv/result"
 )
@@ -116,6 +117,10 @@ func (s *Suite) entry(stored []*result.Run, h Home) Entry {
 			row.Harmed = judge(row, rows[Unshaped], harmed)
 		}
 		rows[w], e.Rows = row, append(e.Rows, row)
+	}
+	// Stored runs are made again where they were made before.
+	if s.Place == nil && len(e.Rows) > 0 && e.Rows[0].system.VirtualTime && !slices.Contains(strings.Fields(s.Command), "--vm") {
+		e.Command += " --vm"
 	}
 	return e
 }
