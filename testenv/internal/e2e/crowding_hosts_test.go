@@ -1,0 +1,145 @@
+package e2e
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"aqmctl/control/units"
+	"aqmctl/internal/testkit"
+)
+
+// Under fair=host, no host can crowd another out, whatever it does or did.
+
+// A crowd is hosts with numbers from first, which all send alike.
+type crowd struct {
+	first, hosts, flows int
+	size                units.Size
+	each                units.Rate // of a host
+	from, to            time.Duration
+}
+
+// offers has the hosts take turns, and not all send at one instant.
+func (c crowd) offers() (offers []offer) {
+	gap := c.each.Time(c.size + 14)
+	for i := range c.hosts {
+		offers = append(offers, offer{
+			first: (c.first + i) * perHost, flows: c.flows, size: c.size,
+			from: c.from + gap*time.Duration(i)/time.Duration(c.hosts), to: c.to, gap: gap,
+		})
+	}
+	return offers
+}
+
+// ratesOf returns what each of a crowd's hosts got from some time until the crowd stopped.
+func (b *bareLink) ratesOf(c crowd, from time.Duration) []units.Rate {
+	rates := make([]units.Rate, c.hosts)
+	for _, d := range b.left {
+		if i := d.host() - c.first; 0 <= i && i < c.hosts && from <= d.left && d.left < c.to {
+			rates[i] += units.Rate(8 * float64(d.size) / (c.to - from).Seconds())
+		}
+	}
+	return rates
+}
+
+// carried returns the rate at which all left between two times, and wants that to fill
+// the link. On ingress, drops are charged to it.
+func (b *bareLink) carried(rate units.Rate, from, to time.Duration) units.Rate {
+	b.t.Helper()
+	carried := units.Rate(8 * float64(bytesBetween(b.left, from, to)) / (to - from).Seconds())
+	least := rate * 95 / 100
+	if b.dir == ingress {
+		least = least * 2 / 3
+	}
+	testkit.Within(b.m, "what the link carried", carried, least, rate*102/100)
+	return carried
+}
+
+func TestASwarmThatStartsFirstGetsOneShare(t *testing.T) {
+	eachSide(t, func(t *testing.T, w way) {
+		for _, flows := range []int{600, 1500} {
+			t.Run(fmt.Sprint(flows), func(t *testing.T) {
+				const rate, settled, end = 5 * units.Mbit, 2500 * ms, 4500 * ms
+				w.keys = "fair=host"
+				b := newBareLink(t, w, rate)
+				b.m.ExpectFailure("a swarm's flows are undercounted, pass for light and escape their host's limit", "share")
+				swarm := crowd{first: 0, hosts: 1, flows: flows, size: 1000, each: 6 * units.Mbit, to: end}
+				others := crowd{first: 1, hosts: 9, flows: 1, size: 1500, each: units.Mbit, from: 1500 * ms, to: end}
+				b.play(slices.Concat(swarm.offers(), others.offers()))
+
+				share := b.carried(rate, settled, end) / 10
+				testkit.Within(b.m, "the swarm's share", b.ratesOf(swarm, settled)[0], share*4/5, share*13/10)
+				testkit.Within(b.m, "the least share of another host", slices.Min(b.ratesOf(others, settled)), share*4/5, rate)
+				b.wantInOrder()
+			})
+		}
+	})
+}
+
+// The field's link had 50 Mbit/s. It is the numbers of hosts and flows that matter.
+func TestHostsThatHaveGoneQuietCostLatecomersNothing(t *testing.T) {
+	eachSide(t, func(t *testing.T, w way) {
+		const rate, settled, end = 10 * units.Mbit, 8 * time.Second, 10 * time.Second
+		w.keys = "fair=host"
+		b := newBareLink(t, w, rate)
+		b.m.ExpectFailure("what quiet hosts once used is never given back", "late")
+		early := crowd{first: 1, hosts: 14, flows: 24, size: 1500, each: rate / 10, to: 4 * time.Second}
+		late := crowd{first: 20, hosts: 24, flows: 2, size: 1500, each: rate / 16, from: 6500 * ms, to: end}
+		call := offer{first: light, size: 1000, from: settled, to: end, gap: time.Second / 20} // half a share
+		b.play(slices.Concat(early.offers(), late.offers(), []offer{call}))
+
+		share := b.carried(rate, settled, end) / 25
+		testkit.Within(b.m, "the least share of a latecomer", slices.Min(b.ratesOf(late, settled)), share*4/5, rate)
+		testkit.Within(b.m, "the late call's loss", b.lost(light), 0, 0)
+		b.wantInOrder()
+	})
+}
+
+// A household at every stated limit at once is joined by more than the queue can
+// tell apart, and then left to a few newcomers.
+func TestTheStatedLimitsHoldTogetherAndPastThemServiceIsEven(t *testing.T) {
+	eachSide(t, func(t *testing.T, w way) {
+		const rate, size, hostCap = 4 * units.Mbit, 500, 32 * units.Kbit
+		capped := crowd{first: 0, hosts: 4, flows: 2, size: size, each: 3 * hostCap, to: 5 * time.Second}
+		busy := crowd{first: 4, hosts: 59, flows: 2, size: size, each: rate / 48, to: capped.to}
+		quiet := crowd{first: 63, hosts: 250 - 63, flows: 1, size: 60, each: 400, to: capped.to}
+		tooMany := crowd{first: 300, hosts: 150, flows: 10, size: size, each: rate / 115, from: capped.to, to: 10 * time.Second}
+		after := crowd{first: 500, hosts: 10, flows: 2, size: 1500, each: rate / 7, from: 12 * time.Second, to: 15 * time.Second}
+		var rules []string
+		for i := range 64 {
+			host, action := capped.first+i, fmt.Sprintf("cap %dbit", hostCap)
+			if i >= capped.hosts {
+				host, action = quiet.first+i, []string{"cap 1mbit", "tier bulk", "tier video", "tier voice"}[i%4]
+			}
+			rules = append(rules, fmt.Sprintf("rule.r%d=host %v %s", i, bareAddress(host), action))
+		}
+		w.keys = "fair=host"
+		b := newBareLink(t, w, rate, rules...)
+		b.m.ExpectFailure("rules and hosts use up what busy hosts need for their shares", "MISS")
+		b.play(slices.Concat(capped.offers(), busy.offers(), quiet.offers(), tooMany.offers(), after.offers()))
+		b.wantInOrder()
+
+		settled := 2 * time.Second
+		share := b.carried(rate, settled, busy.to) / 63
+		testkit.Within(b.m, "at the limits, the least share of a busy host", slices.Min(b.ratesOf(busy, settled)), share*4/5, rate)
+		testkit.Within(b.m, "at the limits, the least under a cap", slices.Min(b.ratesOf(capped, settled)), hostCap*4/5, rate)
+		testkit.Within(b.m, "at the limits, the most under a cap", slices.Max(b.ratesOf(capped, settled)), 0, hostCap*11/10)
+		losers := 0
+		for i := range quiet.hosts {
+			if b.lost((quiet.first+i)*perHost) > 0 {
+				losers++
+			}
+		}
+		testkit.Within(b.m, "at the limits, the number of quiet hosts that lost a packet", losers, 0, 0)
+
+		// Hosts that share a queue share its drops by chance, and a share here is 20 packets.
+		settled = tooMany.from + 2*time.Second
+		share = b.carried(rate, settled, tooMany.to) / 150
+		testkit.Within(b.m, "past the limits, the least share", slices.Min(b.ratesOf(tooMany, settled)), share/2, rate)
+
+		settled = after.from + time.Second
+		share = b.carried(rate, settled, after.to) / 10
+		testkit.Within(b.m, "afterwards, the least share", slices.Min(b.ratesOf(after, settled)), share*4/5, rate)
+	})
+}
