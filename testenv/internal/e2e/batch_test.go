@@ -83,6 +83,7 @@ func TestBatchWithReadOnlySysStillShapes(t *testing.T) {
 }
 
 func TestBatchIsCheaperInAHousehold(t *testing.T) {
+	testkit.Slow(t)
 	m := measures(t, testkit.Measures) // first, so that one kernel runs it
 	testkit.NeedVM(t, ownSwitch)
 	shown := standalone(t, strings.Fields("bench overhead --setup household --only queued --packets 8000 --window 400ms --json")...).ok(t)

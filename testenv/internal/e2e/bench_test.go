@@ -94,6 +94,7 @@ func TestBenchRefusesBeforeItBuilds(t *testing.T) {
 }
 
 func TestKernelPeersInVM(t *testing.T) {
+	testkit.Slow(t)
 	testkit.NeedVM(t, "needs every kernel peer")
 	m := measures(t, testkit.Measures)
 	peers := "kernel-cake,kernel-fq_codel,kernel-pie,kernel-fq_pie,kernel-red"

@@ -181,6 +181,7 @@ func (s *stream) run(warmUp, window time.Duration) (r podReading) {
 }
 
 func TestCNIPodHoldsItsRateWithoutTheBloat(t *testing.T) {
+	testkit.Slow(t)
 	for _, first := range []string{"ptp", "bridge"} {
 		t.Run(first, func(t *testing.T) {
 			t.Parallel()

@@ -16,6 +16,7 @@ const usualRTT = 40 * time.Millisecond
 
 // The load of the next test is one that a plain FIFO cannot hold.
 func TestFIFOBloats(t *testing.T) {
+	testkit.Slow(t)
 	t.Parallel()
 	l := measuredLab(t, testbed.Config{Offload: true})
 	l.run("aqmctl attach wan --rate 20mbit --algo taildrop --set limit=240ms")
@@ -53,7 +54,7 @@ func TestAlgorithmsHoldTheQueueWithNoSettingButTheRate(t *testing.T) {
 				if link.rate > usualPromise.rate && algo != "auto" { // each takes the VM a minute
 					testkit.OnRequest(t, "AQMCTL_FAST_LINKS", "1")
 				}
-				if link != usualPromise {
+				if link != usualPromise || algo != "auto" {
 					testkit.Slow(t)
 				}
 				l := measuredLab(t, testbed.Config{Offload: true})

@@ -41,6 +41,7 @@ func (l *lab) background(host *testbed.Host, line string) (decode func(into any)
 // iperf3 and irtt load and probe one link while `bench run` does the same to
 // another. One queue makes the probe's delay large enough to be wrong.
 func TestBenchAgreesWithIperf3AndIrtt(t *testing.T) {
+	testkit.Slow(t)
 	testkit.NeedProgram(t, "iperf3", "irtt", "ss")
 	t.Parallel()
 	m := measures(t, testkit.MeasuresNatively) // two loaded links, and three tools

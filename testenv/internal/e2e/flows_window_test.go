@@ -27,7 +27,7 @@ func TestFlowsGivesTrueRatesOfACrowd(t *testing.T) {
 	eachSide(t, func(t *testing.T, w way) {
 		const rate, flows, settled, end = 5 * units.Mbit, 800, 2500 * ms, 4 * time.Second
 		b := newBareLink(t, w, rate)
-		b.m.ExpectFailure("flows subtracts one flow's count from another's when an entry changes hands", "row")
+		b.m.ExpectFailure("beside a crowd, flows gives rates that cannot be", "row")
 		c := crowd{hosts: 1, flows: flows, size: 500, each: rate * 6 / 5, to: end}
 		var seen api.Traffic
 		b.play(c.offers(), b.watch(settled, &seen))

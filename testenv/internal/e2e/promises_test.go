@@ -44,7 +44,7 @@ func (e episode) run(t *testing.T) {
 		b.m.ExpectFailure("a swarm takes the buffer and the table of flows from a light flow", "the light flow")
 	}
 	if e.btf == noBTF && strings.Contains(e.keys, "fair=host") {
-		b.m.ExpectFailure("with no BTF, a new host's flow moves while it has a packet waiting", "out of order")
+		b.m.ExpectFailure("with no BTF, fair=host reorders a new flow's first packets", "out of order")
 	}
 	e.phases[0].limit = b.limit()
 	var sets []errand

@@ -16,7 +16,7 @@ import (
 
 // At half these rates, only a quarter as much of the link is lost.
 func TestBulkFlowsFillTheLinkBesideABurstyCall(t *testing.T) {
-	fillsTheLinkAsCakeDoes(t, 18*units.Mbit, "a call's bursts make the bulk flows back off", func(dir queue.Direction) []scenario.Group {
+	fillsTheLinkAsCakeDoes(t, 18*units.Mbit, "the link idles beside a call's bursts", func(dir queue.Direction) []scenario.Group {
 		call := flows(scenario.Call, 1, hostsRTT)
 		call.Rate, call.Host, call.Home, call.Reverse = 1500*units.Kbit, "host1", 1, dir == ingress
 		return []scenario.Group{hostFlows(1, 4, dir), call}
@@ -26,7 +26,7 @@ func TestBulkFlowsFillTheLinkBesideABurstyCall(t *testing.T) {
 // QUIC is dear in the VM. Each of these flows has the window of one of the field's
 // eight, at 20 Mbit/s and 40 ms, for a quarter of the packets.
 func TestQUICFlowsFillTheLink(t *testing.T) {
-	fillsTheLinkAsCakeDoes(t, 5*units.Mbit, "QUIC flows are signalled until the link idles", func(dir queue.Direction) []scenario.Group {
+	fillsTheLinkAsCakeDoes(t, 5*units.Mbit, "the link idles under QUIC", func(dir queue.Direction) []scenario.Group {
 		bulk := hostFlows(1, 4, dir)
 		bulk.CC, bulk.RTT, bulk.Packet = scenario.QUIC, 80*ms, 1480 // the most that quic-go sends
 		return []scenario.Group{bulk}
