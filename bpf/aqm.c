@@ -1,6 +1,24 @@
 // SPDX-License-Identifier: MIT
-// The filter on the htb. It does only what must happen for each packet: read the backlog, find the
-// flow, pick a lane, and drop or mark with the probability that Go gave it.
+// The filter on the htb. The htb does the shaping and serves the lanes in turn. This program does
+// the rest of what must happen for each packet, and Go's controllers tell it how much to drop.
+//
+//  1. It reads the backlog: from the kernel's qdiscs, or without BTF from a model (backlog.h).
+//  2. It finds the packet's flow (packet.h, flows.h). With a policy it sorts the flow into a tier
+//  or
+//     under a cap, and to a host (policy.h).
+//  3. It picks a lane (lanes.h). A sparse flow takes the fast lane. Any other has a lane of its
+//  own,
+//     in the pool of its tier, cap or host. A flow that has a packet waiting stays where that is.
+//  4. It drops the packet if its lane or pool is out of room (limit.h), and else drops or marks it
+//     with the lane's probability (verdict.h). If Go has fallen silent it works one out
+//     (deadline.h).
+//  5. It leaves a sample for Go.
+//
+// One rule holds for all that flows can run short of: it is shared down the tree, from the link to
+// a tier or cap, to a host, to a flow. A flow's share is a part of its own pool's (share.h), so is
+// its room, and no exemption takes from another pool. Whatever is not in use serves whoever comes.
+//
+// The program sees packets come but never go, and may neither call a function nor divide 64 bits.
 
 #include "bloom.h"
 #include "lanes.h"
@@ -14,27 +32,30 @@ const volatile struct {
 	enum constant constant;
 	enum feature feature;
 	enum term term;
+	enum place place;
+	enum pool_flag pool_flag;
 } * exported_enums SEC(".rodata.enums");
 
 stage void begin(struct __sk_buff *skb, struct arrival *a)
 {
-	struct counters *count = &shared.counters;
+	struct counters *count = &state.counters;
 	a->now = bpf_ktime_get_ns();
 	a->stamp = a->now >> STAMP_SHIFT;
-	a->features = shared.shape.features;
+	a->features = config.shape.features;
 	a->len = skb->wire_len;
 	a->segments = 1;
-	a->light = a->marked = a->evicted = false;
-	if (rarely(a->len > shared.shape.plain)) {
+	a->light = a->marked = a->refused = false;
+	if (rarely(a->len > config.shape.plain)) {
 		__u32 segments = skb->gso_segs;
 		a->segments = max(segments, 1);
 		count->merged += a->segments - 1;
-		if (a->len > a->segments * shared.shape.plain) {
+		if (a->len > a->segments * config.shape.plain) {
 			count->jumbo += a->segments;
 			count->jumbo_bytes += a->len;
 		}
 	}
-	if (rarely(skb->protocol == bpf_htons(ETH_P_8021Q)))
+	if (rarely(skb->protocol == bpf_htons(ETH_P_8021Q) ||
+	           skb->protocol == bpf_htons(ETH_P_8021AD)))
 		count->tagged++;
 }
 
@@ -45,23 +66,23 @@ stage void find_flow(struct __sk_buff *skb, struct build build, struct arrival *
 	if (build.policy)
 		hash = hash_with_marks(skb, h, hash);
 	__u32 tag = hash >> 32 | 1;
-	if (rarely(find_entry(build, a, hash, tag))) {
-		if (build.policy)
-			begin_sorting(a, h);
+	a->known = true;
+	if (rarely(find_entry(a, hash, tag))) {
 		enter_flow(a, h, tag);
-	} else {
-		flow_of(a)->known = true;
+		a->known = false;
+		if (build.policy && a->features & ASK_HOSTS)
+			state.latest.questions++;
 	}
-	if (build.policy) {
-		sort_flow(a, flow_of(a));
-		end_stage();
-		a->pool = sorting_of(a)->pool;
-	}
+	struct flow *flow = flow_of(a);
+	note_seen(a, flow);
+	end_stage();
+	if (build.policy)
+		sort_flow(a, flow);
 }
 
 stage void count_admitted(struct build build, struct arrival *a)
 {
-	struct counters *count = &shared.counters;
+	struct counters *count = &state.counters;
 	count->admitted += a->segments;
 	count->admitted_bytes += a->len;
 	if (a->features & TRACK_FLOWS) {
@@ -70,31 +91,30 @@ stage void count_admitted(struct build build, struct arrival *a)
 		if (a->lane == FAST_LANE) {
 			count->fast += a->segments;
 		} else {
-			if (rarely(a->marked))
-				flow->marked = min(flow->marked + a->segments, 0xffff);
+			flow->marked += a->marked * a->segments;
 			note_queued(build, a, flow);
 		}
 	}
 	end_stage();
-	if (build.source == MODEL)
-		add_to_model(build, a);
+	add_to_backlogs(build, a);
 }
 
 // Counts a packet that was dropped or let in, and gives Go its sample.
 stage void account(struct build build, struct arrival *a)
 {
 	if (build.policy)
-		tally(a);
+		tally(a, flow_of(a));
 	end_stage();
 	if (rarely(a->dropped)) {
-		shared.counters.dropped_bytes += a->len;
+		state.counters.dropped_bytes += a->len;
+		lane_at(a->lane)->dropped_bytes += a->len;
 		if (a->features & TRACK_FLOWS)
 			flow_of(a)->dropped += a->segments;
 	} else {
 		count_admitted(build, a);
 	}
 	end_stage();
-	record(a);
+	record(build, a);
 }
 
 stage int classify(struct __sk_buff *skb, struct build build)
@@ -116,35 +136,33 @@ stage int classify(struct __sk_buff *skb, struct build build)
 			find_flow(skb, build, a, h, hash);
 	}
 	end_stage();
-	if (build.policy && rarely(sorting_of(a)->exempt)) {
-		shared.counters.exempt += a->segments;
-		flow_of(a)->sparse_due = a->stamp;
+	if (build.policy && rarely(flow_of(a)->exempt)) {
+		state.counters.exempt += a->segments;
 		skb->tc_classid = 0; // the htb's direct queue
 		return TC_ACT_OK;
 	}
-	a->controlled = is_controlled(build, a);
-	end_stage();
-	if (build.source == MODEL)
-		model_pool(build, a);
+	a->controlled = check_deadline(build, a);
 	end_stage();
 
 	if (build.policy || a->features & TRACK_FLOWS) {
-		weigh_flow(build, a, flow_of(a));
+		sweep_competitors(build, a);
 		choose_lane(build, a, h, flow_of(a));
 	} else {
-		a->lane = FIRST_BULK_LANE;
-		a->lane_bytes = a->queue_bytes;
+		a->lane = pool_config_of(build, a)->common;
+		a->lane_bytes = a->pool_bytes = a->queue_bytes;
 	}
+	if (build.policy && rarely(flow_of(a)->anonymous))
+		a->refused |= !spend_on_credit(a);
 	end_stage();
 
-	a->dropped = is_dropped(skb, build, a);
+	a->dropped = judge(skb, build, a);
 	end_stage();
 	account(build, a);
 	end_stage();
 	if (a->dropped)
 		return TC_ACT_SHOT;
 	skb->tc_classid = LANE_MINOR + a->lane;
-	if (build.policy && a->lane != FAST_LANE && pool_of(build, a)->nested) {
+	if (build.policy && a->lane != FAST_LANE && pool_config_of(build, a)->flags & NESTED) {
 		skb->cb[0] = LANE_MINOR + a->lane;
 		skb->tc_classid = POOL_MINOR + a->pool;
 	}
@@ -160,10 +178,8 @@ stage int classify(struct __sk_buff *skb, struct build build)
 	}
 
 PROGRAM(aqm_direct, DIRECT, false)
-PROGRAM(aqm_probe, PROBE, false)
 PROGRAM(aqm_model, MODEL, false)
 PROGRAM(aqm_direct_policy, DIRECT, true)
-PROGRAM(aqm_probe_policy, PROBE, true)
 PROGRAM(aqm_model_policy, MODEL, true)
 
 // The filter on a nested pool's htb, which takes the lane that classify chose.

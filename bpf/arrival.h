@@ -6,9 +6,8 @@
 
 // Where the backlog comes from.
 enum source {
-	DIRECT, // plain loads from the kernel's qdiscs; Linux 6.2 and later
-	PROBE,  // the same fields through bpf_probe_read_kernel
-	MODEL,  // no BTF: bytes let in, less the drain rate times the time
+	DIRECT, // loads from the kernel's qdiscs; Linux 6.2 and later, with BTF
+	MODEL,  // worked out from the arrivals
 };
 
 // What a program is compiled for, so that the kernel is never shown what it lacks, nor made to
@@ -26,18 +25,23 @@ struct arrival {
 	__u32 features;
 	__u32 len;      // as the qdiscs count it
 	__u32 segments; // more than 1 for a merged packet that was not split
-	__u32 queue_bytes;
-	__u32 queue_packets;
-	__u32 lane_bytes;
-	__u32 entry; // in the table of flows
+	__u32 entry;    // in the table of flows
 	__u32 lane;
 	__u32 pool;
+	struct drain drain; // the pool's
+
+	// What it finds waiting.
+	__u32 queue_packets;
+	__u32 queue_bytes;
+	__u32 pool_bytes;
+	__u32 lane_bytes;
+
+	bool controlled; // the decisions hold
 	bool sparse;     // its flow may take the fast lane
 	bool light;      // its flow is under its share
 	bool known;      // its flow has sent before
-	bool queued;     // its flow has a packet in a bulk lane
-	bool evicted;    // its flow must leave its lane, and has had time to
-	bool controlled; // the decisions hold
+	bool waiting;    // its flow has a packet in a bulk lane
+	bool refused;    // it is dropped whatever the backlog
 	bool marked, dropped;
 } arrival __attribute__((aligned(64)));
 
@@ -72,7 +76,8 @@ stage struct memory *shared_memory(void)
 {
 	return address_of(shared);
 }
-#define shared (*shared_memory())
+#define config (shared_memory()->config)
+#define state (shared_memory()->state)
 
 #define min(a, b) ((a) < (b) ? (a) : (b))
 #define max(a, b) ((a) > (b) ? (a) : (b))
@@ -83,31 +88,56 @@ enum {
 	SMALL_PACKET = 320,
 };
 
-stage struct lane *lane_at(__u32 lane)
-{
-	return address_of(shared.lanes[lane % LANES]);
-}
+// The parts of queue_bytes that are in pools with those flags.
+struct sums {
+	__u32 aside, capped;
+} sums;
 
 // With no policy there is one pool.
 stage struct pool *pool_of(struct build build, const struct arrival *a)
 {
-	return address_of(shared.pools[build.policy ? a->pool % POOLS : 0]);
+	return pool_at(build.policy ? a->pool : 0);
 }
 
-stage struct pool_use *use_of(struct build build, const struct arrival *a)
+stage const struct pool_config *pool_config_of(struct build build, const struct arrival *a)
 {
-	return address_of(shared.pool_uses[build.policy ? a->pool % POOLS : 0]);
+	return pool_config_at(build.policy ? a->pool : 0);
 }
 
 stage const struct drain *drain_of(struct build build, const struct arrival *a)
 {
-	return build.policy ? &pool_of(build, a)->drain : &shared.tick.drain;
+	return build.policy ? &a->drain : &config.tick.drain;
+}
+
+// What waits for the link, and not for a cap.
+stage __u32 link_bytes(struct build build, const struct arrival *a)
+{
+	return a->queue_bytes - (build.policy ? min(sums.capped, a->queue_bytes) : 0);
+}
+
+stage void note_pool_bytes(__u32 number, __u32 bytes)
+{
+	struct pool *pool = pool_at(number);
+	__u32 flags = pool_config_at(number)->flags;
+	__u32 aside = bytes * (flags / ASIDE % 2), capped = bytes * (flags / CAPPED % 2);
+	sums.aside += aside - pool->aside;
+	sums.capped += capped - pool->capped;
+	pool->aside = aside;
+	pool->capped = capped;
 }
 
 // In stamps.
 stage __u64 time_to_send(const struct drain *drain, __u64 bytes)
 {
 	return bytes * drain->byte_time >> (BYTE_TIME_SHIFT + STAMP_SHIFT);
+}
+
+// What the link sends while the arrival's pool sends so many bytes.
+stage __u64 at_link_rate(struct build build, const struct arrival *a, __u32 bytes)
+{
+	if (!build.policy)
+		return bytes;
+	return time_to_send(&a->drain, bytes) * config.tick.drain.byte_rate >> BYTE_RATE_SHIFT;
 }
 
 stage __u64 mix(__u64 hash, __u64 word)

@@ -10,7 +10,7 @@ bool queue_was_read;
 stage void read_queue(struct __sk_buff *skb, struct build build, struct arrival *a)
 {
 	if (build.source == MODEL) {
-		model_queue(a);
+		model_queue(build, a);
 		return;
 	}
 
@@ -20,41 +20,100 @@ stage void read_queue(struct __sk_buff *skb, struct build build, struct arrival 
 	if (rarely(!qdiscs.htb)) {
 		// The program that this one replaces may have left word.
 		bool blind = !is_searching();
-		shared.counters.blind += blind;
-		a->queue_bytes = blind ? 0 : shared.latest.bytes;
-		a->queue_packets = blind ? 0 : shared.latest.packets;
+		state.counters.blind += blind;
+		a->queue_bytes = blind ? 0 : state.latest.bytes;
+		a->queue_packets = blind ? 0 : state.latest.packets;
 		return;
 	}
-	read_qdisc(build.source, qdiscs.htb, &a->queue_bytes, &a->queue_packets);
+	read_qdisc(qdiscs.htb, &a->queue_bytes, &a->queue_packets);
 	if (rarely(!queue_was_read)) {
 		// What an earlier program let in is sent under this one.
 		queue_was_read = true;
-		shared.counters.admitted = max(shared.counters.admitted, a->queue_packets);
-		shared.counters.admitted_bytes =
-		    max(shared.counters.admitted_bytes, a->queue_bytes);
+		state.counters.admitted = max(state.counters.admitted, a->queue_packets);
+		state.counters.admitted_bytes = max(state.counters.admitted_bytes, a->queue_bytes);
 	}
 }
 
-stage __u32 lane_backlog(struct build build, const struct arrival *a, __u32 lane)
+stage __u32 read_lane(const struct arrival *a, __u32 lane)
 {
-	if (!a->queue_bytes)
-		return 0;
 	__u32 bytes = a->queue_bytes;
-	if (build.source == MODEL)
-		bytes = lane_at(lane)->modelled;
-	else if (qdiscs.fifos[lane % LANES])
-		read_qdisc(build.source, qdiscs.fifos[lane % LANES], &bytes, NULL);
+	if (bytes && *fifo_of(lane))
+		read_qdisc(*fifo_of(lane), &bytes, NULL);
 	return min(bytes, a->queue_bytes);
 }
 
-stage void record(const struct arrival *a)
+// The kernel keeps no sum for a pool, so the program does. These lanes add to one.
+struct ring holding_lanes;
+
+stage void note_held(struct lane *lane, __u32 bytes)
+{
+	struct pool *pool = pool_at(lane->held_in);
+	pool->in_lanes += bytes - lane->held;
+	lane->held = bytes;
+	note_pool_bytes(lane->held_in, pool->in_lanes);
+}
+
+stage void sweep_lanes(const struct arrival *a)
+{
+	for (int i = 0; i < 2; i++) {
+		end_stage();
+		if (!holding_lanes.count)
+			return;
+		__u32 first = first_in(&holding_lanes, HOLDING_LANES);
+		struct lane *lane = lane_at(first);
+		note_held(lane, read_lane(a, first));
+		if (lane->held) {
+			holding_lanes.last = first;
+			return;
+		}
+		take_out_first(&holding_lanes, HOLDING_LANES);
+		lane->listed = false;
+	}
+}
+
+// Fills in the backlogs of the arrival's pool and lane.
+stage void read_backlogs(struct build build, struct arrival *a)
+{
+	if (build.source == MODEL) {
+		model_lane(build, a);
+		return;
+	}
+	a->pool_bytes = a->queue_bytes;
+	a->lane_bytes = read_lane(a, a->lane);
+	if (!build.policy)
+		return;
+	sweep_lanes(a);
+	end_stage();
+	a->pool_bytes = min(max(pool_of(build, a)->in_lanes, a->lane_bytes), a->queue_bytes);
+}
+
+stage void add_to_backlogs(struct build build, const struct arrival *a)
+{
+	if (build.source == MODEL) {
+		add_to_model(build, a);
+		return;
+	}
+	// Only under a cap does a packet that finds no queue have to wait.
+	if (!build.policy || a->lane == FAST_LANE ||
+	    !(a->queue_bytes || pool_config_of(build, a)->flags & CAPPED))
+		return;
+	struct lane *lane = lane_at(a->lane);
+	if (!lane->listed) {
+		lane->listed = true;
+		lane->held_in = a->pool;
+		append(&holding_lanes, HOLDING_LANES, a->lane);
+	}
+	note_held(lane, a->lane_bytes + a->len);
+}
+
+stage void record(struct build build, const struct arrival *a)
 {
 	__u32 admitted = a->dropped ? 0 : a->len;
-	struct latest *latest = &shared.latest;
+	struct latest *latest = &state.latest;
 	latest->stamp = a->stamp;
 	latest->bytes = a->queue_bytes + admitted;
 	latest->packets = a->queue_packets + !a->dropped;
-	if (!a->queue_bytes)
+	if (!link_bytes(build, a))
 		latest->empties++;
 	if (a->lane == FAST_LANE)
 		return;
@@ -62,7 +121,7 @@ stage void record(const struct arrival *a)
 
 	// Thinned by time: every nth packet could always be the same flow's.
 	__u32 count = latest->skipped + a->segments;
-	if (a->stamp - latest->sampled < shared.tick.sample_gap) {
+	if (a->stamp - latest->sampled < config.tick.sample_gap) {
 		latest->skipped = count;
 		return;
 	}
@@ -77,6 +136,6 @@ stage void record(const struct arrival *a)
 	    .lane_and_len = admitted << LANE_BITS | a->lane,
 	};
 	s.sum = head + s.stamp + s.bytes + s.packets_and_count + s.lane_and_len;
-	*address_of(shared.samples[head % SAMPLES]) = s;
+	*sample_at(head) = s;
 	latest->head = head + 1;
 }

@@ -19,7 +19,7 @@ stage void enter_in_bloom(struct bloom *bloom, __u32 index, __u32 stride)
 
 stage void count_flow(__u64 hash)
 {
-	struct bloom *bloom = address_of(shared.blooms[shared.tick.bloom & 1]);
+	struct bloom *bloom = address_of(shared.blooms[config.tick.bloom & 1]);
 	// Double hashing: an odd stride makes the six indices distinct.
 	__u32 stride = hash >> 32 | 1;
 	// A flow that was entered lately would find its bits set, on six cache lines.

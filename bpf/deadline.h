@@ -2,7 +2,7 @@
 // Whether a controller is in charge, and the rule that stands in when none is.
 #pragma once
 
-#include "arrival.h"
+#include "share.h"
 
 // Shared by all attachments of a daemon, which waits on it while their links are idle.
 struct {
@@ -22,22 +22,21 @@ struct wake {
 	__u32 deadline;
 } wake;
 
-stage bool is_controlled(struct build build, const struct arrival *a)
+// Returns whether the decisions hold.
+stage bool check_deadline(struct build build, const struct arrival *a)
 {
 	__u32 beat = a->now >> BEAT_SHIFT;
-	if (!rarely(shared.tick.deadline - beat > HORIZON))
+	if (!rarely(config.tick.deadline - beat > HORIZON))
 		return true;
-	if (wake.nap == shared.tick.nap)
+	if (wake.nap == config.tick.nap)
 		return wake.deadline - beat <= GRACE;
 
 	// The tick is asleep. The first packet to find a queue wakes it, and so does a question.
-	// A cap's modelled backlog is not yet in this packet's, but was in the last one's.
-	__u32 capped = build.policy && build.source == MODEL ? shared.latest.bytes : 0;
-	if (max(a->queue_bytes, capped) > shared.shape.floor ||
-	    (build.policy && shared.latest.questions != shared.tick.questions)) {
-		wake.nap = shared.tick.nap;
+	if (a->queue_bytes > config.shape.floor ||
+	    (build.policy && state.latest.questions != config.tick.questions)) {
+		wake.nap = config.tick.nap;
 		wake.deadline = beat + GRACE;
-		bpf_ringbuf_output(&alarms, &shared.shape.alarm_id, sizeof(__u32), 0);
+		bpf_ringbuf_output(&alarms, &config.shape.alarm_id, sizeof(__u32), 0);
 	}
 	return true;
 }
@@ -48,22 +47,21 @@ stage bool is_controlled(struct build build, const struct arrival *a)
 stage __u64 backlog_at_share(struct build build, const struct arrival *a, __u64 bytes)
 {
 	if (a->features & FAIR)
-		bytes *= use_of(build, a)->flows.competing;
-	bytes = min(bytes, a->queue_bytes);
-	if (!build.policy)
-		return bytes;
-	return (bytes - min(bytes, shared.shape.frame)) * pool_of(build, a)->stretch >>
-	       FACTOR_SHIFT;
+		bytes *= pool_of(build, a)->flows;
+	bytes = min(bytes, max(a->pool_bytes, a->len));
+	return build.policy ? at_link_rate(build, a, bytes - min(bytes, config.shape.frame))
+	                    : bytes;
 }
 
 // p = ((backlog - target) / (9 * target))^3
 stage __u32 fallback_probability(struct build build, const struct arrival *a)
 {
 	// In a crowd most lanes are empty at any time, so there the packet itself must count.
-	__u32 crowded = !a->light && a->queue_bytes / CROWDED_TARGETS > shared.shape.target;
+	__u32 crowded = !a->light && at_link_rate(build, a, a->pool_bytes) / CROWDED_TARGETS >
+	                                 config.shape.target;
 	__u64 backlog = backlog_at_share(build, a, max(a->lane_bytes, crowded * a->len));
-	if (backlog <= shared.shape.target)
+	if (backlog <= config.shape.target)
 		return 0;
-	__u64 x = min(backlog - shared.shape.target, ~0U) * shared.shape.ramp >> 16;
+	__u64 x = min(backlog - config.shape.target, ~0U) * config.shape.ramp >> 16;
 	return x >= 1 << 16 ? ~0U : x * x * x >> 16;
 }

@@ -68,7 +68,7 @@ stage __u32 network_offset(struct __sk_buff *skb, struct cursor *c)
 // Moves the cursor to the network header.
 stage void skip_link_headers(struct __sk_buff *skb, struct cursor *c)
 {
-	if (!(shared.shape.features & HAS_ETHERNET)) {
+	if (!(config.shape.features & HAS_ETHERNET)) {
 		c->type = skb->protocol;
 		c->at = network_offset(skb, c);
 		return;

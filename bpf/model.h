@@ -1,160 +1,217 @@
 // SPDX-License-Identifier: MIT
-// Backlogs as worked out from the arrivals alone, for a kernel without BTF: the link's, each
-// pool's within that, and each lane's within its pool's. Go sets the first two right from netlink
-// while the link is busy.
+// Backlogs as worked out from the arrivals alone, for a kernel without BTF.
+//
+// The link is a fluid: what was let in, less the drain rate times the time. Best effort's pools
+// share that backlog as a start-time fair queue would, and each pool's lanes share the pool's. Any
+// other pool is a fluid of its own, at the rate that Go has worked out for it, and what it sends
+// holds up the link's. Go sets the fluids right from netlink while the link is busy.
 #pragma once
 
-#include "arrival.h"
+#include "ring.h"
 
 enum {
-	// The htb sends this far ahead of the rate after a pause, in stamps (1 ms).
-	SHAPER_BURST = 15625,
+	// The htb sends this far ahead of the rate after a pause, in stamps (0.5 ms).
+	SHAPER_BURST = 8000,
 	// Any queue has drained in this many stamps, and the sums below do not overflow.
 	LONG_IDLE = 1 << 30,
-	// A packet adds one turn to the round at most, so a few turns a packet keep up.
-	TURNS_PER_PACKET = 4,
 	CELL_PAYLOAD = 48,
 	CELL = 53,
 };
 
-struct rounds {
-	__u64 clock;       // all that the link could have sent, as model.unsent counts
-	__u32 mean_len;    // bytes * 16
-	__u16 next[LANES]; // the lane that is served after each
-} rounds;
+struct model {
+	__u64 clock;    // all that the link could have sent, as fluid.unsent counts
+	__u32 mean_len; // bytes * 16
+	__u32 busy_periods;
+	__u32 best_effort; // bytes
+	struct fair_queue pools;
+} model;
 
-// The model counts whole packets, so a reading that is within a frame of it tells nothing.
-stage void apply_reading(struct model *m, const struct reading *r, const struct drain *drain,
+// In bytes, wrapping. Unlike a time, a reading of it holds when the rate changes.
+stage __u32 link_clock(void)
+{
+	return model.clock >> BYTE_RATE_SHIFT;
+}
+
+// A fluid has parts of packets, so a reading that is within a frame of it tells nothing.
+stage void apply_reading(struct fluid *f, const struct reading *r, const struct drain *drain,
                          const struct arrival *a)
 {
 	__u32 stamp = r->stamp, bytes = r->bytes, admitted = r->admitted;
 	if (stamp + bytes + admitted != r->sum)
 		return;
-	m->reading = r->sum;
+	f->reading = r->sum;
 	if (a->stamp - stamp > LEASE)
 		return;
-	__s64 unsent = ((__u64)(bytes + m->admitted - admitted) << BYTE_RATE_SHIFT) -
+	__s64 unsent = ((__u64)(bytes + f->admitted - admitted) << BYTE_RATE_SHIFT) -
 	               (__u64)(a->stamp - stamp) * drain->byte_rate;
-	__s64 wrong = (max(unsent, 0) - max(m->unsent, 0)) >> BYTE_RATE_SHIFT;
-	if (max(wrong, -wrong) > shared.shape.frame)
-		m->unsent = unsent;
+	__s64 wrong = (max(unsent, 0) - max(f->unsent, 0)) >> BYTE_RATE_SHIFT;
+	if (max(wrong, -wrong) > config.shape.frame) {
+		f->unsent = unsent;
+		f->lag += wrong;
+	}
 }
 
 // Returns the backlog in whole packets of the mean size: the one being sent has left the queue.
-stage __u32 drain_model(struct model *m, const struct reading *r, const struct drain *drain,
+stage __u32 drain_fluid(struct fluid *f, const struct reading *r, const struct drain *drain,
                         const struct arrival *a)
 {
 	__u64 now = a->now >> STAMP_SHIFT;
-	m->unsent -= min(now - m->at, LONG_IDLE) * drain->byte_rate;
-	m->at = now;
+	f->unsent -= min(now - f->at, LONG_IDLE) * drain->byte_rate;
+	f->at = now;
 	end_stage();
-	if (rarely(m->reading != r->sum))
-		apply_reading(m, r, drain, a);
+	if (rarely(f->reading != r->sum))
+		apply_reading(f, r, drain, a);
 	end_stage();
-	if (m->unsent > 0)
-		return (__u32)(m->unsent >> BYTE_RATE_SHIFT) / (rounds.mean_len / 16);
-	m->unsent = max(m->unsent, -(__s64)SHAPER_BURST * drain->byte_rate);
+	if (f->unsent > 0)
+		return (__u32)(f->unsent >> BYTE_RATE_SHIFT) / (model.mean_len / 16);
+	f->unsent = max(f->unsent, -(__s64)SHAPER_BURST * drain->byte_rate);
 	return 0;
 }
 
-// In bytes, wrapping. Unlike a time, a reading of it holds when the rate changes.
-stage __u32 link_clock(void)
+stage void fill_fluid(struct fluid *f, __u32 bytes)
 {
-	return rounds.clock >> BYTE_RATE_SHIFT;
+	f->unsent += (__u64)bytes << BYTE_RATE_SHIFT;
+	f->admitted += bytes;
 }
 
-stage void model_queue(struct arrival *a)
+stage struct member *member_at(enum ring_of kind, __u32 index)
 {
-	__u64 elapsed = min((a->now >> STAMP_SHIFT) - shared.model.at, LONG_IDLE);
-	rounds.clock += elapsed * shared.tick.drain.byte_rate;
-	rounds.mean_len += rounds.mean_len ? a->len - rounds.mean_len / 16 : a->len * 16;
-	a->queue_packets = drain_model(&shared.model, &shared.tick.reading, &shared.tick.drain, a);
-	a->queue_bytes = a->queue_packets * (rounds.mean_len / 16);
+	return kind == MODELLED_LANES ? &lane_at(index)->member : &pool_at(index)->member;
 }
 
-stage void join_round(struct pool_use *use, __u32 lane)
+// Moves the clock on until the members hold no more than the backlog. One that has run dry unseen
+// is served with the rest, and gives that back when it is taken out.
+stage void serve(struct fair_queue *q, enum ring_of kind, __u32 backlog)
 {
-	if (use->first == FAST_LANE)
-		use->first = lane;
-	else
-		rounds.next[use->last % LANES] = lane;
-	use->last = lane;
-	rounds.next[lane % LANES] = FAST_LANE;
-}
-
-// Serves a pool's lanes in turn, as the htb does, until they hold no more than the pool.
-stage void serve_lanes(struct pool_use *use, __u32 pool_bytes)
-{
-	for (int i = 0; i < TURNS_PER_PACKET; i++) {
+	if (!backlog)
+		*q = (struct fair_queue){};
+	for (int i = 0;; i++) {
 		end_stage();
-		__u32 number = use->first;
-		if (use->in_lanes <= pool_bytes || number == FAST_LANE)
+		if (!q->members.count)
 			return;
-		struct lane *lane = lane_at(number);
-		__u32 served = min(lane->modelled, max(shared.shape.frame, rounds.mean_len / 16));
-		lane->modelled -= served;
-		use->in_lanes -= served;
-		use->first = rounds.next[number % LANES];
+		__u32 step = (__u32)max(q->held - (__s32)backlog, 0) / q->members.count;
+		q->clock += step;
+		q->held -= step * q->members.count;
+		if (i == 2)
+			return;
 		end_stage();
-		if (lane->modelled)
-			join_round(use, number);
-		else
-			use->backlogged--;
+		__u32 first = first_in(&q->members, kind);
+		struct member *m = member_at(kind, first);
+		__s32 left = m->finish - q->clock;
+		if (left > 0) {
+			q->members.last = first;
+		} else {
+			take_out_first(&q->members, kind);
+			q->held -= left;
+			m->busy_period = 0;
+		}
 	}
 }
 
-// Brings the lanes of the arrival's pool up to now.
-stage void model_pool(struct build build, struct arrival *a)
+stage bool is_member(const struct fair_queue *q, const struct member *m)
 {
-	struct pool *pool = pool_of(build, a);
-	struct pool_use *use = use_of(build, a);
-	a->lane_bytes = a->queue_bytes;
-	if (build.policy) {
-		__u32 packets = drain_model(&use->model, &pool->reading, &pool->drain, a);
-		if (pool->capped && packets > a->queue_packets) {
-			a->queue_packets = packets;
-			a->queue_bytes = packets * (rounds.mean_len / 16);
-		}
-		a->lane_bytes = min(packets, a->queue_packets) * (rounds.mean_len / 16);
-		// With no tick the pools' drain rates are stale, and only the link's model is
-		// sound.
-		if (!a->controlled && !pool->capped)
-			a->lane_bytes = a->queue_bytes;
+	return q->busy_period && m->busy_period == q->busy_period;
+}
+
+stage __u32 left_of(const struct fair_queue *q, const struct member *m)
+{
+	return is_member(q, m) ? max((__s32)(m->finish - q->clock), 0) : 0;
+}
+
+stage void enqueue(struct fair_queue *q, enum ring_of kind, __u32 index, __u32 bytes)
+{
+	struct member *m = member_at(kind, index);
+	if (!is_member(q, m)) {
+		if (!q->busy_period)
+			q->busy_period = (model.busy_periods += 2) | 1;
+		m->busy_period = q->busy_period;
+		m->finish = q->clock;
+		append(&q->members, kind, index);
 	}
 	end_stage();
-	serve_lanes(use, a->lane_bytes);
+	bytes += max((__s32)(q->clock - m->finish), 0);
+	m->finish += bytes;
+	q->held += bytes;
 }
 
-// With no tick nothing measures what framing takes from small packets, and nothing corrects the
-// model. It then drains 3 % slow, so that the real queue cannot creep up unseen.
-stage __u32 unwatched_cost(const struct arrival *a)
+stage void model_queue(struct build build, struct arrival *a)
 {
-	__u32 cost = max(a->len + shared.shape.overhead, shared.shape.mpu);
-	if (a->features & HAS_CELLS)
+	struct model *m = address_of(model);
+	const struct tick *tick = &config.tick;
+	m->clock +=
+	    min((a->now >> STAMP_SHIFT) - state.fluid.at, LONG_IDLE) * tick->drain.byte_rate;
+	m->mean_len += m->mean_len ? a->len - m->mean_len / 16 : a->len * 16;
+	a->queue_packets = drain_fluid(&state.fluid, &tick->reading, &tick->drain, a);
+	a->queue_bytes = m->best_effort = a->queue_packets * (m->mean_len / 16);
+	if (build.policy && sums.aside) {
+		a->queue_bytes += sums.aside;
+		a->queue_packets += sums.aside / (m->mean_len / 16);
+	}
+}
+
+// A pool that is a fluid of its own may have gone unseen for long, while the link was idle. So the
+// link is charged for what it has sent a little with each packet, and only for the last of it.
+stage void model_aside(struct arrival *a, struct pool *pool, const struct pool_config *c)
+{
+	a->pool_bytes =
+	    drain_fluid(&pool->fluid, &c->reading, &a->drain, a) * (model.mean_len / 16);
+	__u32 gone = pool->aside - min(a->pool_bytes, pool->aside);
+	__u32 drained = min(pool->drained + gone, 16 * a->len), charged = min(drained, 2 * a->len);
+	pool->drained = drained - charged;
+	fill_fluid(&state.fluid, charged);
+	a->queue_bytes += a->pool_bytes - pool->aside;
+	note_pool_bytes(a->pool, a->pool_bytes);
+}
+
+// Fills in the backlogs of the arrival's pool and lane.
+stage void model_lane(struct build build, struct arrival *a)
+{
+	struct pool *pool = pool_of(build, a);
+	a->pool_bytes = a->queue_bytes;
+	if (build.policy && pool_config_of(build, a)->flags & ASIDE) {
+		model_aside(a, pool, pool_config_of(build, a));
+	} else if (build.policy) {
+		serve(&model.pools, MODELLED_POOLS, model.best_effort);
+		end_stage();
+		a->pool_bytes =
+		    min(left_of(&model.pools, &pool_of(build, a)->member), a->queue_bytes);
+	}
+	end_stage();
+	a->lane_bytes = a->pool_bytes;
+	if (!(a->features & FAIR))
+		return;
+	pool = pool_of(build, a);
+	serve(&pool->lanes, MODELLED_LANES, a->pool_bytes);
+	end_stage();
+	// A real lane holds whole packets.
+	__u32 left = min(left_of(&pool->lanes, &lane_at(a->lane)->member), a->pool_bytes);
+	a->lane_bytes = left < a->len / 2 ? 0 : left;
+}
+
+// A packet's time on the line, in bytes of a full frame. With no tick nothing corrects the model,
+// which then drains 3 % slow, so that the real queue cannot creep up unseen.
+stage __u32 cost_of(const struct arrival *a)
+{
+	__u32 cost = max(a->len + config.shape.overhead, config.shape.mpu);
+	if (rarely(a->features & HAS_CELLS))
 		cost = (cost + CELL_PAYLOAD - 1) / CELL_PAYLOAD * CELL;
-	cost = max((__u64)cost * shared.shape.efficiency >> 16, a->len);
-	return cost + cost / 32;
+	cost = ((__u64)cost * config.shape.efficiency + (1 << 15)) >> 16;
+	return cost + !a->controlled * cost / 32;
 }
 
 stage void add_to_model(struct build build, const struct arrival *a)
 {
-	__u64 cost = a->controlled ? a->len : unwatched_cost(a);
-	shared.model.unsent += cost << BYTE_RATE_SHIFT;
-	shared.model.admitted += a->len;
-	if (a->lane == FAST_LANE)
-		return;
-
-	struct pool_use *use = use_of(build, a);
-	if (build.policy) {
-		use->model.unsent += cost << BYTE_RATE_SHIFT;
-		use->model.admitted += a->len;
+	__u32 cost = cost_of(a);
+	bool bulk = a->lane != FAST_LANE;
+	if (build.policy && bulk && pool_config_of(build, a)->flags & ASIDE) {
+		fill_fluid(&pool_of(build, a)->fluid, cost);
+		note_pool_bytes(a->pool, a->pool_bytes + cost);
+	} else {
+		fill_fluid(&state.fluid, cost);
+		if (build.policy && bulk)
+			enqueue(&model.pools, MODELLED_POOLS, a->pool, cost);
 	}
 	end_stage();
-	struct lane *lane = lane_at(a->lane);
-	if (!lane->modelled) {
-		join_round(use, a->lane);
-		use->backlogged++;
-	}
-	lane->modelled += a->len;
-	use->in_lanes += a->len;
+	if (a->lane != FAST_LANE && a->features & FAIR)
+		enqueue(&pool_of(build, a)->lanes, MODELLED_LANES, a->lane, cost);
 }

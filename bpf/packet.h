@@ -67,7 +67,7 @@ stage void skip_ipv6(struct __sk_buff *skb, struct cursor *c, struct headers *h)
 {
 	const __u64 *words = (const __u64 *)c->v6.source;
 	h->folded =
-	    mix(mix(mix(mix(shared.shape.hash_key, words[0]), words[1]), words[2]), words[3]);
+	    mix(mix(mix(mix(config.shape.hash_key, words[0]), words[1]), words[2]), words[3]);
 	h->protocol = c->v6.next;
 	c->at += sizeof(c->v6);
 
@@ -240,7 +240,7 @@ stage void parse(struct __sk_buff *skb, __u32 features, struct headers *h)
 
 stage __u64 flow_hash(struct headers *h)
 {
-	__u64 hash = mix(shared.shape.hash_key + h->ends.protocol, h->addresses);
+	__u64 hash = mix(config.shape.hash_key + h->ends.protocol, h->addresses);
 	return mix(mix(hash, (__u64)h->inner << 32 | *ports_of(h)), 0);
 }
 

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "flows.h"
+#include "share.h"
 
 enum {
 	ICMP_V6 = 58
@@ -15,17 +16,14 @@ struct subject {
 	__u32 kind;
 	__u32 ports[2];
 	__u32 marked_tier;
+	struct host owner;
+	__u32 borrowed; // bytes
 } subject;
-
-stage struct sorting *sorting_of(const struct arrival *a)
-{
-	return address_of(shared.sortings[a->entry % FLOWS]);
-}
 
 // Packets of one connection that are marked for different tiers are different flows.
 stage __u64 hash_with_marks(struct __sk_buff *skb, const struct headers *h, __u64 hash)
 {
-	const struct policy *p = address_of(shared.policy);
+	const struct policy *p = address_of(config.policy);
 	__u32 dscp = h->ends.tos >> 2, mark = (skb->mark & p->mark_mask) >> (p->mark_shift % 32);
 	__u32 place = mark < TIERS ? mark : 0;
 	hide(place);
@@ -36,33 +34,22 @@ stage __u64 hash_with_marks(struct __sk_buff *skb, const struct headers *h, __u6
 	return hash ^ marks * 0x9e3779b97f4a7c15;
 }
 
-stage void take_answer(struct sorting *s, const struct answer *answer, __u32 tag)
+// Until Go answers, a flow is sorted by the ends that it has on the wire. Behind NAT it is then the
+// router's own, and never taken for any host's.
+stage void take_answer(const struct arrival *a, struct flow *flow, const struct ends *e)
 {
-	struct host h = answer->host;
-	s->answer = answer->sum;
-	if (s->answer == tag + h.id + h.inside + h.port + h.mac[0] + h.mac[1])
-		s->host = h;
-}
-
-// Until Go answers, a new flow behind NAT counts as the host that last opened one. If it takes the
-// entry of a flow that was in use lately, that one's rules hold for it too. So a host gains nothing
-// by flows that end before their answer, however many.
-stage void begin_sorting(const struct arrival *a, const struct headers *h)
-{
-	const struct flow *old = flow_of(a);
-	struct sorting *s = sorting_of(a);
-	take_answer(s, address_of(shared.answers[a->entry % FLOWS]), old->tag);
+	struct answer answer = *answer_at(a->entry);
+	const struct host *h = &answer.host;
+	flow->answer = answer.sum;
+	bool answered =
+	    answer.sum == flow->tag + h->id + h->inside + h->port + h->mac[0] + h->mac[1];
+	subject.owner = *h;
 	end_stage();
-	__u32 local = a->features & HOSTS_RECEIVE ? h->ends.destination[0] : h->ends.source[0];
-	if (h->ends.version != 4 || local != shared.policy.outside)
-		s->host = (struct host){};
-	else if (!s->host.inside || a->stamp + MOST_DEBT - old->sparse_due > 2 * MOST_DEBT)
-		s->host = (struct host){.id = shared.policy.last_host};
-	s->host.port = 0;
-	s->misplaced = 0;
-	s->generation = shared.policy.generation - 1;
-	if (a->features & ASK_HOSTS)
-		shared.latest.questions++;
+	if (!answered)
+		subject.owner = (struct host){};
+	__u32 local = a->features & HOSTS_RECEIVE ? e->destination[0] : e->source[0];
+	flow->anonymous = !answered && a->features & ASK_HOSTS &&
+	                  (a->features & CAPS_MACS || local == config.policy.outside);
 }
 
 stage void describe(const struct arrival *a, const struct ends *e, const struct host *host)
@@ -104,56 +91,58 @@ stage bool matches(const struct rule *r, const struct subject *f, const struct h
 	return !differs;
 }
 
-stage void apply_rules(struct sorting *s)
+stage void apply_rules(struct flow *flow)
 {
-	const struct policy *p = address_of(shared.policy);
-	s->tier = subject.marked_tier;
-	s->tier_rule = s->cap_rule = NO_RULE;
-	s->band = 0;
-	s->exempt = false;
+	const struct policy *p = address_of(config.policy);
+	flow->tier = subject.marked_tier;
+	flow->tier_rule = flow->cap_rule = NO_RULE;
+	flow->band = 0;
+	flow->exempt = false;
 	for (__u32 i = 0; i < RULES; i++) {
 		end_stage();
 		const struct rule *r = &p->rules[i];
 		if (i >= p->rule_count)
 			break;
-		if (!matches(r, &subject, &s->host))
+		if (!matches(r, &subject, &subject.owner))
 			continue;
-		s->exempt |= r->exempt & 1;
-		if (r->tier && s->tier_rule == NO_RULE) {
-			s->tier = r->tier;
-			s->tier_rule = i;
+		flow->exempt |= r->exempt & 1;
+		if (r->tier && flow->tier_rule == NO_RULE) {
+			flow->tier = r->tier;
+			flow->tier_rule = i;
 		}
-		if (r->band && s->cap_rule == NO_RULE) {
-			s->band = r->band;
-			s->cap_rule = i;
+		if (r->band && flow->cap_rule == NO_RULE) {
+			flow->band = r->band;
+			flow->cap_rule = i;
 		}
 	}
 }
 
-stage void sort_flow(const struct arrival *a, const struct flow *flow)
+stage void sort_flow(const struct arrival *a, struct flow *flow)
 {
-	const struct policy *p = address_of(shared.policy);
-	const struct answer *answer = address_of(shared.answers[a->entry % FLOWS]);
-	struct sorting *s = sorting_of(a);
-	if (!rarely(s->generation != p->generation || s->answer != answer->sum))
+	const struct policy *p = address_of(config.policy);
+	if (!rarely(flow->generation != p->generation || flow->answer != answer_at(a->entry)->sum))
 		return;
-	s->generation = p->generation;
-	take_answer(s, answer, flow->tag);
+	flow->generation = p->generation;
+	subject.borrowed = flow->anonymous * flow->bytes;
+	take_answer(a, flow, ends_at(a->entry));
 	end_stage();
-	describe(a, address_of(shared.ends[a->entry % FLOWS]), &s->host);
+	describe(a, ends_at(a->entry), &subject.owner);
 	end_stage();
-	apply_rules(s);
+	apply_rules(flow);
 	end_stage();
-	if (!s->band)
-		s->band = p->band_of_tier[s->tier % TIERS];
-	const struct band *band = &p->bands[s->band % BANDS];
-	s->tier = band->tier;
-	s->pool = band->pools[0];
+	if (!flow->anonymous)
+		repay_credit(subject.borrowed);
+	end_stage();
+	if (!flow->band)
+		flow->band = p->band_of_tier[flow->tier % TIERS];
+	const struct band *band = &p->bands[flow->band % BANDS];
+	flow->tier = band->tier;
+	flow->pool = band->common;
 
 	// Go folds a host's first address in the same way, so its answer seldom moves a flow.
 	const __u32 *w = subject.host;
-	__u32 id = s->host.id ?: w[0] + 3 * w[1] + 0x10001 * w[2] + 0x01000193 * w[3];
-	s->host_tag = mix(shared.shape.hash_key + s->band, id) | 1;
+	__u32 id = subject.owner.id ?: w[0] + 3 * w[1] + 0x10001 * w[2] + 0x01000193 * w[3];
+	flow->host_tag = mix(config.shape.hash_key + flow->band, id) | 1;
 }
 
 stage void add_to_tally(struct tally *t, const struct arrival *a)
@@ -167,15 +156,14 @@ stage void add_to_tally(struct tally *t, const struct arrival *a)
 	t->marked += a->marked * a->segments;
 }
 
-stage void tally(const struct arrival *a)
+stage void tally(const struct arrival *a, const struct flow *flow)
 {
-	const struct sorting *s = sorting_of(a);
-	__u64 tier_rule = s->tier_rule, cap_rule = s->cap_rule;
-	add_to_tally(address_of(shared.tier_tallies[s->tier % TIERS]), a);
+	__u64 tier_rule = flow->tier_rule, cap_rule = flow->cap_rule;
+	add_to_tally(address_of(state.tier_tallies[flow->tier % TIERS]), a);
 	hide(tier_rule);
 	hide(cap_rule);
 	if (tier_rule < RULES)
-		add_to_tally(address_of(shared.rule_tallies[tier_rule]), a);
-	if (cap_rule < RULES && s->cap_rule != s->tier_rule)
-		add_to_tally(address_of(shared.rule_tallies[cap_rule]), a);
+		add_to_tally(address_of(state.rule_tallies[tier_rule]), a);
+	if (cap_rule < RULES && flow->cap_rule != flow->tier_rule)
+		add_to_tally(address_of(state.rule_tallies[cap_rule]), a);
 }

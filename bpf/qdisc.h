@@ -41,10 +41,10 @@ extern void *bpf_rdonly_cast(const void *object, __u32 btf_id) __ksym;
 // the htb does.
 struct qdiscs {
 	__u64 htb;
-	__u64 fifos[LANES];
-	__u64 node;    // where the search has got to
-	__u32 buckets; // that it has yet to enter
-	__u32 tree;    // shape.tree when it began
+	__u64 node;     // where the search has got to
+	__u32 buckets;  // that it has yet to enter
+	__u32 tree;     // shape.tree when it began
+	__u64 fifos[1]; // one for each lane: the loader makes the map that long
 } qdiscs SEC(".data.qdiscs");
 
 #define offset_of(type, field)                                                                     \
@@ -57,6 +57,13 @@ enum {
 	// For each packet. Older verifiers walk every step on several paths.
 	SEARCH_STEPS = 4,
 };
+
+stage __u64 *fifo_of(__u32 lane)
+{
+	__u64 *fifos = qdiscs.fifos;
+	hide(fifos);
+	return fifos + (lane & linked(lane_mask));
+}
 
 stage __u32 read_u32(__u64 address)
 {
@@ -84,21 +91,21 @@ typed_stage void note_qdisc(__u64 qdisc)
 	__u64 major = read_u32(qdisc + offset_of(struct Qdisc, handle)) >> 16;
 	if (major == HTB_MAJOR)
 		qdiscs.htb = qdisc;
-	else if (major - FIFO_MAJOR < LANES)
-		qdiscs.fifos[(major - FIFO_MAJOR) % LANES] = qdisc;
+	else if (major - FIFO_MAJOR <= linked(lane_mask))
+		*fifo_of(major - FIFO_MAJOR) = qdisc;
 }
 
 stage bool is_searching(void)
 {
-	return qdiscs.tree != shared.shape.tree || qdiscs.buckets || qdiscs.node;
+	return qdiscs.tree != config.shape.tree || qdiscs.buckets || qdiscs.node;
 }
 
 // Goes some way through the device's hash table of qdiscs, which has all but the root.
 typed_stage void search_qdiscs(struct __sk_buff *skb)
 {
 	void *device = (void *)read_pointer((void *)skb + offset_of(struct sk_buff, dev));
-	if (qdiscs.tree != shared.shape.tree) {
-		qdiscs.tree = shared.shape.tree;
+	if (qdiscs.tree != config.shape.tree) {
+		qdiscs.tree = config.shape.tree;
 		qdiscs.buckets = QDISC_BUCKETS;
 		qdiscs.node = 0;
 		note_qdisc(read_pointer(device + offset_of(struct net_device, qdisc)));
@@ -117,17 +124,10 @@ typed_stage void search_qdiscs(struct __sk_buff *skb)
 	}
 }
 
-typed_stage void read_qdisc(enum source source, __u64 qdisc, __u32 *bytes, __u32 *packets)
+typed_stage void read_qdisc(__u64 qdisc, __u32 *bytes, __u32 *packets)
 {
-	if (source == DIRECT) {
-		struct Qdisc *q =
-		    bpf_rdonly_cast((void *)qdisc, bpf_core_type_id_kernel(struct Qdisc));
-		*bytes = q->qstats.backlog;
-		if (packets)
-			*packets = q->q.qlen;
-		return;
-	}
-	*bytes = read_u32(qdisc + offset_of(struct Qdisc, qstats.backlog));
+	struct Qdisc *q = bpf_rdonly_cast((void *)qdisc, bpf_core_type_id_kernel(struct Qdisc));
+	*bytes = q->qstats.backlog;
 	if (packets)
-		*packets = *bytes ? read_u32(qdisc + offset_of(struct Qdisc, q.qlen)) : 0;
+		*packets = q->q.qlen;
 }

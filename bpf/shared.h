@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
-// The memory shared with Go. Each field has one writer, the Bloom filters aside. The program runs
-// under the qdisc lock, so its side needs no atomics. Whatever Go writes is at most 32 bits wide,
-// which even a 32-bit machine stores whole. ARM and MIPS may show stores in another order, and BPF
-// has no fence, so a record that must be read whole carries the sum of its words.
+// The memory shared with Go, in two halves: what Go writes, and what the program writes. The
+// program runs under the qdisc lock, so its side needs no atomics. Whatever Go writes is at most 32
+// bits wide, which even a 32-bit machine stores whole. ARM and MIPS may show stores in another
+// order, and BPF has no fence, so a record that must be read whole carries the sum of its words.
 #pragma once
 
 #include <stdbool.h>
@@ -18,13 +18,7 @@ enum constant {
 	LANE_MINOR = 0x100,
 	POOL_MINOR = 0x800,
 	FAST_LANE = 0,
-	FIRST_BULK_LANE = 1,
 	LANE_BITS = 10,
-	LANES = 1 << LANE_BITS,
-	// Bulk lanes are handed to pools a block at a time.
-	BLOCK = 4,
-	POOL_BLOCKS = 64,
-	POOLS = 256,
 	BAND_POOLS = 64,
 	BANDS = 128,
 
@@ -35,8 +29,6 @@ enum constant {
 	RULES = 80,
 	NO_RULE = 127,
 
-	FLOWS = 1024,
-	SAMPLES = 2048,
 	BLOOM_BITS = 1 << 15,
 	BLOOM_HASHES = 6,
 	BLOOM_RECENT = 256,
@@ -47,15 +39,16 @@ enum constant {
 	BEAT_SHIFT = 24,
 	// A deadline further ahead than this many beats (69 s) lies in the past.
 	HORIZON = 4096,
-	// How long a flow keeps a lane that it is not using, in stamps (1.07 s). It outlasts a
-	// retransmission timeout, so the flow comes back to its own controller.
+	// How long a flow keeps a lane that it is not using, and a host a pool, in stamps (1.07 s).
+	// It outlasts a retransmission timeout, so the flow comes back to its own controller.
 	LEASE = 1 << 24,
 
-	// Fraction bits: of byte_time, of byte_rate, and of any other factor.
+	// Fraction bits of byte_time and of byte_rate.
 	BYTE_TIME_SHIFT = 12,
 	BYTE_RATE_SHIFT = 22,
-	FACTOR_SHIFT = 8,
 };
+
+// ---- Written by Go ----
 
 enum feature {
 	USE_ECN = 1 << 0,
@@ -72,10 +65,11 @@ enum feature {
 	BY_HOST = 1 << 9,
 	HOSTS_RECEIVE = 1 << 10, // the local host is the destination
 	ASK_HOSTS = 1 << 11,
-	WASH = 1 << 12,
+	CAPS_MACS = 1 << 12, // whether a cap holds depends on Go's answer, with or without NAT
+	WASH = 1 << 13,
 };
 
-// Written by Go when the user or the device changes something.
+// What the user and the device call for.
 struct shape {
 	__u64 hash_key; // written once, before the program runs
 	__u32 features;
@@ -85,15 +79,17 @@ struct shape {
 	__u32 target;        // bytes
 	__u32 limit;         // bytes
 	__u32 limit_packets; // whichever is reached first
-	__u32 turn_price;    // a factor; the link over the part of it that may go out of turn
-	__u32 tree;          // rises whenever a lane's fifo is made
-	__u32 ramp;          // 2^32 / (9 * target)
-	__s32 overhead;      // bytes that the line adds to a packet
-	__u32 mpu;           // bytes
-	__u32 efficiency;    // a frame over its cost on the line, with 16 fraction bits
-	__u32 alarm_id;      // what the program sends to wake the tick
-	__u32 queue_source;  // an enum source, for whoever looks in with no daemon
+	__u32 long_limit;    // bytes; past it there is room only for two frames a lane
 	__u32 pad;
+	__u32 turn_price;  // the link over the part of it that may go out of turn, in 256ths
+	__u32 credit;      // bytes that flows may send before their host is known
+	__u32 credit_time; // a byte_time; how fast that is forgiven
+	__u32 tree;        // rises whenever a lane's fifo is made
+	__u32 ramp;        // 2^32 / (9 * target)
+	__s32 overhead;    // bytes that the line adds to a packet
+	__u32 mpu;         // bytes
+	__u32 efficiency;  // a frame over its cost on the line, with 16 fraction bits
+	__u32 alarm_id;    // what the program sends to wake the tick
 };
 
 // How fast a backlog drains, both ways up, since 32-bit JITs cannot divide 64 bits.
@@ -110,7 +106,6 @@ struct reading {
 	__u32 sum;
 };
 
-// Written by Go each tick.
 struct tick {
 	__u32 deadline; // beats
 	struct drain drain;
@@ -119,41 +114,53 @@ struct tick {
 	__u32 nap;        // rises each time the tick goes to sleep
 	__u32 questions;  // those that Go has seen
 	struct reading reading;
-	__u32 pad[3];
 };
 
 enum term {
 	DROP_ECN = 1 << 0,   // overload: drop what could be marked
 	EVEN_EMPTY = 1 << 1, // signal a packet that finds its lane empty, too
-	TENANT_SHIFT = 8,
+	GENERATION_SHIFT = 8,
 };
 
-// What a lane's controller has decided. Written by Go.
-struct decision {
+enum place {
+	// A lane's place is the next lane in its pool's ring, above that its pool, and this bit.
+	CLOSED = 1 << 30, // the lane is being taken back
+};
+
+struct lane_config {
 	__u32 probability; // p * 2^32
-	__u32 terms;       // enum term, under the tenant that the decision was made for
+	__u32 terms;       // enum term, under the lane's generation that they were decided for
+	__u32 place;
+	__u32 sent; // lane.admitted, less the backlog that netlink last found
 };
 
-// The lanes among which the flows of one band, or of one host in it, are spread. Written by Go.
-struct pool {
+enum pool_flag {
+	NESTED = 1 << 0,  // its lanes hang from an htb of its own, and share one turn
+	ASIDE = 1 << 1,   // it is not best effort's
+	CAPPED = 1 << 2,  // it may hold a backlog while the link is idle
+	FULL = 1 << 3,    // it will get no more lanes
+	CLOSING = 1 << 4, // it is being taken back
+};
+
+// The lanes among which the flows of one band, or of one host in it, are spread.
+struct pool_config {
+	__u32 flags;
 	__u32 lanes;
-	__u32 nested;  // its lanes hang from an htb of its own, and share one turn
-	__u32 capped;  // it may hold a backlog while the link is idle
-	__u32 stretch; // a factor; the link's drain over the pool's
-	struct drain drain;
+	__u32 common;       // the lane of the flows that have none
+	__u32 next;         // in its band
+	struct drain drain; // while it has a backlog
 	struct reading reading;
-	__u8 blocks[POOL_BLOCKS];
 };
 
-// A tier, or a cap within one. Written by Go.
+// A tier, or a cap within one.
 struct band {
 	__u32 tier;
-	__u32 count;
-	// The first is the only one unless hosts are told apart, and then for those that have none.
-	__u8 pools[BAND_POOLS];
+	__u32 common; // its only pool, or where hosts are told apart, that of those that have none
+	__u32 pools;
+	__u32 full; // it will get no more
 };
 
-// Written by Go. A word matches if it equals the rule's under the mask.
+// A word matches if it equals the rule's under the mask.
 struct rule {
 	__u32 host[4], host_mask[4];
 	__u32 remote[4], remote_mask[4];
@@ -165,18 +172,16 @@ struct rule {
 	__u32 exempt;
 };
 
-// Written by Go.
 struct policy {
 	__u32 generation; // rises once the rest is written
 	__u32 rule_count;
 	__u32 mark_mask, mark_shift;
 	__u32 dscp_mask; // all ones if a rule looks at it
-	// The address that the last flow found behind NAT was translated to, and its host's id.
-	__u32 outside, last_host;
+	__u32 outside;   // the address that NAT gives the hosts
+	__u32 overdrawn; // anonymous flows have turned out to be taking a host past its cap
 	__u8 tier_of_dscp[64];
 	__u8 tier_of_mark[TIERS];
 	__u8 band_of_tier[TIERS];
-	__u8 pool_of_block[LANES / BLOCK];
 	struct rule rules[RULES];
 	struct band bands[BANDS];
 };
@@ -194,7 +199,16 @@ struct answer {
 	__u32 sum; // with the flow's tag
 };
 
-// The rest is written by the program.
+struct config {
+	struct shape shape;
+	struct tick tick;
+	// For whoever comes after this daemon: the layout's version, the filter's id, and its
+	// source.
+	__u32 version, program, source;
+	struct policy policy;
+};
+
+// ---- Written by the program ----
 
 // The queue as the last packet left it.
 struct latest {
@@ -204,10 +218,10 @@ struct latest {
 	__u32 head;      // samples written
 	__u32 skipped;   // packets since the last sample
 	__u32 sampled;   // stamp of the last sample
-	__u32 empties;   // arrivals that found the queue empty
+	__u32 empties;   // arrivals that found nothing waiting for the link
 	__u32 leases;    // flows that have looked for a lane, and hosts for a pool
 	__u32 questions; // flows whose host Go should look up
-	__u32 stranded;  // packets that only a modelled backlog kept from where they belong
+	__u32 held_up;   // packets that were kept from where they belong, lest they overtake
 };
 
 // Packets, with a merged packet counting as its segments.
@@ -220,7 +234,7 @@ struct counters {
 	__u64 dropped_overload;    // ECN-capable, but marks were not enough
 	__u64 dropped_unmarkable;  // ECN-capable, but the header could not be written
 	__u64 dropped_fallback;    // by the program's own rule
-	__u64 dropped_overflow;    // the limit, or to empty a lane that the flow must leave
+	__u64 dropped_overflow;    // for want of room, or to empty a lane that the flow must leave
 	__u64 dropped_bytes;       // of all those
 	__u64 spared;              // picked by the probability, but not the cause of the queue
 	__u64 merged;              // segments that came inside another's packet
@@ -234,55 +248,65 @@ struct tally {
 	__u64 packets, bytes, dropped, marked;
 };
 
-struct lane {
-	__u32 admitted;  // bytes, wrapping
-	__u32 used;      // stamp
-	__u32 left;      // bytes, as the arrival at that time left it
-	__u32 owner;     // the tag of the flow that holds it
-	__u32 tenant;    // rises with each new owner
-	__u32 signals;   // drops and marks
-	__u32 overflows; // those of them that the limit caused
-	__u32 credit;    // probability summed since the last spaced signal
-	__u32 modelled;  // bytes
+// A circular list of a table's entries: see ring.h.
+struct ring {
+	__u16 last, count;
 };
 
-// A backlog that is worked out and not read: see model.h.
-struct model {
+// A backlog that is worked out and not read, a fair queue, and a member of that: see model.h.
+struct fluid {
 	__s64 unsent;   // bytes, with BYTE_RATE_SHIFT fraction bits
-	__u64 at;       // ns; the time up to which that is worked out
+	__u64 at;       // stamps; the time up to which that is worked out
 	__u32 admitted; // bytes, wrapping
 	__u32 reading;  // the sum of the last one applied
+	__u32 lag;      // bytes that readings have added, wrapping
+	__u32 pad;
 };
 
-// How many flows have used bulk lanes lately: see share.h.
-struct census {
-	__u32 counted;   // in this epoch
-	__u32 competing; // in the last, or in this one once that is more
+struct fair_queue {
+	__u32 clock; // the bytes that a member would have sent if it had always been waiting
+	__s32 held;  // the sum over the members of finish - clock
+	__u32 busy_period;
+	struct ring members;
 };
 
-struct pool_use {
-	__u32 owner;      // the tag of the host that holds it
-	__u32 used;       // stamp
-	__u32 backlogged; // lanes whose modelled backlog is not 0
-	__u32 epoch;
-	struct census flows;
-	struct model model;
-	__u32 in_lanes;    // the sum of lane.modelled
-	__u16 first, last; // of the lanes that hold something, in the order they are served
+struct member {
+	__u32 finish;      // the clock at which it will have nothing left
+	__u32 busy_period; // it is in the ring while this is the queue's
+	__u16 next, pad;
 };
 
-struct flow {
-	__u32 tag;
-	__u32 sparse_due, share_due; // stamps at which it has paid for what it sent: see share.h
-	__u32 end;                   // lane.admitted after its last packet in a bulk lane
-	__u32 gone;                  // link_clock by which that has surely left a modelled lane
-	__u16 lane;                  // of that packet; FAST_LANE if there was none
-	__u8 epoch;
-	bool lodger; // flows that found the set full use this entry too
-	__u32 bytes, dropped;
-	__u16 marked;
-	bool known; // it has come more than once
-	__u8 waits; // epochs for which it has been queued in the lane that is for all
+struct lane {
+	__u32 admitted;      // bytes, wrapping
+	__u32 used;          // stamp
+	__u32 left;          // bytes, as the arrival at that time left it
+	__u32 owner;         // the tag of the flow that holds it
+	__u32 generation;    // rises with each new owner
+	__u32 rtt;           // stamps; that flow's
+	__u32 signals;       // drops and marks
+	__u32 overflows;     // those of them that were for want of room
+	__u32 dropped_bytes; // wrapping
+	__u32 credit;        // probability summed since the last spaced signal
+	struct member member;
+	// What it adds to its pool's backlog, where that is read: see backlog.h.
+	__u32 held;
+	__u16 next;
+	__u8 held_in;
+	bool listed;
+};
+
+struct pool {
+	struct fluid fluid;
+	struct fair_queue lanes;
+	struct member member;
+	__u32 owner;         // the tag of the host that holds it
+	__u32 used;          // stamp
+	__u32 flows;         // that compete in it
+	__u32 cursor;        // the lane that was last tried for a lease
+	__u32 in_lanes;      // the sum of lane.held
+	__u32 aside, capped; // what it adds to the link's sums of those names
+	__u32 drained;       // bytes that the link's model has yet to be charged
+	__u32 pad;
 };
 
 // The outermost addresses of a flow. An IPv4 address is the first word.
@@ -295,28 +319,63 @@ struct ends {
 	__u8 pad;
 };
 
-// Where the policy puts a flow.
-struct sorting {
-	__u32 generation, answer; // what it was worked out from
-	struct host host;
+struct flow {
+	__u32 tag;
+	__u32 entered, seen;         // stamps
+	__u32 sparse_due, share_due; // stamps at which it has paid for what it sent: see share.h
+	__u32 bytes, dropped, marked;
+	__u32 rtt; // stamps; its first pause, 1 if it began with none, or 0
+
+	// Its last packet in a bulk lane, which may still be there while queued is set.
+	__u32 end;       // lane.admitted after it
+	__u32 ahead, at; // for the model: what it found there, and the link's clock
+	__u32 misplaced; // stamp from which it has waited to leave that lane, or 0
+	__u16 lane;
+	bool queued, pad;
+
+	// Where the policy puts it, and what that was worked out from.
+	__u32 generation, answer;
 	__u32 host_tag;
-	__u32 misplaced; // stamp from which it has waited to leave another pool's lane, or 0
 	__u8 tier, band, pool;
 	__u8 tier_rule, cap_rule;
 	bool exempt;
-	__u8 pad[2];
+	bool anonymous; // Go has yet to say whose it is
+	bool pad2;
+
+	// Its place among the competitors, which the entry keeps for its next flow.
+	__u32 competes_until; // stamp
+	__u16 next;
+	__u8 competes_in;
+	bool competes;
+};
+
+// What is kept of a host that may have no pool: its part of the fast lane, and which pool it
+// shares.
+struct allowance {
+	__u32 due, heavy_until; // stamps
+	__u32 dealt;
 };
 
 // One arrival at a bulk lane.
 struct sample {
 	__u32 stamp;
 	__u32 bytes;             // found in the lane
-	__u32 packets_and_count; // in the low half those in the whole queue; above, those it stands
-	                         // for
+	__u32 packets_and_count; // low half: those in the whole queue; above, those it stands for
 	__u32 lane_and_len;      // above the lane, the bytes let in: 0 if it was dropped
 	__u32 sum;               // with the sample's number
 };
 
+struct state {
+	struct latest latest;
+	struct counters counters;
+	struct fluid fluid;
+	struct tally tier_tallies[TIERS];
+	struct tally rule_tallies[RULES];
+};
+
+// ---- Both ----
+
+// Go clears the one that the program left a period ago.
 struct bloom {
 	__u32 flows;
 	__u32 words[BLOOM_BITS / 32];
@@ -324,27 +383,36 @@ struct bloom {
 };
 
 struct memory {
-	struct shape shape;
-	struct tick tick;
-	struct latest latest;
-	struct counters counters;
-	struct model model;
-	__u32 layout, program; // written by Go: a hash of this struct, and the id of the filter
-	struct decision decisions[LANES];
-	struct lane lanes[LANES];
-	__u32 emptied[LANES]; // written by Go: lane.admitted when netlink last found it empty
-	struct flow flows[FLOWS];
-	struct ends ends[FLOWS];
-	struct pool pools[POOLS];
-	struct pool_use pool_uses[POOLS];
-	struct sample samples[SAMPLES];
+	struct state state;
+	struct config config;
 	struct bloom blooms[2];
-
-	struct tally tier_tallies[TIERS];
-	struct tally rule_tallies[RULES];
-	struct sorting sortings[FLOWS];
-	struct answer answers[FLOWS];
-	struct policy policy;
 };
 
 struct memory shared __attribute__((aligned(64)));
+
+// The tables follow in the same map. They are as long as the attachment needs, so the loader fills
+// in where each starts, and the mask of its length.
+#define linked(symbol)                                                                             \
+	({                                                                                         \
+		__u64 value;                                                                       \
+		asm("%0 = " #symbol " ll" : "=r"(value));                                          \
+		value;                                                                             \
+	})
+#define TABLE(type, mask)                                                                          \
+	const struct type *exported_##type SEC(".rodata.types");                                   \
+	static __always_inline __attribute__((nodebug)) struct type *type##_at(__u32 index)        \
+	{                                                                                          \
+		return (struct type *)linked(type##_table) + (index & linked(mask));               \
+	}
+
+// Go's,
+TABLE(lane_config, lane_mask)
+TABLE(pool_config, pool_mask)
+TABLE(answer, flow_mask)
+// and the program's.
+TABLE(lane, lane_mask)
+TABLE(pool, pool_mask)
+TABLE(flow, flow_mask)
+TABLE(ends, flow_mask)
+TABLE(allowance, flow_mask)
+TABLE(sample, sample_mask)

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "limit.h"
-#include "share.h"
 #include "tos.h"
 
 // The chances that have added up towards the next spaced signal, on the whole link.
@@ -14,11 +13,11 @@ enum {
 	ONE_SIGNAL = 1 << (32 - CREDIT_SHIFT),
 };
 
-// A merged packet has the chances of all its segments.
+// Returns whether the packet is to be signalled. A merged one has the chances of all its segments.
 //
 // A spaced signal is due when the lane's chances add up to one. It then waits until the link's have
 // nearly done so too, so that flows back off in turn and a short queue covers for each.
-stage bool is_picked(const struct arrival *a, struct lane *lane, __u32 probability)
+stage bool pick(const struct arrival *a, struct lane *lane, __u32 probability)
 {
 	__u64 chance = (__u64)probability * a->segments;
 	if (!(a->features & SPACE_SIGNALS))
@@ -31,24 +30,26 @@ stage bool is_picked(const struct arrival *a, struct lane *lane, __u32 probabili
 }
 
 // A flow that keeps under its share, or has next to nothing waiting, is not the cause of the queue.
-// Nor is any flow when a signal would leave the link idle.
+// Nor is any flow when a signal would leave the link or its cap idle.
 stage bool is_spared(struct build build, const struct arrival *a, __u32 terms)
 {
-	if (a->queue_bytes <= shared.shape.floor)
+	bool capped = build.policy && pool_config_of(build, a)->flags & CAPPED;
+	__u32 backlog = capped ? a->pool_bytes : link_bytes(build, a);
+	if (backlog <= (capped ? config.shape.frame : config.shape.floor))
 		return true;
 	// The share may be less than it seems, so a light flow's own backlog is not spared for
 	// ever.
 	if (is_harmless(a) || (a->light && time_at_share(build, a, a->lane_bytes) <= SHARE_BURST))
 		return true;
-	if (terms & EVEN_EMPTY || a->queue_bytes / CROWDED_TARGETS > shared.shape.target)
+	if (terms & EVEN_EMPTY || a->pool_bytes / CROWDED_TARGETS > config.shape.target)
 		return false;
-	return a->len <= SMALL_PACKET ? a->lane_bytes < shared.shape.frame : !a->lane_bytes;
+	return a->len <= SMALL_PACKET ? a->lane_bytes < config.shape.frame : !a->lane_bytes;
 }
 
 // Marks the packet if it may be, and returns whether it is dropped instead.
 stage bool signal(struct __sk_buff *skb, struct arrival *a, __u32 terms)
 {
-	struct counters *count = &shared.counters;
+	struct counters *count = &state.counters;
 	enum mark mark = NOT_CAPABLE;
 	if (a->features & USE_ECN)
 		mark = mark_ce(skb, !(terms & DROP_ECN));
@@ -71,19 +72,21 @@ stage bool signal(struct __sk_buff *skb, struct arrival *a, __u32 terms)
 stage bool apply_decision(struct __sk_buff *skb, struct build build, struct arrival *a)
 {
 	struct lane *lane = lane_at(a->lane);
-	struct decision d = shared.decisions[a->lane % LANES];
+	struct lane_config d = *lane_config_at(a->lane);
 	if (rarely(!a->controlled)) {
 		d.probability = fallback_probability(build, a);
-		d.terms = lane->tenant << TENANT_SHIFT | (d.probability >> 30 ? DROP_ECN : 0);
+		d.terms =
+		    lane->generation << GENERATION_SHIFT | (d.probability >> 30 ? DROP_ECN : 0);
 	}
 	// A decision made for the lane's last owner does not hold for this one.
-	if (!d.probability || (d.terms ^ lane->tenant << TENANT_SHIFT) >> TENANT_SHIFT ||
-	    !is_picked(a, lane, d.probability))
+	if (!d.probability ||
+	    (d.terms ^ lane->generation << GENERATION_SHIFT) >> GENERATION_SHIFT ||
+	    !pick(a, lane, d.probability))
 		return false;
 
 	end_stage();
 	if (is_spared(build, a, d.terms)) {
-		shared.counters.spared += a->segments;
+		state.counters.spared += a->segments;
 		// A spaced signal is put off, but not past the end of the queue that earned it.
 		if (!a->queue_bytes)
 			lane->credit = 0;
@@ -96,10 +99,11 @@ stage bool apply_decision(struct __sk_buff *skb, struct build build, struct arri
 	return signal(skb, a, d.terms);
 }
 
-stage bool is_dropped(struct __sk_buff *skb, struct build build, struct arrival *a)
+// Returns whether the packet is dropped.
+stage bool judge(struct __sk_buff *skb, struct build build, struct arrival *a)
 {
-	if (rarely(a->evicted || overflows(build, a))) {
-		shared.counters.dropped_overflow += a->segments;
+	if (rarely(a->refused || (a->lane != FAST_LANE && overflow(build, a)))) {
+		state.counters.dropped_overflow += a->segments;
 		lane_at(a->lane)->signals++;
 		lane_at(a->lane)->overflows++;
 		return true;

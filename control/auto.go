@@ -42,13 +42,17 @@ const (
 	autoOverload = 0.5
 	// The link is congested when its queue is this many targets long.
 	autoCongested = 2
+	// A satellite takes less than this, and a handshake that had to be repeated more.
+	autoLongestRTT = 900 * time.Millisecond
 )
 
 // auto is PI² on the delay of one flow's queue. Times are in seconds.
 type auto struct {
-	gauge   gauge
-	tick    time.Duration
-	rtt     float64
+	gauge gauge
+	tick  time.Duration
+	rtt   float64
+	// byFlow is set if the user has left rtt and target to us.
+	byFlow  bool
 	variant string
 
 	aim      autoAim
@@ -68,11 +72,11 @@ func (a *auto) Step(s *Sample) Decision {
 	excess := a.delay/a.aim.seconds - 1
 
 	a.feedForward(&v)
-	a.integral += haste * autoAlpha * v.dt / a.rtt * min(excess, autoMostIntegralError) * (a.integral + autoSeed)
+	a.integral += haste * autoAlpha * v.dt / v.rtt * min(excess, autoMostIntegralError) * (a.integral + autoSeed)
 	a.integral = clamp(a.integral, 0, 1)
 
 	push := autoBeta * min(excess, autoMostProportionalError)
-	if a.aim.sinceSignal < autoPause*a.rtt && a.variant != noPause {
+	if a.aim.sinceSignal < autoPause*v.rtt && a.variant != noPause {
 		push = min(push, 0)
 	}
 	root := clamp(a.integral+push, 0, 1)
@@ -89,7 +93,7 @@ func (a *auto) Step(s *Sample) Decision {
 func (a *auto) feedForward(v *laneView) {
 	const growth, memory = 1.2, 0.3
 	if v.lanes > growth*a.lanes && v.congested() && a.variant != noFeedForward {
-		window := a.rtt / v.frame
+		window := v.rtt / v.frame
 		a.integral = max(a.integral, min(math.Sqrt(1.5)/window, autoOverload))
 	}
 	a.lanes += (v.lanes - a.lanes) * min(v.dt/memory, 1)
@@ -103,6 +107,7 @@ type laneView struct {
 	link   float64 // the whole backlog at the whole rate
 	frame  float64 // one frame at the lane's share
 	target float64
+	rtt    float64
 }
 
 func (a *auto) view(s *Sample) laneView {
@@ -113,10 +118,14 @@ func (a *auto) view(s *Sample) laneView {
 		own:   float64(max(s.Bytes, 0)) * perByte,
 		frame: float64(a.gauge.link.Frame) * perByte,
 	}
-	v.link = float64(max(s.LinkBytes, s.Bytes, 0)) * perByte / v.lanes
+	v.link = float64(max(s.LinkBytes, s.Bytes, 0)) * 8 / float64(max(s.Drain, a.gauge.rate(s)))
 
 	link, target := a.gauge.link, a.gauge.reference
 	v.target = max(target.Time(link.Rate, link.Frame).Seconds(), 1e-6)
+	// A flow on a longer path than was expected gets what that rtt would give it.
+	if v.rtt = a.rtt; a.byFlow && s.RTT.Seconds() > a.rtt && s.RTT < autoLongestRTT {
+		v.rtt, v.target = s.RTT.Seconds(), max(v.target, s.RTT.Seconds()/targetsInRTT)
+	}
 	if target.InPackets() && s.Packets > 0 && s.Bytes > 0 {
 		// Then a packet counts as a frame, whatever its size.
 		size := float64(s.Bytes) / float64(s.Packets) / float64(link.Frame)
@@ -149,6 +158,7 @@ func (v *laneView) congested() bool { return v.link > autoCongested*v.target }
 func (a *auto) Tune(p Params) {
 	a.gauge, a.tick = newGauge(p, p.Target()), p.Tick()
 	a.rtt, a.variant = p.RTT().Seconds(), p.Choice("variant")
+	a.byFlow = !p.given("rtt") && !p.given("target")
 }
 
 func (a *auto) Reset(p units.Probability) {

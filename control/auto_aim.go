@@ -13,6 +13,8 @@ type autoAim struct {
 	calm float64
 	// shortfall is the part of its share that the flow has lately gone without.
 	shortfall float64
+	// idle is the same for the whole link.
+	idle float64
 }
 
 // The aim in targets is patience × balance, within bounds.
@@ -27,6 +29,12 @@ const (
 	balanceGain     = 22 // 3 % short of its share doubles a flow's aim
 	leastBalance    = 0.7
 	shortfallMemory = 1 // seconds
+
+	// A link that is idle for more than fairIdle of the time lengthens every aim, by up to
+	// 4.5 times. That is more than balance could, since a flow's own shortfall is noisier.
+	fairIdle, mostIdle = 0.004, 0.01
+	idleGain           = 250
+	idleMemory         = 2 // seconds
 
 	mostAim = 3.2
 	// However fast the link, a shorter queue than this many frames runs dry, and
@@ -47,8 +55,13 @@ func (a *autoAim) update(v *laneView, s *Sample, integral float64, variant strin
 		a.shortfall += (1 - used - a.shortfall) * min(v.dt/shortfallMemory, 1)
 	}
 
+	if drained := float64(s.Drain) * s.Elapsed.Seconds(); drained > 0 {
+		used := clamp(8*float64(s.LinkAdmitted)/drained, 0, 100)
+		a.idle = clamp(a.idle+(1-used-a.idle)*min(v.dt/idleMemory, 1), -mostIdle, mostIdle)
+	}
+
 	patience := max(patiencePerSecond*a.calm, leastPatience)
-	balance := max(math.Exp(balanceGain*a.shortfall), leastBalance)
+	balance := max(math.Exp(balanceGain*a.shortfall), leastBalance) * math.Exp(idleGain*max(a.idle-fairIdle, 0))
 	switch variant {
 	case noPatience:
 		patience = 1
@@ -66,13 +79,14 @@ func (a *autoAim) update(v *laneView, s *Sample, integral float64, variant strin
 func leniency(v *laneView, integral float64) float64 {
 	const (
 		frames      = 1.2
-		heavy       = 0.3 // the integral at p = 9 %
-		few         = 2   // frames in the target, up to which the path is not short
-		oneTarget   = 3   // frames beyond those, at which the grant comes to a target
+		heavy       = 0.21 // the integral at p = 4.4 %
+		heaviest    = 1.4  // times that, at which the grant has doubled
+		few         = 2    // frames in the target, up to which the path is not short
+		oneTarget   = 3    // frames beyond those, at which the grant comes to a target
 		mostTargets = 2
 	)
 	short := max(v.target/v.frame-few, 1)
-	part := min(integral/heavy*short, 1) * (1 - v.crowding())
+	part := min(integral/heavy*short, max(heaviest/short, 1)) * (1 - v.crowding())
 	grant := max(frames*max(v.frame, v.target), min(short*short/(oneTarget*oneTarget), mostTargets)*v.target)
 	return grant * part * part
 }

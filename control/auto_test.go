@@ -1,6 +1,7 @@
 package control
 
 import (
+	"math"
 	"testing"
 	"time"
 
@@ -12,13 +13,19 @@ func laneOf(p Params, lanes, packets int, part float64) *Sample {
 	s := standing(p, packets, 1500)
 	s.Lanes, s.Share, s.LinkBytes = lanes, p.link.Rate/units.Rate(lanes), s.Bytes*units.Size(lanes)
 	s.Admitted = units.Size(part * float64(s.Share.Size(s.Elapsed)))
+	s.LinkAdmitted = s.Drain.Size(s.Elapsed)
 	return s
 }
 
 // aimOf returns the aim that settles for a flow that is signalled each period.
 func aimOf(t *testing.T, period time.Duration, part float64) float64 {
-	c, p := buildSpec(t, testLink, "auto")
-	s := laneOf(p, 4, 0, part)
+	return aimUnder(t, "auto", period, func(s *Sample) { s.Admitted = units.Size(part * float64(s.Admitted)) })
+}
+
+func aimUnder(t *testing.T, spec string, period time.Duration, change func(*Sample)) float64 {
+	c, p := buildSpec(t, testLink, spec)
+	s := laneOf(p, 4, 0, 1)
+	change(s)
 	for i := range 2000 {
 		s.Signals = 0
 		if i%int(period/p.Tick()) == 0 {
@@ -36,6 +43,30 @@ func TestAutoGrantsMoreQueueToFlowsThatNeedIt(t *testing.T) {
 	}
 	if short := aimOf(t, 400*time.Millisecond, 0.9); short < 3*quick {
 		t.Errorf("a flow under its share gets %v s, one at it %v s", short, quick)
+	}
+}
+
+func TestAutoGrantsMoreQueueWhileTheLinkIdles(t *testing.T) {
+	const period = 400 * time.Millisecond
+	idle := aimUnder(t, "auto", period, func(s *Sample) { s.LinkAdmitted -= s.LinkAdmitted / 100 })
+	if full := aimOf(t, period, 1); idle < 2*full {
+		t.Errorf("%v s on a link that is 1 %% idle, and %v s on a full one", idle, full)
+	}
+}
+
+func TestAutoFollowsALongPathUnlessToldItsLength(t *testing.T) {
+	for _, c := range []struct {
+		spec  string
+		rtt   time.Duration
+		times float64
+	}{
+		{"auto", 20 * time.Millisecond, 1}, {"auto", 300 * time.Millisecond, 3}, {"auto", time.Second, 1},
+		{"auto rtt=100ms", 300 * time.Millisecond, 1}, {"auto target=5ms", 300 * time.Millisecond, 1},
+	} {
+		got := aimUnder(t, c.spec, 4*time.Second, func(s *Sample) { s.RTT = c.rtt }) / aimOf(t, 4*time.Second, 1)
+		if math.Abs(got-c.times) > 0.01 {
+			t.Errorf("%+v: the aim is %v times the usual", c, got)
+		}
 	}
 }
 

@@ -33,7 +33,7 @@ type Sample struct {
 	// Packets and Bytes are the queue now.
 	Packets int
 	Bytes   units.Size
-	// Share is this queue's part of Drain: all of it when there is one queue.
+	// Share is what this queue gets of Drain if it asks for everything.
 	Share units.Rate
 	// Drain is the rate at which the link was measured to empty its queues.
 	Drain units.Rate
@@ -50,10 +50,16 @@ type Sample struct {
 	// algorithm that asks for one. NewPeriod is set on the step it changes.
 	Flows     int
 	NewPeriod bool
-	// Lanes is the number of busy queues that share the link, this one
-	// included, and LinkBytes is what they hold together.
+	// Lanes is the number of busy queues that share the link, this one included.
+	// LinkBytes is what they hold together, but for those far under their share,
+	// and for what a few hold far beyond this one.
 	Lanes     int
 	LinkBytes units.Size
+	// LinkAdmitted is what was let in to all the queues that share Drain.
+	LinkAdmitted units.Size
+	// RTT is the first pause in the flow that has this queue to itself, or 0. After a
+	// handshake, that is its round trip.
+	RTT time.Duration
 }
 
 // Arrival is one offered packet and the queue that it found.

@@ -11,6 +11,8 @@ const (
 	largestLimit units.Size = 2000 << 20
 	// A default limit stops growing with the rate here, to spare memory.
 	largestDefaultLimit units.Size = 256 << 20
+	// CoDel's authors found a twentieth of the round trip to be the best trade of delay for use.
+	targetsInRTT = 20
 )
 
 // The rows that every table starts with. An algorithm gives one another default
@@ -72,7 +74,7 @@ func Table(own ...Param) []Param {
 }
 
 func defaultTarget(p Params) value {
-	return targetOfAtLeast(p, max(p.RTT()/20, time.Millisecond))
+	return targetOfAtLeast(p, max(p.RTT()/targetsInRTT, time.Millisecond))
 }
 
 // targetOfAtLeast leaves room for a frame and a half: under that, a slow link

@@ -123,7 +123,7 @@ func (q *Queue) Samples(samples []Sample) (_ []Sample, err error) {
 	for _, s := range q.samples {
 		samples = append(samples, Sample{Lane: s.Lane, Bytes: s.Bytes})
 	}
-	if q.queue.PollTending(now) {
+	if q.queue.NeedsTending(now) {
 		err = q.queue.Tend()
 	}
 	return samples, err
@@ -140,7 +140,7 @@ func (q *Queue) Decide(lane int, d control.Decision) error {
 		return fmt.Errorf("a probability of %v is not from 0 to 1", d.Probability)
 	}
 	q.queue.Decide(lane, queue.Decision{
-		Probability: d.Probability, DropECN: d.Probability > d.DropAbove, EvenEmpty: d.EvenEmpty, Tenant: q.queue.Lane(lane, 0).Tenants,
+		Probability: d.Probability, DropECN: d.Probability > d.DropAbove, EvenEmpty: d.EvenEmpty, Generation: q.queue.Lane(lane, 0).Generation,
 	})
 	q.queue.SetDeadline(queue.Now().Add(hold))
 	return nil

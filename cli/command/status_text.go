@@ -100,7 +100,6 @@ func (s statusText) verdict(a api.Attachment) {
 // queueSources explains each way of reading the queue.
 var queueSources = map[string]string{
 	"direct": "the kernel's own count of the queue",
-	"probe":  "the kernel's own count of the queue, through a slower call",
 	"model":  "the queue is worked out from arrivals, as on a kernel with no BTF",
 }
 

@@ -42,6 +42,8 @@ func (f *Fake) Offer(at Instant, packets int, bytes units.Size, count int, size 
 		fallthrough
 	case Signalled:
 		f.counts.Signals += uint32(count)
+		f.counts.DroppedBytes += uint32(count) * uint32(size)
+		f.latest.DroppedBytes += uint64(count) * uint64(size)
 	}
 	f.counts.At, f.counts.Left = at, bytes+s.Admitted
 	if len(f.samples) < SampleRing {

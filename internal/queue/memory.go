@@ -55,7 +55,7 @@ type Latest struct {
 	Bytes   units.Size
 	// Admitted is all the bytes that were let in.
 	Admitted, AdmittedPackets uint64
-	// Empties counts arrivals that found no backlog.
+	// Empties counts arrivals that found nothing waiting for the link, as against a cap.
 	Empties uint32
 	// Dropped counts packets, and DroppedBytes their lengths.
 	Dropped, DroppedBytes uint64
@@ -63,15 +63,16 @@ type Latest struct {
 	Merged uint64
 	// Jumbo counts packets longer than an Ethernet frame, and JumboBytes their lengths.
 	Jumbo, JumboBytes uint64
-	// Reading is set where Bytes is only modelled.
+	// Reading is set where Bytes is only modelled. Lag sums, wrapping, the bytes by which
+	// readings have shown the link to be behind the model.
 	Reading Reading
+	Lag     uint32
 }
 
 // Reading is the backlog as the kernel last reported it.
 type Reading struct {
-	At       Instant
-	Bytes    units.Size
-	Admitted uint64
+	At    Instant
+	Bytes units.Size
 }
 
 // Sample is one arrival at a bulk lane.
@@ -89,14 +90,17 @@ type Sample struct {
 
 // Lane is what a lane has had. The counts wrap.
 type Lane struct {
-	Tenants   uint32
-	Signals   uint32 // drops and marks
-	Overflows uint32 // those of them that the limit caused
+	// Generation rises whenever another flow takes the lane.
+	Generation   uint32
+	Signals      uint32 // drops and marks
+	Overflows    uint32 // those of them that the limit caused
+	DroppedBytes uint32
 
 	// These are kept only while flows are tracked.
-	Bytes uint32     // let in
-	At    Instant    // of the last arrival
-	Left  units.Size // the backlog that it left
+	Bytes uint32        // let in
+	At    Instant       // of the last arrival
+	Left  units.Size    // the backlog that it left
+	RTT   time.Duration // see control.Sample
 }
 
 // Decision is a controller's, for one lane.
@@ -104,8 +108,8 @@ type Decision struct {
 	Probability units.Probability
 	DropECN     bool // drop what could be marked
 	EvenEmpty   bool // do not spare a heavy flow's packet that finds the lane empty
-	// Tenant is the lane's when it was sampled. The decision ends with it.
-	Tenant uint32
+	// Generation is the lane's when it was sampled. The decision ends with it.
+	Generation uint32
 }
 
 // Pools says how the bulk lanes share the link. It never changes.

@@ -91,6 +91,18 @@ type Match struct {
 	HasDSCP bool
 }
 
+// Covers reports whether m holds for all that narrow does.
+func (m Match) Covers(narrow Match) bool {
+	contains := func(wide, narrow netip.Prefix) bool {
+		return !wide.IsValid() || narrow.Bits() >= wide.Bits() && wide.Contains(narrow.Addr())
+	}
+	return contains(m.Host, narrow.Host) && contains(m.Remote, narrow.Remote) &&
+		(m.MAC == MAC{} || m.MAC == narrow.MAC) &&
+		(m.Protocol == AnyProtocol || m.Protocol == narrow.Protocol) &&
+		(m.LastPort == 0 || narrow.LastPort != 0 && m.FirstPort <= narrow.FirstPort && narrow.LastPort <= m.LastPort) &&
+		(!m.HasDSCP || narrow.HasDSCP && m.DSCP == narrow.DSCP)
+}
+
 // Rule gives what it matches a tier, a cap, or both.
 type Rule struct {
 	Name string

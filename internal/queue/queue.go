@@ -24,9 +24,9 @@ type Queue interface {
 	// Mend puts right what someone else has changed, and names it.
 	Mend() (changed string, err error)
 
-	// PollTending makes no system call, and says when to call Tend, which adds
-	// lanes, looks up hosts and corrects a modelled backlog.
-	PollTending(now Instant) bool
+	// NeedsTending makes no system call, and says when to call Tend, which shares
+	// out lanes, looks up hosts and corrects a modelled backlog.
+	NeedsTending(now Instant) bool
 	Tend() error
 
 	Status() Status
@@ -46,7 +46,6 @@ type Source string
 // The sources, best first.
 const (
 	Direct Source = "direct" // plain loads from the qdiscs; Linux 6.2 with BTF
-	Probe  Source = "probe"  // the same through a helper call; needs BTF
 	Model  Source = "model"  // worked out from arrivals, corrected from netlink
 )
 

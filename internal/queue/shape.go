@@ -24,6 +24,8 @@ type Shape struct {
 	// The queue is full at either limit. LimitPackets may be 0, for none.
 	Limit        units.Size
 	LimitPackets int
+	// LongLimit, if set, is the part of Limit that is open to flows with two frames waiting.
+	LongLimit units.Size
 
 	ECN        bool
 	Spaced     bool // signal at even intervals, not at random
@@ -32,6 +34,8 @@ type Shape struct {
 	Fair       Fair
 	// HostsReceive is set where the local hosts are the packets' destinations.
 	HostsReceive bool
+	// Pod is set where the queue is one of hundreds, each for a single host.
+	Pod bool
 	Policy
 }
 

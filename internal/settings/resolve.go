@@ -48,8 +48,10 @@ type Effective struct {
 	Policy    queue.Policy
 	// ChargeDrops counts dropped packets against the rate.
 	ChargeDrops bool
-	Batch       bool
-	Split       queue.Split
+	// LongLimit is what the limit would be without room for each flow's two frames, or 0.
+	LongLimit units.Size
+	Batch     bool
+	Split     queue.Split
 	// Pod is the Device's. It turns the Policy round: the local host is the
 	// destination on egress, and the source on ingress.
 	Pod bool
@@ -149,7 +151,10 @@ func (e Effective) At(rate units.Rate) (Effective, error) {
 	if err != nil {
 		return Effective{}, err
 	}
-	e.Rate, e.Params = rate, e.withRoomForFlows(params)
+	e.Rate, e.Params, e.LongLimit = rate, e.withRoomForFlows(params), 0
+	if e.Params.Limit() != params.Limit() {
+		e.LongLimit = params.Limit().Bytes(drain, frame)
+	}
 	return e, nil
 }
 

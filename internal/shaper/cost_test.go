@@ -44,7 +44,7 @@ func (s *stepper) offer(packets int) {
 func (s *stepper) step() {
 	now := queue.Now()
 	s.ticker.Tick(now, s.work)
-	s.queue.PollTending(now)
+	s.queue.NeedsTending(now)
 }
 
 // Not parallel: the count is of the whole process.

@@ -19,7 +19,7 @@ func (s *Shaper) tick(now queue.Instant, work *tick.Scratch) time.Duration {
 	next := s.ticker.Tick(now, work)
 	s.watch.nudge()
 	unfit := s.ticker.Frame() != s.inForce.frame || s.ticker.Paid() != s.inForce.paid
-	if !s.busy.Load() && (unfit && now >= s.retryAt || s.queue.PollTending(now)) {
+	if !s.busy.Load() && (unfit && now >= s.retryAt || s.queue.NeedsTending(now)) {
 		s.busy.Store(true)
 		go s.tend()
 	}

@@ -199,7 +199,7 @@ func (w *wire) outcome(flow int) (lost int, median time.Duration) {
 // eachSource runs a test with each way of reading the queue that the kernel has.
 func eachSource(t *testing.T, keys string, test func(*testing.T, *wire)) {
 	t.Parallel()
-	for _, source := range []queue.Source{queue.Direct, queue.Probe, queue.Model} {
+	for _, source := range []queue.Source{queue.Direct, queue.Model} {
 		t.Run(string(source), func(t *testing.T) {
 			t.Parallel()
 			if source == queue.Direct {

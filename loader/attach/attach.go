@@ -6,6 +6,7 @@ import (
 
 	"aqmctl/internal/queue"
 	"aqmctl/loader/internal/device"
+	"aqmctl/loader/internal/layout"
 	"aqmctl/loader/internal/program"
 	"aqmctl/loader/internal/restore"
 	"aqmctl/loader/internal/rtnl"
@@ -14,7 +15,7 @@ import (
 
 // Attach builds the queue that Plan made rec for. If it fails, the device is as it was.
 func (k *Kernel) Attach(rec queue.Record, shape queue.Shape, id queue.Identity) (queue.Queue, error) {
-	q, err := k.newQueue(rec, shape, id, 0)
+	q, err := k.newQueue(rec, shape, id, layout.New(), 0)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", rec.Interface, err)
 	}
@@ -36,7 +37,14 @@ func (k *Kernel) Attach(rec queue.Record, shape queue.Shape, id queue.Identity) 
 // The error wraps ErrDisplaced or ErrNoDevice if there is nothing to adopt.
 func (k *Kernel) Adopt(rec queue.Record, shape queue.Shape, id queue.Identity) (queue.Queue, error) {
 	previous, _ := k.programID(rec) // there is none if it was cut short
-	q, err := k.newQueue(rec, shape, id, previous)
+	// A pod's tables must hold the lanes that it has. A tree that cannot be read fails below.
+	found := layout.New()
+	if index, err := k.carrier(rec); err == nil && shape.Pod {
+		if t, _, err := tree.Read(k.transport, index, rec.ZeroTxQueue, shape.Framing); err == nil {
+			found = t.Layout()
+		}
+	}
+	q, err := k.newQueue(rec, shape, id, found, previous)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", rec.Interface, err)
 	}
@@ -49,7 +57,7 @@ func (k *Kernel) Adopt(rec queue.Record, shape queue.Shape, id queue.Identity) (
 	return nil, fmt.Errorf("%s: %w", rec.Interface, err)
 }
 
-func (k *Kernel) newQueue(rec queue.Record, shape queue.Shape, id queue.Identity, previous uint32) (_ *Queue, err error) {
+func (k *Kernel) newQueue(rec queue.Record, shape queue.Shape, id queue.Identity, found layout.Layout, previous uint32) (_ *Queue, err error) {
 	if err := errors.Join(rec.Validate(), tree.Validate(shape)); err != nil {
 		return nil, err
 	}
@@ -61,7 +69,7 @@ func (k *Kernel) newQueue(rec queue.Record, shape queue.Shape, id queue.Identity
 	if err != nil {
 		return nil, err
 	}
-	if q.program, err = programs.Load(id, program.NeedsPolicy(shape), previous); err != nil {
+	if q.program, err = programs.Load(id, program.SizeFor(shape, found), program.NeedsPolicy(shape), previous); err != nil {
 		return nil, err
 	}
 	q.Memory = q.program.ForTick()

@@ -20,11 +20,11 @@ func TestAttachAndDetach(t *testing.T) {
 
 			carrier := map[queue.Direction]string{queue.Egress: "eth0", queue.Ingress: rec.IFB}[dir]
 			wantText(t, f.Snapshot(), "qdisc tbf a9c0: dev "+carrier+" root", "class htb a9c1:1 root rate 20Mbit",
-				"qdisc bfifo aa08: dev "+carrier, "direct-action")
+				"qdisc bfifo aa04: dev "+carrier, "direct-action")
 			if sent := f.TC("-s class show dev %s classid a9c1:1", carrier); idle(sent) {
 				t.Errorf("nothing passed the link:\n%s", sent)
 			}
-			if health := f.state(rec); health.State != queue.Intact || len(health.Warnings) > 0 || q.Status().Lanes != 12 {
+			if health := f.state(rec); health.State != queue.Intact || len(health.Warnings) > 0 || q.Status().Lanes != 4 {
 				t.Errorf("health %+v with %d lanes", health, q.Status().Lanes)
 			}
 			for range 2 {

@@ -2,6 +2,7 @@ package attach
 
 import (
 	"errors"
+	"net/netip"
 	"testing"
 
 	"aqmctl/control/units"
@@ -140,5 +141,25 @@ func TestFailedReshapeChangesNothing(t *testing.T) {
 		}
 		return true
 	})
-	wantText(t, f.Snapshot(), "rate 10Gbit", "mtu 9000", "htb aeff:")
+	wantText(t, f.Snapshot(), "rate 10Gbit", "mtu 9000", "htb ae01:")
+}
+
+// Whichever step fails, the policy that is listed is the one that holds.
+func TestFailedEndOfAPolicyChangesNothing(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	exempting, plain := plainShape, plainShape
+	exempting.Exempt, plain.Rate = []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0")}, 3*units.Mbit
+	_, q := f.attach("eth0", queue.Egress, exempting)
+	eachStep(t, 2, func(n int) bool {
+		f.must(q.Set(exempting, f.device("eth0")))
+		mend := f.breakAt(n, false)
+		err := q.Set(plain, f.device("eth0"))
+		broke, before := mend(), q.Status().Counters.Exempt
+		f.flows(1472)
+		if exempt := q.Status().Counters.Exempt > before; exempt != (err != nil) {
+			t.Errorf("step %d gave %v, and the exemption holds: %v", n, err, exempt)
+		}
+		return broke
+	})
 }

@@ -2,6 +2,7 @@ package attach
 
 import (
 	"math/rand/v2"
+	"net/netip"
 	"time"
 
 	"aqmctl/internal/queue"
@@ -16,6 +17,7 @@ type answers struct {
 	pending         bool
 	retryAt, nextAt queue.Instant
 	natErr          error
+	overdrafts      overdrafts
 }
 
 type answer struct {
@@ -34,14 +36,14 @@ const (
 )
 
 func (a *answers) isDue(m *program.Memory, now queue.Instant) bool {
-	return now >= a.nextAt && (a.pending || m.HasQuestions() || a.retryAt != 0 && now >= a.retryAt)
+	return now >= a.nextAt && (a.pending || a.overdrafts.any || m.HasQuestions() || a.retryAt != 0 && now >= a.retryAt)
 }
 
 // answer looks up the hosts of the flows that are new in the table.
 func (q *Queue) answer(now queue.Instant) error {
 	a, p := &q.answers, q.program
 	if a.given == nil {
-		a.given = make([]answer, program.Entries)
+		a.given = make([]answer, p.Entries())
 		if q.shape.NAT {
 			a.natErr = q.k.hosts.CanSeeBehindNAT()
 		}
@@ -49,9 +51,9 @@ func (q *Queue) answer(now queue.Instant) error {
 	p.TakeQuestions()
 	a.pending, a.retryAt, a.nextAt = false, 0, now.Add(answerEvery)
 	// From anywhere, so that a flood in the first entries does not keep the last waiting.
-	start, left := rand.IntN(program.Entries), mostAnswers
-	for i := range program.Entries {
-		entry := (start + i) % program.Entries
+	start, left := rand.IntN(p.Entries()), mostAnswers
+	for i := range p.Entries() {
+		entry := (start + i) % p.Entries()
 		given, tag := &a.given[entry], p.Tag(entry)
 		if tag != given.tag || given.retryAt != 0 && now >= given.retryAt {
 			if left--; left < 0 {
@@ -63,6 +65,10 @@ func (q *Queue) answer(now queue.Instant) error {
 		if given.retryAt != 0 && (a.retryAt == 0 || given.retryAt < a.retryAt) {
 			a.retryAt = given.retryAt
 		}
+	}
+	if a.overdrafts.rules != nil {
+		a.overdrafts.settle(p.Rules(), q.shape.Frame, now)
+		p.SetOverdrawn(a.overdrafts.any)
 	}
 	return nil
 }
@@ -78,6 +84,9 @@ func (q *Queue) answerOne(entry int, tag uint32, now queue.Instant) {
 		return
 	}
 	host := q.hostOf(flow)
+	if _, remote := q.endsOf(flow); flow.Anonymous && given.retries == 0 {
+		q.answers.overdrafts.charge(q.shape.Rules, flow, host, remote)
+	}
 	q.program.Answer(entry, flow.Tag, host)
 	if host.MAC == (queue.MAC{}) && given.retries < retries {
 		given.retryAt = now.Add(firstRetry << (2 * given.retries))
@@ -85,11 +94,15 @@ func (q *Queue) answerOne(entry int, tag uint32, now queue.Instant) {
 	}
 }
 
-func (q *Queue) hostOf(flow program.Entry) hosts.Host {
-	local, remote := flow.Source, flow.Destination
+func (q *Queue) endsOf(flow program.Entry) (local, remote netip.AddrPort) {
 	if q.shape.HostsReceive {
-		local, remote = remote, local
+		return flow.Destination, flow.Source
 	}
+	return flow.Source, flow.Destination
+}
+
+func (q *Queue) hostOf(flow program.Entry) hosts.Host {
+	local, remote := q.endsOf(flow)
 	host, err := q.k.hosts.Find(flow.Protocol, local, remote, q.shape.NAT)
 	if q.shape.NAT && program.AsksHosts(q.shape) && local.Addr().Is4() && (err != nil || host.Outside.IsValid()) {
 		q.answers.natErr = err

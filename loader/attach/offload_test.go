@@ -139,7 +139,7 @@ func TestTreeWithNoTBFShapesAndIsFound(t *testing.T) {
 	if shown := f.TC("qdisc show dev eth0"); strings.Contains(shown, "tbf") || changed != "" || err != nil || f.state(rec).State != queue.Intact {
 		t.Errorf("mended %q, %v:\n%s", changed, err, shown)
 	}
-	if q.PollTending(queue.Now()) && q.Status().Source != queue.Model || q.Status().Counters.Offered == 0 {
+	if q.(*Queue).program.Blind() || q.Status().Counters.Offered == 0 {
 		t.Errorf("the program did not find its htb at the root: %+v", q.Status())
 	}
 	if found, err := f.sweep("eth0"); len(found) != 1 || err != nil {

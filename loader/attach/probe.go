@@ -7,6 +7,7 @@ import (
 
 	"aqmctl/internal/queue"
 	"aqmctl/loader/internal/device"
+	"aqmctl/loader/internal/layout"
 	"aqmctl/loader/internal/program"
 	"aqmctl/loader/internal/rtnl"
 	"aqmctl/loader/internal/tree"
@@ -58,7 +59,7 @@ func (k *Kernel) Try() queue.Trial {
 	programs, err := k.loader()
 	if err == nil {
 		var p *program.Program
-		if p, err = programs.Load(queue.Identity{}, false, 0); err == nil {
+		if p, err = programs.Load(queue.Identity{}, program.SizeFor(queue.Shape{}, layout.New()), false, 0); err == nil {
 			defer p.Close()
 			err = p.Install(func(h tree.Program) error { handle = h; return nil })
 			result.Source, result.Interpreted, result.Copied = p.Source(), p.Interpreted(), p.Copied()

@@ -87,6 +87,7 @@ func (q *Queue) Set(shape queue.Shape, dev queue.Device) error {
 func (q *Queue) set(shape queue.Shape, dev queue.Device) (err error) {
 	old := q.tree.Layout()
 	next := old.Clone()
+	next.Capacity = q.program.Capacity()
 	if err := next.Fit(shape); err != nil {
 		return err
 	}
@@ -98,9 +99,8 @@ func (q *Queue) set(shape queue.Shape, dev queue.Device) (err error) {
 	}
 	// While there are other pools, flows may have to be moved out of them.
 	policy := program.NeedsPolicy(shape) || len(next.Pools) > 1
-	swap := policy != q.program.HasPolicy()
-	if swap && q.installed {
-		// Either build can work with the old shape or the new.
+	// The build with a policy can work with the old shape or the new, so it comes first and goes last.
+	if policy && !q.program.HasPolicy() && q.installed {
 		if err := q.program.Swap(q.program.Source(), policy, q.install); err != nil {
 			return err
 		}
@@ -118,8 +118,13 @@ func (q *Queue) set(shape queue.Shape, dev queue.Device) (err error) {
 		q.answers = answers{pending: true}
 	}
 	q.shape, q.dev = shape, dev
-	if swap && !q.installed {
+	q.upkeep.unsettled = true
+	switch {
+	case policy == q.program.HasPolicy():
+	case !q.installed:
 		return q.program.Swap("", policy, q.install)
+	default:
+		_ = q.program.Swap(q.program.Source(), policy, q.install) // without it, packets only cost more
 	}
 	return nil
 }
@@ -143,7 +148,7 @@ func (q *Queue) discardStale() error {
 	longestFirst := func(a, b int) int { return cmp.Compare(lanes[b].Bytes, lanes[a].Bytes) }
 	for _, number := range slices.SortedFunc(maps.Keys(lanes), longestFirst) {
 		lane := lanes[number]
-		if total <= q.shape.Limit/2 || number == bpf.FastLane {
+		if total <= cmp.Or(q.shape.LongLimit, q.shape.Limit)/2 || number == bpf.FastLane {
 			continue
 		}
 		if err := q.tree.Discard(number, lane); err != nil {

@@ -1,6 +1,7 @@
 package attach
 
 import (
+	"reflect"
 	"time"
 
 	"aqmctl/control/units"
@@ -12,8 +13,10 @@ import (
 
 const (
 	// correctEvery is how often a modelled backlog is set right while packets flow:
-	// twice as often where each pool's is, or a flow waits to hear of its lane.
+	// twice as often where a pool's is too, or a flow waits to hear of its lane.
 	correctEvery = 100 * time.Millisecond
+	// shareEvery spaces out looks at the lanes that find nothing to change.
+	shareEvery = 40 * time.Millisecond
 	// retryAfter spaces out work that fails, and reloadEvery the tries at a better source.
 	retryAfter  = time.Second
 	reloadEvery = 5 * time.Second
@@ -21,14 +24,15 @@ const (
 
 // upkeep is when tasks may next be done, and what they have seen.
 type upkeep struct {
-	correctAt, reloadAt, retryAt queue.Instant
-	leases, stranded             uint32
-	crowded                      bool
-	err                          error
+	correctAt, shareAt, reloadAt, retryAt queue.Instant
+	leases, heldUp                        uint32
+	// unsettled is set while the last look at the lanes has left something to do.
+	unsettled bool
+	err       error
 }
 
-// PollTending does not wait for a change that is under way.
-func (q *Queue) PollTending(now queue.Instant) bool {
+// NeedsTending does not wait for a change that is under way.
+func (q *Queue) NeedsTending(now queue.Instant) bool {
 	if !q.mu.TryLock() {
 		return false
 	}
@@ -64,12 +68,12 @@ func (q *Queue) nextTask(now queue.Instant) func(*Queue, queue.Instant) error {
 		return (*Queue).turnToModel
 	case p.Shortage() != nil && now >= u.reloadAt:
 		return (*Queue).reload
-	case q.pollCrowding(now):
-		return (*Queue).grow
 	case modelled && now >= u.correctAt && p.Latest(now).At > u.correctAt.Add(-correctEvery):
 		return (*Queue).correct
 	case program.AsksHosts(q.shape) && q.answers.isDue(p.Memory, now):
 		return (*Queue).answer
+	case now >= u.shareAt && (u.unsettled || p.Leases() != u.leases):
+		return (*Queue).share
 	}
 	return nil
 }
@@ -84,32 +88,35 @@ func (q *Queue) reload(now queue.Instant) error {
 	return q.program.Swap("", q.program.HasPolicy(), q.install)
 }
 
-// pollCrowding looks at the lanes only when one has been leased.
-func (q *Queue) pollCrowding(now queue.Instant) bool {
-	if leases := q.program.Leases(); leases != q.upkeep.leases && q.shape.Fair != queue.FairOff {
-		q.upkeep.leases = leases
-		q.upkeep.crowded = q.upkeep.crowded || q.tree.Layout().IsCrowded(func(p layout.Pool) (int, bool) { return q.program.Crowding(p, now) })
+// share lends lanes and pools to those that need them, and removes those that have been given back.
+func (q *Queue) share(now queue.Instant) error {
+	u, p, old := &q.upkeep, q.program, q.tree.Layout()
+	u.leases, u.shareAt = p.Leases(), now.Add(shareEvery)
+	next := old.Clone()
+	if next.IsClosing() {
+		backlogs, err := q.tree.Backlogs()
+		if err != nil {
+			return err
+		}
+		next.Release(func(lane int) bool { return backlogs[lane].Packets == 0 && p.Vacate(lane, now) })
 	}
-	return q.upkeep.crowded
-}
-
-func (q *Queue) grow(now queue.Instant) error {
-	q.upkeep.crowded = false
-	wider := q.tree.Layout().Clone()
-	if !wider.Grow(func(p layout.Pool) (int, bool) { return q.program.Crowding(p, now) }) {
+	// A number that has been given back is lent again only once its class has gone.
+	if next.BulkLanes() == old.BulkLanes() {
+		next.Share(func(pool layout.Pool) layout.Use { return p.Use(pool, now) }, true)
+	}
+	if u.unsettled = next.IsClosing(); reflect.DeepEqual(next, old) {
 		return nil
 	}
-	if err := q.tree.Grow(wider); err != nil {
-		return err
-	}
-	q.program.SetLayout(wider)
-	return nil
+	u.unsettled, u.shareAt = true, now
+	err := q.tree.Rearrange(next)
+	p.SetLayout(q.tree.Layout())
+	return err
 }
 
 func (q *Queue) correct(now queue.Instant) error {
-	l, stranded := q.tree.Layout(), q.program.Stranded()
-	byLane := len(l.Pools) > 1 || stranded != q.upkeep.stranded
-	q.upkeep.stranded, q.upkeep.correctAt = stranded, now.Add(correctEvery)
+	l, heldUp := q.tree.Layout(), q.program.HeldUp()
+	byLane := len(l.Bands) > 1 || heldUp != q.upkeep.heldUp
+	q.upkeep.heldUp, q.upkeep.correctAt = heldUp, now.Add(correctEvery)
 	if byLane {
 		q.upkeep.correctAt = now.Add(correctEvery / 2)
 	}

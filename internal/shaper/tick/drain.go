@@ -17,8 +17,6 @@ type drainMeter struct {
 	rate units.Rate
 	last queue.Latest
 
-	reading queue.Reading
-
 	// Sums over those spans, fading with time.
 	bytes, seconds float64
 }
@@ -45,37 +43,39 @@ func (m *drainMeter) setLink(link control.Link) {
 }
 
 // update takes the program's latest word, and returns it with a time that holds
-// however long the link has been idle. Under a cap a backlog can stand while the
-// link is idle, so there is nothing to measure.
-func (m *drainMeter) update(latest queue.Latest, now queue.Instant, capped bool) queue.Latest {
+// however long the link has been idle.
+func (m *drainMeter) update(latest queue.Latest, now queue.Instant) queue.Latest {
 	if latest.Admitted == m.last.Admitted && now.Sub(m.last.At) > time.Minute {
 		return m.last
 	}
-	switch from, to := m.reading, latest.Reading; {
-	case capped:
-		m.bytes, m.seconds, m.rate = 0, 0, m.link.Rate
-	case to.At == 0:
-		m.measure(readingOf(m.last), readingOf(latest), latest.Empties == m.last.Empties)
-	default:
-		// A modelled backlog is made from this meter's rate, and tells nothing of it.
-		// A long queue at both readings is the best sign of one in between.
-		m.measure(from, to, min(from.Bytes, to.Bytes) > 2*m.link.Frame)
+	if latest.Reading.At == 0 {
+		m.measure(m.last, latest)
+	} else {
+		m.followLag(m.last, latest)
 	}
-	m.last, m.reading = latest, latest.Reading
+	m.last = latest
 	return latest
 }
 
-func readingOf(l queue.Latest) queue.Reading {
-	return queue.Reading{At: l.At, Bytes: l.Bytes, Admitted: l.Admitted}
+// followLag is for a modelled backlog, which is made from this meter's rate. Nothing says
+// whether the real one ran dry between two readings, but if it did, so did the model.
+func (m *drainMeter) followLag(from, to queue.Latest) {
+	set := float64(m.link.Rate)
+	memory := max(drainMemory, drainFrames*m.link.Rate.Time(m.link.Frame))
+	rate := max(float64(m.rate)-8*float64(int32(to.Lag-from.Lag))/memory.Seconds(), float64(m.rate)/2)
+	if to.Reading.Bytes <= m.link.Frame {
+		rate += (set - rate) * min(to.At.Sub(from.At).Seconds()/drainAmnesia.Seconds(), 1)
+	}
+	m.rate = units.Rate(min(max(rate, set/1000), set))
 }
 
-func (m *drainMeter) measure(from, to queue.Reading, neverDry bool) {
+func (m *drainMeter) measure(from, to queue.Latest) {
 	span := to.At.Sub(from.At)
 	if span <= 0 {
 		return
 	}
 	frame := m.link.Rate.Time(m.link.Frame)
-	if neverDry && from.Bytes > 0 {
+	if to.Empties == from.Empties && from.Bytes > 0 {
 		m.fade(span, max(drainMemory, drainFrames*frame))
 		m.bytes += float64(to.Admitted-from.Admitted) - float64(to.Bytes-from.Bytes)
 		m.seconds += span.Seconds()

@@ -27,7 +27,7 @@ func TestDrainRateIsMeasuredOnlyUnderAQueue(t *testing.T) {
 		for range phase.length / tick {
 			latest.At, latest.Empties = latest.At.Add(tick), latest.Empties+phase.dry
 			latest.Admitted += uint64(phase.sent.Size(tick))
-			m.update(latest, latest.At, false)
+			m.update(latest, latest.At)
 		}
 		if m.rate < phase.want*95/100 || m.rate > phase.want*105/100 {
 			t.Errorf("%s: %v, want %v", phase.name, m.rate, phase.want)

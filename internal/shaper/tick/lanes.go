@@ -22,6 +22,8 @@ type lanes struct {
 	delays Histogram
 	// fastShare is the part of the link that the fast lane has been taking.
 	fastShare float64
+	// floodBytes counts what has been dropped from floods.
+	floodBytes uint64
 }
 
 type lane struct {
@@ -37,6 +39,9 @@ type lane struct {
 	// The lane at the last step, and what was decided.
 	bytes       units.Size
 	probability units.Probability
+	loss        lossMeter
+	rate        recentRate
+	busy, light bool
 
 	first, last int16 // of its samples in this tick, or -1
 }
@@ -126,8 +131,13 @@ func (l *lanes) step(link *linkState, work *Scratch) outcome {
 	for _, ln := range l.active {
 		s := l.sample(ln, link, work)
 		out.admitted += s.Admitted
-		if l.config.Fair && ln.fresh.Tenants != ln.counts.Tenants {
+		if l.config.Fair && ln.fresh.Generation != ln.counts.Generation {
 			ln.controller.Reset(0)
+			ln.loss = lossMeter{}
+		}
+		dropped := units.Size(ln.fresh.DroppedBytes - ln.counts.DroppedBytes)
+		if ln.loss.update(s, dropped, l.config.Params.Link().Frame); ln.loss.flood {
+			l.floodBytes += uint64(dropped)
 		}
 		ln.counts = ln.fresh
 
@@ -144,7 +154,7 @@ func (l *lanes) step(link *linkState, work *Scratch) outcome {
 			Probability: l.applied(ln),
 			DropECN:     decision.Probability > decision.DropAbove,
 			EvenEmpty:   decision.EvenEmpty,
-			Tenant:      ln.counts.Tenants,
+			Generation:  ln.counts.Generation,
 		})
 		out.highest = max(out.highest, ln.probability)
 	}
@@ -153,12 +163,8 @@ func (l *lanes) step(link *linkState, work *Scratch) outcome {
 	return out
 }
 
-// applied is the probability that the program is given. It spares packets when the
-// link would go idle, but cannot see that a cap would, and knows of no excused frames.
+// applied is the probability that the program is given, which knows of no excused frames.
 func (l *lanes) applied(ln *lane) units.Probability {
-	if p := l.poolOf(ln); p.Cap > 0 && p.bytes <= l.config.Params.Link().Frame {
-		return 0
-	}
 	// A lane's backlog is taken to drain evenly, so the last frame counts in part.
 	if ln.bytes < l.excused()*4/5 {
 		return 0

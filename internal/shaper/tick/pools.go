@@ -13,9 +13,8 @@ import (
 // pools works out what each pool of lanes would get of the link if it had a
 // backlog, as the tree would serve it. To its controllers a pool is then a link.
 type pools struct {
-	of     *queue.Pools
-	all    []pool
-	capped bool
+	of  *queue.Pools
+	all []pool
 
 	bands []band
 
@@ -28,12 +27,20 @@ type pool struct {
 	band int // an index into pools.bands
 
 	// In this tick:
-	busy, backlogged int // lanes
-	bytes, admitted  units.Size
-	excused          units.Size // of bytes, what its controllers are not shown
-	drain            units.Rate
+	busy, backlogged, heavy int // lanes
+	bytes, admitted         units.Size
+	excused                 units.Size // of bytes, what its controllers are not shown
+	drain                   units.Rate
+	left                    units.Rate // of drain, by the light lanes
 
-	rate float64 // of what it has lately let in
+	rate recentRate
+}
+
+// recentRate is of what has been let in over about rateMemory, in bits a second.
+type recentRate float64
+
+func (r *recentRate) add(bytes units.Size, elapsed time.Duration) {
+	*r += recentRate((8*float64(bytes) - float64(*r)*elapsed.Seconds()) / max(elapsed, rateMemory).Seconds())
 }
 
 // band is the pools of a tier, or of a cap within one.
@@ -47,7 +54,7 @@ func (p *pools) follow(of *queue.Pools) {
 		return
 	}
 	old, index := p.all, map[int]int{}
-	p.of, p.all, p.bands, p.capped = of, make([]pool, len(of.All)), nil, false
+	p.of, p.all, p.bands = of, make([]pool, len(of.All)), nil
 	for i, each := range of.All {
 		if _, seen := index[each.Band]; !seen {
 			index[each.Band] = len(p.bands)
@@ -57,7 +64,6 @@ func (p *pools) follow(of *queue.Pools) {
 		if at := slices.IndexFunc(old, func(o pool) bool { return o.Number == each.Number }); at >= 0 {
 			p.all[i].rate = old[at].rate
 		}
-		p.capped = p.capped || each.Cap > 0
 	}
 	p.inTiers, p.inBands = newContest(int(queue.Voice)+1, len(p.bands)), newContest(len(p.bands), len(p.all))
 }
@@ -75,10 +81,9 @@ func (p *pools) share(link units.Rate, elapsed time.Duration) {
 	for i, b := range p.bands {
 		bands[i] = claim{group: int(b.tier)}
 	}
-	span := max(elapsed, rateMemory).Seconds()
 	for i := range p.all {
 		pl := &p.all[i]
-		pl.rate += (8*float64(pl.admitted) - pl.rate*elapsed.Seconds()) / span
+		pl.rate.add(pl.admitted, elapsed)
 		members[i] = pl.claim()
 		b := &bands[pl.band]
 		b.demand, b.turns = min(b.demand+members[i].demand, p.bands[pl.band].most), b.turns+members[i].turns
@@ -103,7 +108,7 @@ func (p *pools) share(link units.Rate, elapsed time.Duration) {
 func (p *pool) claim() claim {
 	c := claim{group: p.band}
 	if p.busy > 0 {
-		c.demand, c.turns = p.rate+8*float64(p.bytes)/backlogHaste.Seconds(), float64(p.busy)
+		c.demand, c.turns = float64(p.rate)+8*float64(p.bytes)/backlogHaste.Seconds(), float64(p.busy)
 	}
 	if p.OneTurn {
 		c.turns = min(c.turns, 1)

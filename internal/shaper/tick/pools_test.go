@@ -66,7 +66,7 @@ func TestWhatCrossesTheLineUnpaidIsHeldBack(t *testing.T) {
 		c.config.Params = params
 		for i := range uint64(40) {
 			dropped := c.dropped * i / 20
-			m.update(queue.Latest{Dropped: dropped, DroppedBytes: 1000 * dropped, Merged: c.merged * i / 20}, queue.Instant(i)*queue.Instant(unpaidEvery), c.config)
+			m.update(queue.Latest{Dropped: dropped, DroppedBytes: 1000 * dropped, Merged: c.merged * i / 20}, 0, queue.Instant(i)*queue.Instant(unpaidEvery), c.config)
 		}
 		if math.Abs(m.part-c.want) > unpaidStep {
 			t.Errorf("%+v: %v is held back, want %v", c, m.part, c.want)

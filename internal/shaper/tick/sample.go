@@ -37,6 +37,8 @@ func (l *lanes) survey(link *linkState, work *Scratch) {
 		p.bytes, p.excused = 0, 0
 	}
 
+	l.findShares()
+
 	excused := l.excused()
 	for _, ln := range l.active {
 		p := l.poolOf(ln)
@@ -48,7 +50,11 @@ func (l *lanes) survey(link *linkState, work *Scratch) {
 			ln.bytes = link.bytes
 		}
 		p.bytes += ln.bytes
-		p.excused += min(ln.bytes, excused)
+		if ln.light {
+			p.excused += ln.bytes
+		} else {
+			p.excused += min(ln.bytes, excused)
+		}
 	}
 	if len(l.pools.all) == 1 {
 		whole.bytes = link.bytes
@@ -64,13 +70,30 @@ func (l *lanes) count(link *linkState, work *Scratch) {
 	for _, ln := range l.active {
 		p := l.poolOf(ln)
 		ln.fresh = l.memory.Lane(ln.number, link.now)
-		p.admitted += units.Size(ln.fresh.Bytes - ln.counts.Bytes)
+		admitted := units.Size(ln.fresh.Bytes - ln.counts.Bytes)
+		p.admitted += admitted
+		ln.rate.add(admitted, link.elapsed)
 		holds := ln.bytes > 0 || ln.first >= 0 && work.samples[ln.last].Bytes > 0
 		if holds {
 			p.backlogged++
 		}
-		if holds || ln.first >= 0 || link.now.Sub(ln.fresh.At) < busySpell {
+		if ln.busy = holds || ln.first >= 0 || link.now.Sub(ln.fresh.At) < busySpell; ln.busy {
 			p.busy++
+		}
+	}
+}
+
+// findShares works out what a lane of each pool gets if it asks for everything. A light
+// lane, which keeps under 2/3 of an equal part, leaves the rest of that to the others.
+func (l *lanes) findShares() {
+	for i := range l.pools.all {
+		p := &l.pools.all[i]
+		p.heavy, p.left = p.busy, p.drain
+	}
+	for _, ln := range l.active {
+		p := l.poolOf(ln)
+		if ln.light = ln.busy && p.heavy > 1 && 3*float64(p.busy)*float64(ln.rate) < 2*float64(p.drain); ln.light {
+			p.heavy, p.left = p.heavy-1, p.left-units.Rate(ln.rate)
 		}
 	}
 }
@@ -81,20 +104,27 @@ func (p *pool) service() units.Rate { return max(p.drain/units.Rate(max(p.backlo
 // sample is the one place where a controller's input is made.
 func (l *lanes) sample(ln *lane, link *linkState, work *Scratch) *control.Sample {
 	p, s := l.poolOf(ln), &work.sample
-	busy := max(p.busy, 1)
+	heavy, left := max(p.heavy, 1), p.left
+	if ln.light {
+		heavy, left = heavy+1, left+units.Rate(ln.rate)
+	}
 	*s = control.Sample{
-		Elapsed: link.elapsed, Share: max(p.drain/units.Rate(busy), 1), Drain: link.drain,
-		Packets: link.packets, Bytes: max(ln.bytes-l.excused(), 0), Lanes: busy, LinkBytes: max(p.bytes-p.excused, 0),
-		Admitted: link.admitted, Flows: link.flows, NewPeriod: link.newPeriod,
+		Elapsed: link.elapsed, Share: max(left/units.Rate(heavy), 1), Drain: link.drain,
+		Packets: link.packets, Bytes: max(ln.bytes-l.excused(), 0), Lanes: max(p.busy, 1), RTT: ln.fresh.RTT, LinkBytes: max(p.bytes-p.excused, 0),
+		Admitted: link.admitted, LinkAdmitted: link.admitted, Flows: link.flows, NewPeriod: link.newPeriod,
 		Signals:   int(ln.fresh.Signals - ln.counts.Signals),
 		Overflows: int(ln.fresh.Overflows - ln.counts.Overflows),
 		Arrivals:  l.arrivals(ln, link, p.service(), work),
+	}
+	if l.config.Fair {
+		// A lane answers for a queue that all make together, but not for one that a few others do.
+		s.LinkBytes = min(s.LinkBytes, units.Size(max(p.backlogged, 1))*(s.Bytes+l.config.Params.Link().Frame))
 	}
 	if l.several() {
 		s.Packets, s.Admitted = link.packetsIn(s.Bytes), units.Size(ln.fresh.Bytes-ln.counts.Bytes)
 	}
 	if len(l.pools.all) > 1 {
-		s.Drain = p.drain
+		s.Drain, s.LinkAdmitted = p.drain, p.admitted
 	}
 	return s
 }

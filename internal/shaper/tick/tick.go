@@ -133,6 +133,9 @@ func (t *Ticker) guard(now queue.Instant, call func()) {
 func (t *Ticker) fail(now queue.Instant, cause error) {
 	t.failure = fmt.Errorf("the algorithm %s has failed: %w", t.config.Algorithm.Name, cause)
 	t.lanes.forget()
+	// Nothing measures what goes unpaid from here on.
+	t.unpaid.exact, t.unpaid.part = 0, 0
+	t.memory.SetDrain(t.config.Params.Link().Rate)
 	t.memory.SetDeadline(now.Add(-time.Second))
 }
 
@@ -144,11 +147,8 @@ func (t *Ticker) Tick(now queue.Instant, work *Scratch) time.Duration {
 	}
 	t.lanes.pools.follow(t.memory.Pools())
 	before := t.drain.last.Admitted
-	latest := t.drain.update(t.memory.Latest(now), now, t.lanes.pools.capped)
+	latest := t.drain.update(t.memory.Latest(now), now)
 	t.frames.update(latest, now)
-	if t.unpaid.update(latest, now, t.config) {
-		t.setLink()
-	}
 	t.memory.SetDrain(t.drain.rate)
 	t.readSamples(now, work)
 
@@ -167,6 +167,9 @@ func (t *Ticker) Tick(now queue.Instant, work *Scratch) time.Duration {
 	}
 	if t.failure != nil {
 		return slowTick
+	}
+	if t.unpaid.update(latest, t.lanes.floodBytes, now, t.config) {
+		t.setLink()
 	}
 	if max(out.deepest, link.bytes) > t.config.Floor {
 		t.queuedAt = now

@@ -4,6 +4,8 @@ import (
 	"math"
 	"time"
 
+	"aqmctl/control"
+	"aqmctl/control/units"
 	"aqmctl/internal/queue"
 )
 
@@ -11,9 +13,10 @@ import (
 // framing of the segments inside a merged packet, and packets that are dropped
 // after the bottleneck. The queue's rate is lowered by as much.
 type unpaidMeter struct {
-	last  queue.Latest
-	at    queue.Instant
-	exact float64
+	last       queue.Latest
+	floodBytes uint64
+	at         queue.Instant
+	exact      float64
 	// part is exact as it was when it last moved by enough to be worth a message.
 	part float64
 }
@@ -21,13 +24,13 @@ type unpaidMeter struct {
 const (
 	unpaidEvery  = 50 * time.Millisecond
 	unpaidMemory = 150 * time.Millisecond
-	// However much a flood has dropped, the rest of the rate is delivered.
+	// However much is dropped, the rest of the rate is delivered.
 	mostUnpaid = 1.0 / 3
 	unpaidStep = 0.002
 )
 
 // update reports whether part has moved.
-func (m *unpaidMeter) update(latest queue.Latest, now queue.Instant, c Config) bool {
+func (m *unpaidMeter) update(latest queue.Latest, floodBytes uint64, now queue.Instant, c Config) bool {
 	span := now.Sub(m.at)
 	if span < unpaidEvery {
 		return false
@@ -35,9 +38,11 @@ func (m *unpaidMeter) update(latest queue.Latest, now queue.Instant, c Config) b
 	overhead := uint64(max(c.Overhead, 0))
 	bytes := (latest.Merged - m.last.Merged) * overhead
 	if c.ChargeDrops {
-		bytes += latest.DroppedBytes - m.last.DroppedBytes + (latest.Dropped-m.last.Dropped)*overhead
+		dropped := latest.DroppedBytes - m.last.DroppedBytes
+		charged := dropped - min(floodBytes-m.floodBytes, dropped)
+		bytes += charged + (latest.Dropped-m.last.Dropped)*overhead*charged/max(dropped, 1)
 	}
-	m.last, m.at = latest, now
+	m.last, m.floodBytes, m.at = latest, floodBytes, now
 
 	// The link's rate is of frames without their overhead.
 	link := c.Params.Link()
@@ -49,4 +54,25 @@ func (m *unpaidMeter) update(latest queue.Latest, now queue.Instant, c Config) b
 	moved := next != m.part
 	m.part = next
 	return moved
+}
+
+// lossMeter finds a lane whose sender does not slow down for loss. Such a flood takes
+// the same of the line whatever we drop, so to charge for its drops would only waste more.
+type lossMeter struct {
+	span              time.Duration
+	admitted, dropped units.Size
+	flood             bool
+}
+
+func (m *lossMeter) update(s *control.Sample, dropped, frame units.Size) {
+	const (
+		leastSpan, leastFrames = time.Second, 48
+		// No TCP keeps sending through the first of these losses. A flood loses less once it is not charged for.
+		begins, ends = 0.4, 0.05
+	)
+	m.span, m.admitted, m.dropped = m.span+s.Elapsed, m.admitted+s.Admitted, m.dropped+dropped
+	if offered := m.admitted + m.dropped; m.span >= leastSpan && offered >= leastFrames*frame {
+		loss := float64(m.dropped) / float64(offered)
+		*m = lossMeter{flood: loss > begins || m.flood && loss > ends}
+	}
 }

@@ -13,6 +13,13 @@ import (
 	"github.com/cilium/ebpf"
 )
 
+type aqmAllowance struct {
+	_          structs.HostLayout
+	Due        uint32
+	HeavyUntil uint32
+	Dealt      uint32
+}
+
 type aqmAnswer struct {
 	_    structs.HostLayout
 	Host aqmHost
@@ -20,10 +27,11 @@ type aqmAnswer struct {
 }
 
 type aqmBand struct {
-	_     structs.HostLayout
-	Tier  uint32
-	Count uint32
-	Pools [64]uint8
+	_      structs.HostLayout
+	Tier   uint32
+	Common uint32
+	Pools  uint32
+	Full   uint32
 }
 
 type aqmBloom struct {
@@ -33,10 +41,15 @@ type aqmBloom struct {
 	Recent [256]uint32
 }
 
-type aqmCensus struct {
-	_         structs.HostLayout
-	Counted   uint32
-	Competing uint32
+type aqmConfig struct {
+	_       structs.HostLayout
+	Shape   aqmShape
+	Tick    aqmTick
+	Version uint32
+	Program uint32
+	Source  uint32
+	Policy  aqmPolicy
+	_       [4]byte
 }
 
 type aqmConstant uint32
@@ -47,12 +60,7 @@ const (
 	aqmConstantLANE_MINOR       aqmConstant = 256
 	aqmConstantPOOL_MINOR       aqmConstant = 2048
 	aqmConstantFAST_LANE        aqmConstant = 0
-	aqmConstantFIRST_BULK_LANE  aqmConstant = 1
 	aqmConstantLANE_BITS        aqmConstant = 10
-	aqmConstantLANES            aqmConstant = 1024
-	aqmConstantBLOCK            aqmConstant = 4
-	aqmConstantPOOL_BLOCKS      aqmConstant = 64
-	aqmConstantPOOLS            aqmConstant = 256
 	aqmConstantBAND_POOLS       aqmConstant = 64
 	aqmConstantBANDS            aqmConstant = 128
 	aqmConstantBULK_TIER        aqmConstant = 1
@@ -60,8 +68,6 @@ const (
 	aqmConstantTIERS            aqmConstant = 8
 	aqmConstantRULES            aqmConstant = 80
 	aqmConstantNO_RULE          aqmConstant = 127
-	aqmConstantFLOWS            aqmConstant = 1024
-	aqmConstantSAMPLES          aqmConstant = 2048
 	aqmConstantBLOOM_BITS       aqmConstant = 32768
 	aqmConstantBLOOM_HASHES     aqmConstant = 6
 	aqmConstantBLOOM_RECENT     aqmConstant = 256
@@ -71,7 +77,6 @@ const (
 	aqmConstantLEASE            aqmConstant = 16777216
 	aqmConstantBYTE_TIME_SHIFT  aqmConstant = 12
 	aqmConstantBYTE_RATE_SHIFT  aqmConstant = 22
-	aqmConstantFACTOR_SHIFT     aqmConstant = 8
 )
 
 type aqmCounters struct {
@@ -93,12 +98,6 @@ type aqmCounters struct {
 	Tagged             uint64
 	Blind              uint64
 	Exempt             uint64
-}
-
-type aqmDecision struct {
-	_           structs.HostLayout
-	Probability uint32
-	Terms       uint32
 }
 
 type aqmDrain struct {
@@ -133,24 +132,53 @@ const (
 	aqmFeatureBY_HOST         aqmFeature = 512
 	aqmFeatureHOSTS_RECEIVE   aqmFeature = 1024
 	aqmFeatureASK_HOSTS       aqmFeature = 2048
-	aqmFeatureWASH            aqmFeature = 4096
+	aqmFeatureCAPS_MACS       aqmFeature = 4096
+	aqmFeatureWASH            aqmFeature = 8192
 )
 
 type aqmFlow struct {
-	_         structs.HostLayout
-	Tag       uint32
-	SparseDue uint32
-	ShareDue  uint32
-	End       uint32
-	Gone      uint32
-	Lane      uint16
-	Epoch     uint8
-	Lodger    bool
-	Bytes     uint32
-	Dropped   uint32
-	Marked    uint16
-	Known     bool
-	Waits     uint8
+	_             structs.HostLayout
+	Tag           uint32
+	Entered       uint32
+	Seen          uint32
+	SparseDue     uint32
+	ShareDue      uint32
+	Bytes         uint32
+	Dropped       uint32
+	Marked        uint32
+	Rtt           uint32
+	End           uint32
+	Ahead         uint32
+	At            uint32
+	Misplaced     uint32
+	Lane          uint16
+	Queued        bool
+	Pad           bool
+	Generation    uint32
+	Answer        uint32
+	HostTag       uint32
+	Tier          uint8
+	Band          uint8
+	Pool          uint8
+	TierRule      uint8
+	CapRule       uint8
+	Exempt        bool
+	Anonymous     bool
+	Pad2          bool
+	CompetesUntil uint32
+	Next          uint16
+	CompetesIn    uint8
+	Competes      bool
+}
+
+type aqmFluid struct {
+	_        structs.HostLayout
+	Unsent   int64
+	At       uint64
+	Admitted uint32
+	Reading  uint32
+	Lag      uint32
+	Pad      uint32
 }
 
 type aqmHost struct {
@@ -162,16 +190,36 @@ type aqmHost struct {
 }
 
 type aqmLane struct {
-	_         structs.HostLayout
-	Admitted  uint32
-	Used      uint32
-	Left      uint32
-	Owner     uint32
-	Tenant    uint32
-	Signals   uint32
-	Overflows uint32
-	Credit    uint32
-	Modelled  uint32
+	_            structs.HostLayout
+	Admitted     uint32
+	Used         uint32
+	Left         uint32
+	Owner        uint32
+	Generation   uint32
+	Rtt          uint32
+	Signals      uint32
+	Overflows    uint32
+	DroppedBytes uint32
+	Credit       uint32
+	Member       struct {
+		_          structs.HostLayout
+		Finish     uint32
+		BusyPeriod uint32
+		Next       uint16
+		Pad        uint16
+	}
+	Held   uint32
+	Next   uint16
+	HeldIn uint8
+	Listed bool
+}
+
+type aqmLaneConfig struct {
+	_           structs.HostLayout
+	Probability uint32
+	Terms       uint32
+	Place       uint32
+	Sent        uint32
 }
 
 type aqmLatest struct {
@@ -185,83 +233,89 @@ type aqmLatest struct {
 	Empties   uint32
 	Leases    uint32
 	Questions uint32
-	Stranded  uint32
+	HeldUp    uint32
 }
 
 type aqmMemory struct {
-	_           structs.HostLayout
-	Shape       aqmShape
-	Tick        aqmTick
-	Latest      aqmLatest
-	Counters    aqmCounters
-	Model       aqmModel
-	Layout      uint32
-	Program     uint32
-	Decisions   [1024]aqmDecision
-	Lanes       [1024]aqmLane
-	Emptied     [1024]uint32
-	Flows       [1024]aqmFlow
-	Ends        [1024]aqmEnds
-	Pools       [256]aqmPool
-	PoolUses    [256]aqmPoolUse
-	Samples     [2048]aqmSample
-	Blooms      [2]aqmBloom
-	TierTallies [8]aqmTally
-	RuleTallies [80]aqmTally
-	Sortings    [1024]aqmSorting
-	Answers     [1024]aqmAnswer
-	Policy      aqmPolicy
-	_           [4]byte
+	_      structs.HostLayout
+	State  aqmState
+	Config aqmConfig
+	Blooms [2]aqmBloom
 }
 
-type aqmModel struct {
-	_        structs.HostLayout
-	Unsent   int64
-	At       uint64
-	Admitted uint32
-	Reading  uint32
-}
+type aqmPlace uint32
+
+const (
+	aqmPlaceCLOSED aqmPlace = 1073741824
+)
 
 type aqmPolicy struct {
-	_           structs.HostLayout
-	Generation  uint32
-	RuleCount   uint32
-	MarkMask    uint32
-	MarkShift   uint32
-	DscpMask    uint32
-	Outside     uint32
-	LastHost    uint32
-	TierOfDscp  [64]uint8
-	TierOfMark  [8]uint8
-	BandOfTier  [8]uint8
-	PoolOfBlock [256]uint8
-	Rules       [80]aqmRule
-	Bands       [128]aqmBand
+	_          structs.HostLayout
+	Generation uint32
+	RuleCount  uint32
+	MarkMask   uint32
+	MarkShift  uint32
+	DscpMask   uint32
+	Outside    uint32
+	Overdrawn  uint32
+	TierOfDscp [64]uint8
+	TierOfMark [8]uint8
+	BandOfTier [8]uint8
+	Rules      [80]aqmRule
+	Bands      [128]aqmBand
 }
 
 type aqmPool struct {
-	_       structs.HostLayout
-	Lanes   uint32
-	Nested  uint32
+	_     structs.HostLayout
+	Fluid aqmFluid
+	Lanes struct {
+		_          structs.HostLayout
+		Clock      uint32
+		Held       int32
+		BusyPeriod uint32
+		Members    struct {
+			_     structs.HostLayout
+			Last  uint16
+			Count uint16
+		}
+	}
+	Member struct {
+		_          structs.HostLayout
+		Finish     uint32
+		BusyPeriod uint32
+		Next       uint16
+		Pad        uint16
+	}
+	Owner   uint32
+	Used    uint32
+	Flows   uint32
+	Cursor  uint32
+	InLanes uint32
+	Aside   uint32
 	Capped  uint32
-	Stretch uint32
-	Drain   aqmDrain
-	Reading aqmReading
-	Blocks  [64]uint8
+	Drained uint32
+	Pad     uint32
 }
 
-type aqmPoolUse struct {
-	_          structs.HostLayout
-	Owner      uint32
-	Used       uint32
-	Backlogged uint32
-	Epoch      uint32
-	Flows      aqmCensus
-	Model      aqmModel
-	InLanes    uint32
-	First      uint16
-	Last       uint16
+type aqmPoolConfig struct {
+	_       structs.HostLayout
+	Flags   uint32
+	Lanes   uint32
+	Common  uint32
+	Next    uint32
+	Drain   aqmDrain
+	Reading aqmReading
 }
+
+type aqmPoolFlag uint32
+
+const (
+	aqmPoolFlagNESTED  aqmPoolFlag = 1
+	aqmPoolFlagASIDE   aqmPoolFlag = 2
+	aqmPoolFlagCAPPED  aqmPoolFlag = 4
+	aqmPoolFlagFULL    aqmPoolFlag = 8
+	aqmPoolFlagCLOSING aqmPoolFlag = 16
+)
 
 type aqmReading struct {
 	_        structs.HostLayout
@@ -307,31 +361,26 @@ type aqmShape struct {
 	Target       uint32
 	Limit        uint32
 	LimitPackets uint32
+	LongLimit    uint32
+	Pad          uint32
 	TurnPrice    uint32
+	Credit       uint32
+	CreditTime   uint32
 	Tree         uint32
 	Ramp         uint32
 	Overhead     int32
 	Mpu          uint32
 	Efficiency   uint32
 	AlarmId      uint32
-	QueueSource  uint32
-	Pad          uint32
 }
 
-type aqmSorting struct {
-	_          structs.HostLayout
-	Generation uint32
-	Answer     uint32
-	Host       aqmHost
-	HostTag    uint32
-	Misplaced  uint32
-	Tier       uint8
-	Band       uint8
-	Pool       uint8
-	TierRule   uint8
-	CapRule    uint8
-	Exempt     bool
-	Pad        [2]uint8
+type aqmState struct {
+	_           structs.HostLayout
+	Latest      aqmLatest
+	Counters    aqmCounters
+	Fluid       aqmFluid
+	TierTallies [8]aqmTally
+	RuleTallies [80]aqmTally
 }
 
 type aqmTally struct {
@@ -345,9 +394,9 @@ type aqmTally struct {
 type aqmTerm uint32
 
 const (
-	aqmTermDROP_ECN     aqmTerm = 1
-	aqmTermEVEN_EMPTY   aqmTerm = 2
-	aqmTermTENANT_SHIFT aqmTerm = 8
+	aqmTermDROP_ECN         aqmTerm = 1
+	aqmTermEVEN_EMPTY       aqmTerm = 2
+	aqmTermGENERATION_SHIFT aqmTerm = 8
 )
 
 type aqmTick struct {
@@ -359,35 +408,44 @@ type aqmTick struct {
 	Nap       uint32
 	Questions uint32
 	Reading   aqmReading
-	Pad       [3]uint32
 }
 
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	aqmMapAlarms           = "alarms"
-	aqmProgAqmDirect       = "aqm_direct"
-	aqmProgAqmDirectPolicy = "aqm_direct_policy"
-	aqmProgAqmModel        = "aqm_model"
-	aqmProgAqmModelPolicy  = "aqm_model_policy"
-	aqmProgAqmNested       = "aqm_nested"
-	aqmProgAqmProbe        = "aqm_probe"
-	aqmProgAqmProbePolicy  = "aqm_probe_policy"
-	aqmVarArrival          = "arrival"
-	aqmVarCursor           = "cursor"
-	aqmVarDatagrams        = "datagrams"
-	aqmVarExportedEnums    = "exported_enums"
-	aqmVarHeaders          = "headers"
-	aqmVarLinkCredit       = "link_credit"
-	aqmVarQdiscs           = "qdiscs"
-	aqmVarQueueWasRead     = "queue_was_read"
-	aqmVarRounds           = "rounds"
-	aqmVarShared           = "shared"
-	aqmVarShares           = "shares"
-	aqmVarShrinking        = "shrinking"
-	aqmVarSubject          = "subject"
-	aqmVarWake             = "wake"
+	aqmMapAlarms             = "alarms"
+	aqmProgAqmDirect         = "aqm_direct"
+	aqmProgAqmDirectPolicy   = "aqm_direct_policy"
+	aqmProgAqmModel          = "aqm_model"
+	aqmProgAqmModelPolicy    = "aqm_model_policy"
+	aqmProgAqmNested         = "aqm_nested"
+	aqmVarArrival            = "arrival"
+	aqmVarCursor             = "cursor"
+	aqmVarDatagrams          = "datagrams"
+	aqmVarExportedAllowance  = "exported_allowance"
+	aqmVarExportedAnswer     = "exported_answer"
+	aqmVarExportedEnds       = "exported_ends"
+	aqmVarExportedEnums      = "exported_enums"
+	aqmVarExportedFlow       = "exported_flow"
+	aqmVarExportedLane       = "exported_lane"
+	aqmVarExportedLaneConfig = "exported_lane_config"
+	aqmVarExportedPool       = "exported_pool"
+	aqmVarExportedPoolConfig = "exported_pool_config"
+	aqmVarExportedSample     = "exported_sample"
+	aqmVarHeaders            = "headers"
+	aqmVarHoldingLanes       = "holding_lanes"
+	aqmVarHostsDealt         = "hosts_dealt"
+	aqmVarLinkCredit         = "link_credit"
+	aqmVarModel              = "model"
+	aqmVarQdiscs             = "qdiscs"
+	aqmVarQueueWasRead       = "queue_was_read"
+	aqmVarSearch             = "search"
+	aqmVarShared             = "shared"
+	aqmVarShares             = "shares"
+	aqmVarSubject            = "subject"
+	aqmVarSums               = "sums"
+	aqmVarWake               = "wake"
 )
 
 // loadAqm returns the embedded CollectionSpec for aqm.
@@ -437,8 +495,6 @@ type aqmProgramSpecs struct {
 	AqmModel        *ebpf.ProgramSpec `ebpf:"aqm_model"`
 	AqmModelPolicy  *ebpf.ProgramSpec `ebpf:"aqm_model_policy"`
 	AqmNested       *ebpf.ProgramSpec `ebpf:"aqm_nested"`
-	AqmProbe        *ebpf.ProgramSpec `ebpf:"aqm_probe"`
-	AqmProbePolicy  *ebpf.ProgramSpec `ebpf:"aqm_probe_policy"`
 }
 
 // aqmMapSpecs contains maps before they are loaded into the kernel.
@@ -452,20 +508,32 @@ type aqmMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type aqmVariableSpecs struct {
-	Arrival       *ebpf.VariableSpec `ebpf:"arrival"`
-	Cursor        *ebpf.VariableSpec `ebpf:"cursor"`
-	Datagrams     *ebpf.VariableSpec `ebpf:"datagrams"`
-	ExportedEnums *ebpf.VariableSpec `ebpf:"exported_enums"`
-	Headers       *ebpf.VariableSpec `ebpf:"headers"`
-	LinkCredit    *ebpf.VariableSpec `ebpf:"link_credit"`
-	Qdiscs        *ebpf.VariableSpec `ebpf:"qdiscs"`
-	QueueWasRead  *ebpf.VariableSpec `ebpf:"queue_was_read"`
-	Rounds        *ebpf.VariableSpec `ebpf:"rounds"`
-	Shared        *ebpf.VariableSpec `ebpf:"shared"`
-	Shares        *ebpf.VariableSpec `ebpf:"shares"`
-	Shrinking     *ebpf.VariableSpec `ebpf:"shrinking"`
-	Subject       *ebpf.VariableSpec `ebpf:"subject"`
-	Wake          *ebpf.VariableSpec `ebpf:"wake"`
+	Arrival            *ebpf.VariableSpec `ebpf:"arrival"`
+	Cursor             *ebpf.VariableSpec `ebpf:"cursor"`
+	Datagrams          *ebpf.VariableSpec `ebpf:"datagrams"`
+	ExportedAllowance  *ebpf.VariableSpec `ebpf:"exported_allowance"`
+	ExportedAnswer     *ebpf.VariableSpec `ebpf:"exported_answer"`
+	ExportedEnds       *ebpf.VariableSpec `ebpf:"exported_ends"`
+	ExportedEnums      *ebpf.VariableSpec `ebpf:"exported_enums"`
+	ExportedFlow       *ebpf.VariableSpec `ebpf:"exported_flow"`
+	ExportedLane       *ebpf.VariableSpec `ebpf:"exported_lane"`
+	ExportedLaneConfig *ebpf.VariableSpec `ebpf:"exported_lane_config"`
+	ExportedPool       *ebpf.VariableSpec `ebpf:"exported_pool"`
+	ExportedPoolConfig *ebpf.VariableSpec `ebpf:"exported_pool_config"`
+	ExportedSample     *ebpf.VariableSpec `ebpf:"exported_sample"`
+	Headers            *ebpf.VariableSpec `ebpf:"headers"`
+	HoldingLanes       *ebpf.VariableSpec `ebpf:"holding_lanes"`
+	HostsDealt         *ebpf.VariableSpec `ebpf:"hosts_dealt"`
+	LinkCredit         *ebpf.VariableSpec `ebpf:"link_credit"`
+	Model              *ebpf.VariableSpec `ebpf:"model"`
+	Qdiscs             *ebpf.VariableSpec `ebpf:"qdiscs"`
+	QueueWasRead       *ebpf.VariableSpec `ebpf:"queue_was_read"`
+	Search             *ebpf.VariableSpec `ebpf:"search"`
+	Shared             *ebpf.VariableSpec `ebpf:"shared"`
+	Shares             *ebpf.VariableSpec `ebpf:"shares"`
+	Subject            *ebpf.VariableSpec `ebpf:"subject"`
+	Sums               *ebpf.VariableSpec `ebpf:"sums"`
+	Wake               *ebpf.VariableSpec `ebpf:"wake"`
 }
 
 // aqmObjects contains all objects after they have been loaded into the kernel.
@@ -501,20 +569,32 @@ func (m *aqmMaps) Close() error {
 //
 // It can be passed to loadAqmObjects or ebpf.CollectionSpec.LoadAndAssign.
 type aqmVariables struct {
-	Arrival       *ebpf.Variable `ebpf:"arrival"`
-	Cursor        *ebpf.Variable `ebpf:"cursor"`
-	Datagrams     *ebpf.Variable `ebpf:"datagrams"`
-	ExportedEnums *ebpf.Variable `ebpf:"exported_enums"`
-	Headers       *ebpf.Variable `ebpf:"headers"`
-	LinkCredit    *ebpf.Variable `ebpf:"link_credit"`
-	Qdiscs        *ebpf.Variable `ebpf:"qdiscs"`
-	QueueWasRead  *ebpf.Variable `ebpf:"queue_was_read"`
-	Rounds        *ebpf.Variable `ebpf:"rounds"`
-	Shared        *ebpf.Variable `ebpf:"shared"`
-	Shares        *ebpf.Variable `ebpf:"shares"`
-	Shrinking     *ebpf.Variable `ebpf:"shrinking"`
-	Subject       *ebpf.Variable `ebpf:"subject"`
-	Wake          *ebpf.Variable `ebpf:"wake"`
+	Arrival            *ebpf.Variable `ebpf:"arrival"`
+	Cursor             *ebpf.Variable `ebpf:"cursor"`
+	Datagrams          *ebpf.Variable `ebpf:"datagrams"`
+	ExportedAllowance  *ebpf.Variable `ebpf:"exported_allowance"`
+	ExportedAnswer     *ebpf.Variable `ebpf:"exported_answer"`
+	ExportedEnds       *ebpf.Variable `ebpf:"exported_ends"`
+	ExportedEnums      *ebpf.Variable `ebpf:"exported_enums"`
+	ExportedFlow       *ebpf.Variable `ebpf:"exported_flow"`
+	ExportedLane       *ebpf.Variable `ebpf:"exported_lane"`
+	ExportedLaneConfig *ebpf.Variable `ebpf:"exported_lane_config"`
+	ExportedPool       *ebpf.Variable `ebpf:"exported_pool"`
+	ExportedPoolConfig *ebpf.Variable `ebpf:"exported_pool_config"`
+	ExportedSample     *ebpf.Variable `ebpf:"exported_sample"`
+	Headers            *ebpf.Variable `ebpf:"headers"`
+	HoldingLanes       *ebpf.Variable `ebpf:"holding_lanes"`
+	HostsDealt         *ebpf.Variable `ebpf:"hosts_dealt"`
+	LinkCredit         *ebpf.Variable `ebpf:"link_credit"`
+	Model              *ebpf.Variable `ebpf:"model"`
+	Qdiscs             *ebpf.Variable `ebpf:"qdiscs"`
+	QueueWasRead       *ebpf.Variable `ebpf:"queue_was_read"`
+	Search             *ebpf.Variable `ebpf:"search"`
+	Shared             *ebpf.Variable `ebpf:"shared"`
+	Shares             *ebpf.Variable `ebpf:"shares"`
+	Subject            *ebpf.Variable `ebpf:"subject"`
+	Sums               *ebpf.Variable `ebpf:"sums"`
+	Wake               *ebpf.Variable `ebpf:"wake"`
 }
 
 // aqmPrograms contains all programs after they have been loaded into the kernel.
@@ -526,8 +606,6 @@ type aqmPrograms struct {
 	AqmModel        *ebpf.Program `ebpf:"aqm_model"`
 	AqmModelPolicy  *ebpf.Program `ebpf:"aqm_model_policy"`
 	AqmNested       *ebpf.Program `ebpf:"aqm_nested"`
-	AqmProbe        *ebpf.Program `ebpf:"aqm_probe"`
-	AqmProbePolicy  *ebpf.Program `ebpf:"aqm_probe_policy"`
 }
 
 func (p *aqmPrograms) Close() error {
@@ -537,8 +615,6 @@ func (p *aqmPrograms) Close() error {
 		p.AqmModel,
 		p.AqmModelPolicy,
 		p.AqmNested,
-		p.AqmProbe,
-		p.AqmProbePolicy,
 	)
 }
 

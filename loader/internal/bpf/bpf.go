@@ -25,33 +25,40 @@ func Spec() (*ebpf.CollectionSpec, error) {
 	return ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object))
 }
 
+// Version is the checksum that gzip has put near the end of the object. It changes with
+// the layout of the shared memory, and with the meaning of anything in it.
+func Version() uint32 { return binary.LittleEndian.Uint32(_AqmBytes[len(_AqmBytes)-8:]) }
+
 // The structs of shared.h that Go names.
 
 type (
-	Memory  = aqmMemory
-	Drain   = aqmDrain
-	Reading = aqmReading
-	Rule    = aqmRule
-	Host    = aqmHost
-	Tally   = aqmTally
+	Memory     = aqmMemory
+	Drain      = aqmDrain
+	Reading    = aqmReading
+	Rule       = aqmRule
+	Host       = aqmHost
+	Tally      = aqmTally
+	LaneConfig = aqmLaneConfig
+	PoolConfig = aqmPoolConfig
+	Answer     = aqmAnswer
+	Lane       = aqmLane
+	Pool       = aqmPool
+	Flow       = aqmFlow
+	Ends       = aqmEnds
+	Allowance  = aqmAllowance
+	Sample     = aqmSample
 )
 
 // The constants of shared.h that Go needs.
 const (
-	HTBMajor      = int(aqmConstantHTB_MAJOR)
-	FifoMajor     = int(aqmConstantFIFO_MAJOR)
-	LaneMinor     = int(aqmConstantLANE_MINOR)
-	PoolMinor     = int(aqmConstantPOOL_MINOR)
-	FastLane      = int(aqmConstantFAST_LANE)
-	FirstBulkLane = int(aqmConstantFIRST_BULK_LANE)
-	LaneBits      = int(aqmConstantLANE_BITS)
-	Lanes         = int(aqmConstantLANES)
-	Block         = int(aqmConstantBLOCK)
-	PoolBlocks    = int(aqmConstantPOOL_BLOCKS)
-	Pools         = int(aqmConstantPOOLS)
-	BandPools     = int(aqmConstantBAND_POOLS)
-	Flows         = int(aqmConstantFLOWS)
-	Rules         = int(aqmConstantRULES)
+	HTBMajor  = int(aqmConstantHTB_MAJOR)
+	FifoMajor = int(aqmConstantFIFO_MAJOR)
+	LaneMinor = int(aqmConstantLANE_MINOR)
+	PoolMinor = int(aqmConstantPOOL_MINOR)
+	FastLane  = int(aqmConstantFAST_LANE)
+	LaneBits  = int(aqmConstantLANE_BITS)
+	BandPools = int(aqmConstantBAND_POOLS)
+	Rules     = int(aqmConstantRULES)
 
 	StampShift    = uint32(aqmConstantSTAMP_SHIFT)
 	BeatShift     = uint32(aqmConstantBEAT_SHIFT)
@@ -59,7 +66,6 @@ const (
 	Lease         = uint32(aqmConstantLEASE)
 	ByteTimeShift = uint32(aqmConstantBYTE_TIME_SHIFT)
 	ByteRateShift = uint32(aqmConstantBYTE_RATE_SHIFT)
-	FactorShift   = uint32(aqmConstantFACTOR_SHIFT)
 
 	UseECN         = uint32(aqmFeatureUSE_ECN)
 	SpaceSignals   = uint32(aqmFeatureSPACE_SIGNALS)
@@ -73,9 +79,17 @@ const (
 	ByHost         = uint32(aqmFeatureBY_HOST)
 	HostsReceive   = uint32(aqmFeatureHOSTS_RECEIVE)
 	AskHosts       = uint32(aqmFeatureASK_HOSTS)
+	CapsMACs       = uint32(aqmFeatureCAPS_MACS)
 	Wash           = uint32(aqmFeatureWASH)
 
-	DropECN     = uint32(aqmTermDROP_ECN)
-	EvenEmpty   = uint32(aqmTermEVEN_EMPTY)
-	TenantShift = uint32(aqmTermTENANT_SHIFT)
+	DropECN         = uint32(aqmTermDROP_ECN)
+	EvenEmpty       = uint32(aqmTermEVEN_EMPTY)
+	GenerationShift = uint32(aqmTermGENERATION_SHIFT)
+
+	Closed  = uint32(aqmPlaceCLOSED)
+	Nested  = uint32(aqmPoolFlagNESTED)
+	Aside   = uint32(aqmPoolFlagASIDE)
+	Capped  = uint32(aqmPoolFlagCAPPED)
+	Full    = uint32(aqmPoolFlagFULL)
+	Closing = uint32(aqmPoolFlagCLOSING)
 )

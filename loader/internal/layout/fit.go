@@ -3,21 +3,16 @@ package layout
 import (
 	"errors"
 	"maps"
-	"net/netip"
 	"slices"
 
 	"aqmctl/internal/queue"
-	"aqmctl/loader/internal/bpf"
 )
 
 var errFull = errors.New("the queue has no room for another tier or cap; detach and attach again to clear out the old ones")
 
-// firstLanes is what best effort starts with where flows have lanes of their own.
-const firstLanes = 3 * bpf.Block
-
-// Fit adds what a shape needs.
+// Fit adds what a shape needs: a pool for each band. Share adds the rest when it is used.
 func (l *Layout) Fit(shape queue.Shape) error {
-	l.ByHost, l.Tiers = shape.Fair == queue.FairHost, tiersOf(shape.Policy)
+	l.Fair, l.Tiers = shape.Fair, tiersOf(shape.Policy)
 	var used []int
 	for _, tier := range l.Tiers {
 		l.Bands[BandOf(tier)] = Band{Tier: tier}
@@ -26,39 +21,14 @@ func (l *Layout) Fit(shape queue.Shape) error {
 	if err := l.placeCaps(shape.Rules); err != nil {
 		return err
 	}
-	// The first lane is the htb's default, and best effort's whatever else there is.
-	l.widen(0, 1, blocks)
+	v := l.vacancies()
 	for _, band := range slices.Concat(used, l.RuleBands) {
-		if !l.serve(band, shape.Fair) {
+		if len(l.Serving(band)) == 0 && !l.addPool(&v, band, 1) {
 			return errFull
 		}
 	}
+	l.Share(func(Pool) Use { return Use{} }, false)
 	return nil
-}
-
-func (l *Layout) serve(band int, fair queue.Fair) bool {
-	pools, lanes := 1, bpf.Block
-	switch {
-	case fair == queue.FairOff:
-		lanes = 1
-	case fair == queue.FairHost && band == 0:
-		pools += spareFor(band)
-	case band == 0:
-		lanes = firstLanes
-	}
-	for count := len(l.Serving(band)); count < pools; count++ {
-		if !l.ByHost {
-			l.Pools = append(l.Pools, Pool{Number: band, Band: band})
-		} else if !l.addHostPool(band, MostBands) {
-			return false
-		}
-	}
-	for _, i := range l.Serving(band) {
-		if !l.widen(i, lanes, blocks) {
-			return false
-		}
-	}
-	return true
 }
 
 // MarkTiers returns the tiers that marks can pick, lowest first.
@@ -123,22 +93,11 @@ func (l *Layout) placeCaps(rules []queue.Rule) error {
 // has one parent: that of the first rule which matches all of it.
 func tierOfCap(rules []queue.Rule, capped queue.Rule) queue.Tier {
 	for _, r := range rules {
-		if r.Tier != queue.NoTier && covers(r.Match, capped.Match) {
+		if r.Tier != queue.NoTier && r.Covers(capped.Match) {
 			return r.Tier
 		}
 	}
 	return queue.BestEffort
-}
-
-func covers(wide, narrow queue.Match) bool {
-	contains := func(wide, narrow netip.Prefix) bool {
-		return !wide.IsValid() || narrow.Bits() >= wide.Bits() && wide.Contains(narrow.Addr())
-	}
-	return contains(wide.Host, narrow.Host) && contains(wide.Remote, narrow.Remote) &&
-		(wide.MAC == queue.MAC{} || wide.MAC == narrow.MAC) &&
-		(wide.Protocol == queue.AnyProtocol || wide.Protocol == narrow.Protocol) &&
-		(wide.LastPort == 0 || narrow.LastPort != 0 && wide.FirstPort <= narrow.FirstPort && narrow.LastPort <= wide.LastPort) &&
-		(!wide.HasDSCP || narrow.HasDSCP && wide.DSCP == narrow.DSCP)
 }
 
 // OutOfTurn is the part of the link that may leave ahead of its turn: half, or

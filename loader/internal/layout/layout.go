@@ -1,6 +1,6 @@
-// Package layout decides which bands, pools and lanes a queue has. The tree is
-// built from a Layout, and the program is told of it. Nothing is ever taken out,
-// since it may hold packets; a cap's band is used again for another cap.
+// Package layout decides which bands, pools and lanes a queue has. The tree is built
+// from a Layout, and the program is told of it. Lanes and pools are lent to whoever is
+// busy, and taken back when another needs them. A cap's band is used again for another cap.
 package layout
 
 import (
@@ -18,6 +18,8 @@ type Band struct {
 	// Cap and Rule are those of the rule that it serves, if any does now.
 	Cap  units.Rate
 	Rule string
+	// Full is set if its hosts will get no more pools.
+	Full bool
 }
 
 var tierBands = []queue.Tier{queue.BestEffort, queue.Bulk, queue.Video, queue.Voice}
@@ -28,46 +30,51 @@ func BandOf(tier queue.Tier) int { return slices.Index(tierBands, tier) }
 // IsCap reports whether a band was made for a cap.
 func IsCap(band int) bool { return band >= len(tierBands) }
 
-// A Pool is the lanes of a band, and then has its number, or of one host in it.
+// A Pool is the lanes of a band, or of one host in it.
 type Pool struct {
 	Number, Band int
 	Nested       bool
-	Lanes        []int
+	// Lanes starts with the common one. All but the first Open are being taken back,
+	// and with none open, so is the pool.
+	Lanes []int
+	Open  int
+	// Full is set if it will get no more.
+	Full bool
 }
+
+// Capacity is how many lanes, the fast one included, and pools there can be.
+type Capacity struct{ Lanes, Pools int }
 
 // Layout is a value: Clone it before a change that may have to be undone.
 type Layout struct {
-	Bands map[int]Band
-	// Pools starts with best effort's own.
+	Capacity Capacity
+	Bands    map[int]Band
+	// Pools starts with best effort's own, whose first lane is the htb's default.
 	Pools []Pool
 	// RuleBands has the band of each rule's cap, or 0.
 	RuleBands []int
-	ByHost    bool
+	Fair      queue.Fair
 	// Tiers are those that the shape can send traffic to.
 	Tiers []queue.Tier
 }
 
-const (
-	// MostBands is also the least number of a host's pool.
-	MostBands = 96
-	blocks    = (bpf.Lanes - bpf.FirstBulkLane) / bpf.Block
-	// Growth on demand leaves this many blocks and pools, so that a set of every
-	// tier and cap finds room.
-	reserve = queue.MaxRules + 3
-	// A host's flows share beyond this many lanes, which keeps some for other hosts.
-	hostLanes = 64
-)
+// MostBands leaves room for caps that have changed their tier.
+const MostBands = 96
 
-// New returns the layout of a queue that has no lane yet.
+// New returns the layout of a queue with one lane.
 func New() Layout {
-	return Layout{Bands: map[int]Band{0: {Tier: queue.BestEffort}}, Pools: []Pool{{}}}
+	return Layout{
+		Capacity: Capacity{queue.MaxLanes, queue.MaxPools},
+		Bands:    map[int]Band{0: {Tier: queue.BestEffort}},
+		Pools:    []Pool{{Lanes: []int{queue.FirstBulkLane}, Open: 1}},
+	}
 }
 
 // Clone returns a copy that shares nothing that changes.
 func (l Layout) Clone() Layout {
 	l.Bands, l.Pools = maps.Clone(l.Bands), slices.Clone(l.Pools)
 	for i := range l.Pools {
-		l.Pools[i].Lanes = slices.Clip(l.Pools[i].Lanes)
+		l.Pools[i].Lanes = slices.Clone(l.Pools[i].Lanes)
 	}
 	return l
 }
@@ -80,147 +87,82 @@ func (l Layout) BulkLanes() (n int) {
 	return n
 }
 
-// Serving returns the indexes of the pools that a band's new flows go to.
+// Within reports whether every lane and pool has a number under the capacity.
+func (l Layout) Within(c Capacity) bool {
+	return !slices.ContainsFunc(l.Pools, func(p Pool) bool { return p.Number >= c.Pools || slices.Max(p.Lanes) >= c.Lanes })
+}
+
+// serves reports whether new flows can come to a pool.
+func (l Layout) serves(p Pool) bool {
+	inUse := p.Band == 0 || slices.Contains(l.RuleBands, p.Band) || !IsCap(p.Band) && slices.Contains(l.Tiers, tierBands[p.Band])
+	return inUse && p.Open > 0 && p.Nested == (l.Fair == queue.FairHost)
+}
+
+// Serving returns the indexes of the pools that a band's new flows go to, the common one first.
 func (l Layout) Serving(band int) (pools []int) {
 	for i, p := range l.Pools {
-		if p.Band == band && p.Nested == l.ByHost {
+		if p.Band == band && l.serves(p) {
 			pools = append(pools, i)
 		}
 	}
 	return pools
 }
 
-// BlockOf returns the block that a bulk lane is in.
-func BlockOf(lane int) int { return (lane - bpf.FirstBulkLane) / bpf.Block }
+// vacancies are the numbers that no lane and no pool has, lowest first.
+type vacancies struct{ lanes, pools []int }
 
-func (l Layout) nextBlock() (block int) {
+func (l Layout) vacancies() (v vacancies) {
+	lanes, pools := make([]bool, l.Capacity.Lanes), make([]bool, l.Capacity.Pools)
+	lanes[bpf.FastLane] = true
 	for _, p := range l.Pools {
-		if len(p.Lanes) > 0 {
-			block = max(block, BlockOf(p.Lanes[len(p.Lanes)-1])+1)
+		pools[p.Number] = true
+		for _, lane := range p.Lanes {
+			lanes[lane] = true
 		}
 	}
-	return block
+	unset := func(taken []bool) (numbers []int) {
+		for n, is := range taken {
+			if !is {
+				numbers = append(numbers, n)
+			}
+		}
+		return numbers
+	}
+	return vacancies{unset(lanes), unset(pools)}
 }
 
-// widen gives a pool that many lanes, from the blocks below end.
-func (l Layout) widen(pool, lanes, end int) bool {
-	p := &l.Pools[pool]
-	for len(p.Lanes) < lanes {
-		if len(p.Lanes)%bpf.Block != 0 {
-			p.Lanes = append(p.Lanes, p.Lanes[len(p.Lanes)-1]+1)
-		} else if block := l.nextBlock(); block < end {
-			p.Lanes = append(p.Lanes, bpf.FirstBulkLane+block*bpf.Block)
-		} else {
-			return false
-		}
-	}
-	return true
+// open gives a pool that many open lanes, or as many as there are.
+func (v *vacancies) open(p *Pool, lanes int) {
+	more := min(max(lanes-len(p.Lanes), 0), len(v.lanes))
+	p.Lanes, v.lanes = append(p.Lanes, v.lanes[:more]...), v.lanes[more:]
+	p.Open = min(lanes, len(p.Lanes))
 }
 
-// addHostPool numbers those from the top down, to stay clear of the bands' own.
-func (l *Layout) addHostPool(band, least int) bool {
-	number := bpf.Pools - 1
-	for _, p := range l.Pools {
-		if p.Nested {
-			number = min(number, p.Number-1)
-		}
-	}
-	if number < least {
+// addPool reports whether there was a number and a lane for it.
+func (l *Layout) addPool(v *vacancies, band, lanes int) bool {
+	if len(v.pools) == 0 || len(v.lanes) == 0 {
 		return false
 	}
-	l.Pools = append(l.Pools, Pool{Number: number, Band: band, Nested: true})
+	p := Pool{Number: v.pools[0], Band: band, Nested: l.Fair == queue.FairHost}
+	v.open(&p, lanes)
+	l.Pools, v.pools = append(l.Pools, p), v.pools[1:]
 	return true
 }
 
-// Crowding says how many of a pool's lanes flows hold, and whether a host holds it.
-type Crowding func(Pool) (lanes int, held bool)
-
-// IsCrowded reports whether Grow would want to add something. It allocates nothing.
-func (l Layout) IsCrowded(crowding Crowding) bool {
-	var hosts, free [MostBands]int // by band
-	full := false
-	for _, p := range l.Pools {
-		if p.Nested == l.ByHost {
-			lanes, held := crowding(p)
-			full = full || p.isFull(lanes)
-			// The first of a band's pools is for hosts that have none.
-			if hosts[p.Band]++; !held && hosts[p.Band] > 1 {
-				free[p.Band]++
-			}
-		}
-	}
-	for band := range hosts {
-		full = full || l.ByHost && hosts[band] > 0 && hosts[band] < bpf.BandPools && free[band] < spareFor(band)
-	}
-	return full && l.nextBlock() < blocks-reserve
-}
-
-// Grow doubles the lanes of each pool that is three quarters full, and adds pools
-// where hosts have taken nearly all. It reports whether it added anything.
-func (l *Layout) Grow(crowding Crowding) bool {
-	before := l.BulkLanes()
-	for _, band := range slices.Sorted(maps.Keys(l.Bands)) {
-		serving, free := l.Serving(band), 0
-		for place, i := range serving {
-			lanes, held := crowding(l.Pools[i])
-			if !held && place > 0 {
-				free++
-			}
-			if p := l.Pools[i]; p.isFull(lanes) {
-				l.widen(i, min(2*len(p.Lanes), p.mostLanes()), blocks-reserve)
-			}
-		}
-		for count := len(serving); l.ByHost && count > 0 && free < spareFor(band) && count < bpf.BandPools; count, free = count+1, free+1 {
-			if l.nextBlock() >= blocks-reserve || !l.addHostPool(band, MostBands+reserve) {
-				break
-			}
-			l.widen(len(l.Pools)-1, bpf.Block, blocks)
-		}
-	}
-	return l.BulkLanes() > before
-}
-
-// spareFor is how many pools wait for hosts that have yet to send. A cap is
-// often for one host, and there may be many caps.
-func spareFor(band int) int {
-	if band == 0 {
-		return 2
-	}
-	return 1
-}
-
-func (p Pool) mostLanes() int {
-	if p.Nested {
-		return hostLanes
-	}
-	return bpf.PoolBlocks * bpf.Block
-}
-
-// isFull reports whether a pool in which flows hold so many lanes should grow. The
-// first lane of one that is not nested is for all, and counts as held.
-func (p Pool) isFull(held int) bool {
-	if !p.Nested {
-		held++
-	}
-	return 4*held >= 3*len(p.Lanes) && len(p.Lanes) < p.mostLanes() && held > 1
-}
-
-// Found notes a lane that is in the kernel. Give them in ascending order.
+// Found notes a lane that is in the kernel. Give those of nested pools first, since
+// the others' numbers are not in the kernel and are chosen here.
 func (l *Layout) Found(lane int, in Pool) {
-	i := slices.IndexFunc(l.Pools, func(p Pool) bool { return p.Number == in.Number })
+	i := slices.IndexFunc(l.Pools, func(p Pool) bool {
+		return p.Nested == in.Nested && p.Band == in.Band && (!p.Nested || p.Number == in.Number)
+	})
 	if i < 0 {
+		if !in.Nested {
+			in.Number = l.vacancies().pools[0]
+		}
 		i, l.Pools = len(l.Pools), append(l.Pools, in)
 	}
-	// Lanes that someone has deleted are made again.
-	p := &l.Pools[i]
-	for len(p.Lanes)%bpf.Block != 0 && p.Lanes[len(p.Lanes)-1] < lane {
-		p.Lanes = append(p.Lanes, p.Lanes[len(p.Lanes)-1]+1)
-	}
-	for next := bpf.FirstBulkLane + BlockOf(lane)*bpf.Block; next <= lane && len(p.Lanes) < p.mostLanes(); next++ {
-		if !slices.Contains(p.Lanes, next) {
-			p.Lanes = append(p.Lanes, next)
-		}
-	}
+	l.Pools[i].Lanes = append(l.Pools[i].Lanes, lane)
+	l.Pools[i].Open++
 }
 
 // ForTick is what the tick needs to know.

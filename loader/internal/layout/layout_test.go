@@ -2,7 +2,9 @@ package layout
 
 import (
 	"fmt"
+	"maps"
 	"net/netip"
+	"reflect"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -24,21 +26,34 @@ func drawShape(t *rapid.T) queue.Shape {
 	return shape
 }
 
-func crowded(p Pool) (int, bool) { return len(p.Lanes), true }
+func crowded(p Pool) Use { return Use{Held: p.Lanes[:p.Open], Flows: 1000, Owned: true} }
 
-// A lane may hold packets, so whatever is asked and however it grows, it keeps its place.
+// settle shares and releases, as the daemon does, until nothing changes.
+func settle(t interface{ Fatalf(string, ...any) }, l *Layout, use func(Pool) Use, check func()) {
+	for range 100 {
+		before := l.Clone()
+		l.Share(use, true)
+		check()
+		l.Release(func(int) bool { return true })
+		if check(); reflect.DeepEqual(before, *l) {
+			return
+		}
+	}
+	t.Fatalf("it never settles: %d pools, %d lanes", len(l.Pools), l.BulkLanes())
+}
+
+// A lane may hold packets, so whatever is asked and whoever is busy, it keeps its place until it is released.
 func TestLanesAreNeverSharedOrMoved(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		l, home := New(), map[int][2]int{}
 		for range 4 {
 			shape := drawShape(t)
 			if err := l.Fit(shape); err != nil {
-				t.Skip(err)
-			}
-			for range rapid.IntRange(0, 3).Draw(t, "growth") {
-				l.Grow(crowded)
+				t.Fatal(err)
 			}
 			checkLanes(t, l, home)
+			flows, owned := rapid.IntRange(0, 400).Draw(t, "flows"), rapid.IntRange(0, 70).Draw(t, "hosts")
+			settle(t, &l, func(p Pool) Use { return Use{Flows: flows, Owned: p.Number <= owned} }, func() { checkLanes(t, l, home) })
 			for i, rule := range shape.Rules {
 				if band := l.RuleBands[i]; l.Bands[band].Cap != rule.Cap || len(l.Serving(band)) == 0 {
 					t.Fatalf("%+v has band %+v", rule, l.Bands[band])
@@ -54,9 +69,7 @@ func TestEveryCapFindsRoomAfterAnyGrowth(t *testing.T) {
 		if err := l.Fit(shape); err != nil {
 			t.Fatal(err)
 		}
-		for l.Grow(crowded) {
-			t.Log(len(l.Pools), "pools,", l.BulkLanes(), "lanes")
-		}
+		settle(t, &l, crowded, func() {})
 		shape.DSCP = queue.Diffserv4
 		for i := range queue.MaxRules {
 			shape.Rules = append(shape.Rules, queue.Rule{Name: fmt.Sprint(i), Cap: units.Mbit})
@@ -65,6 +78,35 @@ func TestEveryCapFindsRoomAfterAnyGrowth(t *testing.T) {
 			t.Errorf("fair %d: %v", fair, err)
 		}
 	}
+}
+
+func TestWhatCameBeforeMakesNoDifference(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		l, shape := New(), queue.Shape{Fair: queue.FairHost}
+		for i := range rapid.SampledFrom([]int{0, queue.MaxRules}).Draw(t, "caps") {
+			shape.Rules = append(shape.Rules, queue.Rule{Name: fmt.Sprint(i), Cap: units.Mbit})
+		}
+		if err := l.Fit(shape); err != nil {
+			t.Fatal(err)
+		}
+		settle(t, &l, crowded, func() {})
+		count, flows := rapid.IntRange(1, bpf.BandPools-1).Draw(t, "hosts"), rapid.IntRange(1, 200).Draw(t, "flows")
+		owners := map[int]bool{}
+		use := func(p Pool) Use {
+			if p.Band == 0 && p.Number != l.Pools[l.Serving(0)[0]].Number && (owners[p.Number] || len(owners) < count) {
+				owners[p.Number] = true
+				return Use{Held: p.Lanes[:min(flows, p.Open)], Flows: flows, Owned: true}
+			}
+			return Use{}
+		}
+		settle(t, &l, use, func() {})
+		least := min(flows+1, 700/count)
+		for _, p := range l.Pools {
+			if len(owners) != count || owners[p.Number] && p.Open < least {
+				t.Fatalf("%d hosts have a pool, and one of those %d lanes", len(owners), p.Open)
+			}
+		}
+	})
 }
 
 func TestCapTravelsInTheTierOfTheFirstRuleThatCoversIt(t *testing.T) {
@@ -90,12 +132,13 @@ func checkLanes(t *rapid.T, l Layout, home map[int][2]int) {
 			t.Fatalf("pool %+v", p)
 		}
 		numbers[p.Number] = true
-		for i, lane := range p.Lanes {
+		for _, lane := range p.Lanes {
 			place := [2]int{p.Number, int(l.Bands[p.Band].Tier)}
-			if was, had := home[lane]; seen[lane] || had && was != place || lane >= bpf.Lanes || (lane-bpf.FirstBulkLane)%bpf.Block != i%bpf.Block {
+			if was, had := home[lane]; seen[lane] || had && was != place || lane < 1 || lane >= queue.MaxLanes {
 				t.Fatalf("lane %d is in %+v", lane, p)
 			}
 			seen[lane], home[lane] = true, place
 		}
 	}
+	maps.DeleteFunc(home, func(lane int, _ [2]int) bool { return !seen[lane] })
 }

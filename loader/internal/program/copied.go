@@ -3,9 +3,6 @@ package program
 import (
 	"slices"
 	"time"
-	"unsafe"
-
-	"github.com/cilium/ebpf"
 
 	"aqmctl/control/units"
 	"aqmctl/internal/queue"
@@ -15,16 +12,6 @@ import (
 
 // What is fetched and sent, and when, where the memory is copied and not mapped.
 
-func copyMemory(state *ebpf.Map, offset int) (*Memory, error) {
-	r, err := newMirror(state)
-	if err != nil {
-		return nil, err
-	}
-	m := &Memory{mirror: r, shared: (*bpf.Memory)(unsafe.Pointer(&r.words[offset/4]))}
-	m.tail = load(&m.shared.Latest.Head)
-	return m, nil
-}
-
 // Copied reports whether the memory is reached by system calls.
 func (m *Memory) Copied() bool { return m.mirror != nil }
 
@@ -32,7 +19,7 @@ func (m *Memory) Copied() bool { return m.mirror != nil }
 // a thing goes after the thing.
 func (m *Memory) sendAll() {
 	if r := m.mirror; r != nil {
-		r.send(partOf(&m.shared.Policy.PoolOfBlock), partOf(&m.shared.Pools), r.words)
+		r.send(partOfAll(m.laneConfigs), partOfAll(m.poolConfigs), r.words)
 	}
 }
 
@@ -41,11 +28,11 @@ func (m *Memory) fetchPools(pools ...layout.Pool) {
 	if m.mirror == nil {
 		return
 	}
-	parts := []part{partOf(&m.shared.Counters), partOf(&m.shared.Model)}
+	parts := []part{partOf(&m.shared.State.Counters), partOf(&m.shared.State.Fluid)}
 	for _, pool := range pools {
-		parts = append(parts, partOf(&m.shared.PoolUses[pool.Number]))
+		parts = append(parts, partOf(&m.pools[pool.Number]))
 		for _, lane := range pool.Lanes {
-			parts = append(parts, partOf(&m.shared.Lanes[lane]))
+			parts = append(parts, partOf(&m.lanes[lane]))
 		}
 	}
 	m.mirror.fetch(parts...)
@@ -55,9 +42,9 @@ func (m *Memory) sendReadings(pools []layout.Pool) {
 	if m.mirror == nil {
 		return
 	}
-	parts := []part{partOf(&m.shared.Emptied), partOf(&m.shared.Tick.Reading)}
+	parts := []part{partOfAll(m.laneConfigs), partOf(&m.shared.Config.Tick.Reading)}
 	for _, pool := range pools {
-		parts = append(parts, partOf(&m.shared.Pools[pool.Number].Reading))
+		parts = append(parts, partOf(&m.poolConfigs[pool.Number].Reading))
 	}
 	m.mirror.send(parts...)
 }
@@ -67,7 +54,7 @@ func (m *Memory) fetchTags() {
 		return
 	}
 	var tags [64]part
-	for flows := range slices.Chunk(m.shared.Flows[:], len(tags)) {
+	for flows := range slices.Chunk(m.flows, len(tags)) {
 		for i := range flows {
 			tags[i] = partOf(&flows[i].Tag)
 		}
@@ -119,23 +106,24 @@ func (s *laneSet) add(lane int) bool {
 const listenEvery = 100 * time.Millisecond
 
 func (t *copiedTick) Latest(now queue.Instant) queue.Latest {
-	t.fetching = append(append(t.fetching[:0], partOf(&t.s.Latest), partOf(&t.s.Counters)), t.asked...)
+	t.fetching = append(append(t.fetching[:0], partOf(&t.s.State.Latest), partOf(&t.s.State.Counters), partOf(&t.s.State.Fluid.Lag)), t.asked...)
 	t.mirror.fetch(t.fetching...)
 	t.asked, t.isAsked, t.isHere = t.asked[:0], laneSet{}, t.isAsked
 	return t.Memory.Latest(now)
 }
 
 func (t *copiedTick) ReadSamples(samples []queue.Sample, now queue.Instant) (_ []queue.Sample, lost int) {
-	head := load(&t.s.Latest.Head)
-	count := min(head-t.tail, queue.SampleRing)
-	first := (head - count) % queue.SampleRing
-	unwrapped := min(count, queue.SampleRing-first)
-	t.mirror.fetch(partOfAll(t.s.Samples[first:first+unwrapped]), partOfAll(t.s.Samples[:count-unwrapped]))
+	head := load(&t.s.State.Latest.Head)
+	ring := uint32(len(t.samples))
+	count := min(head-t.tail, ring)
+	first := (head - count) % ring
+	unwrapped := min(count, ring-first)
+	t.mirror.fetch(partOfAll(t.samples[first:first+unwrapped]), partOfAll(t.samples[:count-unwrapped]))
 	return t.Memory.ReadSamples(samples, now)
 }
 
 func (t *copiedTick) Lane(lane int, now queue.Instant) queue.Lane {
-	counts := partOf(&t.s.Lanes[lane])
+	counts := partOf(&t.lanes[lane])
 	if t.isAsked.add(lane) {
 		t.asked = append(t.asked, counts)
 	}
@@ -147,18 +135,18 @@ func (t *copiedTick) Lane(lane int, now queue.Instant) queue.Lane {
 
 func (t *copiedTick) TurnFlowCount() int {
 	t.mirror.fetch(partOf(&t.s.Blooms))
-	defer t.mirror.send(partOf(&t.s.Blooms), partOf(&t.s.Tick))
+	defer t.mirror.send(partOf(&t.s.Blooms), partOf(&t.s.Config.Tick))
 	return t.Memory.TurnFlowCount()
 }
 
 func (t *copiedTick) Decide(lane int, d queue.Decision) {
 	t.Memory.Decide(lane, d)
-	t.decided = append(t.decided, partOf(&t.s.Decisions[lane]))
+	t.decided = append(t.decided, partOf(&t.laneConfigs[lane]))
 }
 
 func (t *copiedTick) SetPoolDrain(pool int, rate units.Rate) {
 	t.Memory.SetPoolDrain(pool, rate)
-	t.decided = append(t.decided, partOf(&t.s.Pools[pool]))
+	t.decided = append(t.decided, partOf(&t.poolConfigs[pool]))
 }
 
 func (t *copiedTick) SetDeadline(at queue.Instant) {
@@ -174,7 +162,7 @@ func (t *copiedTick) Sleep(now queue.Instant) {
 }
 
 func (t *copiedTick) end() {
-	t.decided = append(t.decided, partOf(&t.s.Tick))
+	t.decided = append(t.decided, partOf(&t.s.Config.Tick))
 	t.mirror.send(t.decided...)
 	t.decided = t.decided[:0]
 	if t.mirror.failed.Swap(false) {
@@ -184,8 +172,8 @@ func (t *copiedTick) end() {
 
 func (t *copiedTick) listen() {
 	t.mirror.fetch(partOf(t.woken))
-	if load(t.woken) == load(&t.s.Tick.Nap) {
-		t.ring(load(&t.s.Shape.AlarmId))
+	if load(t.woken) == load(&t.s.Config.Tick.Nap) {
+		t.ring(load(&t.s.Config.Shape.AlarmId))
 	} else if !t.mirror.isClosed() {
 		t.watch.Reset(listenEvery)
 	}

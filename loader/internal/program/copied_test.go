@@ -40,7 +40,7 @@ func TestCopiedMemoryIsAsGoodAsMapped(t *testing.T) {
 	l, tick, now := r.reshape(shape), r.ForTick(), queue.Now()
 	pool, port := l.Pools[len(l.Pools)-1], 0
 	entries := func(m *Memory) (all []Entry) {
-		for i := range Entries {
+		for i := range r.Entries() {
 			if e, ok := m.Entry(i); ok {
 				all = append(all, e)
 			}
@@ -69,8 +69,7 @@ func TestCopiedMemoryIsAsGoodAsMapped(t *testing.T) {
 		"crowding": func(m *Memory, _ queue.Memory) any {
 			var all []any
 			for _, pool := range l.Pools {
-				lanes, held := m.Crowding(pool, now.Add(time.Second/2))
-				all = append(all, lanes, held)
+				all = append(all, m.Use(pool, now.Add(time.Second/2)))
 			}
 			return all
 		},
@@ -78,7 +77,7 @@ func TestCopiedMemoryIsAsGoodAsMapped(t *testing.T) {
 			if m.Copied() {
 				m.TakeQuestions()
 			}
-			tags := make([]uint32, Entries)
+			tags := make([]uint32, r.Entries())
 			for i := range tags {
 				tags[i] = m.Tag(i)
 			}
@@ -119,14 +118,14 @@ func TestCopiedMemoryIsAsGoodAsMapped(t *testing.T) {
 			tick.SetDrain(units.Gbit)
 			tick.SetSampleGap(time.Millisecond)
 			tick.SetPoolDrain(pool.Number, units.Mbit)
-			tick.Decide(pool.Lanes[0], queue.Decision{Probability: 0.5, Tenant: 3})
+			tick.Decide(pool.Lanes[0], queue.Decision{Probability: 0.5, Generation: 3})
 			tick.SetDeadline(now.Add(time.Second))
 		},
 	} {
-		before := *mapped.shared
+		before := slices.Clone(partOfAll(mapped.mapping))
 		write()
 		r.mirror.fetch(r.mirror.words)
-		if *mapped.shared == before || *mapped.shared != *r.shared {
+		if after := partOfAll(mapped.mapping); slices.Equal(after, before) || !slices.Equal(after[:len(r.mirror.words)], r.mirror.words) {
 			t.Errorf("%s has not reached the kernel", what)
 			r.sendAll()
 		}
@@ -150,7 +149,7 @@ func TestACopiedTickAllocatesNothing(t *testing.T) {
 		now := queue.Now()
 		tick.Latest(now)
 		tick.ReadSamples(samples, now)
-		tick.Decide(firstBulkLane, queue.Decision{Tenant: tick.Lane(firstBulkLane, 0).Tenants + uint32(now)})
+		tick.Decide(firstBulkLane, queue.Decision{Generation: tick.Lane(firstBulkLane, 0).Generation + uint32(now)})
 		tick.SetDeadline(now)
 	}); n > 0 {
 		t.Errorf("%v allocations", n)
@@ -175,7 +174,7 @@ func TestFirstQueueWakesACopiedSleeper(t *testing.T) {
 	}
 }
 
-func TestTheCourierStaysInsideItsMap(t *testing.T) {
+func TestTheCopierStaysInsideItsMap(t *testing.T) {
 	r, _ := copiedRig(t, plainShape)
 	c, end := r.mirror.copier, r.state.ValueSize()&^7
 	for _, offset := range []uint32{end, end | transferStores, 1 << 31} {

@@ -8,30 +8,30 @@ import (
 
 // Source returns the way that the program reads the backlog.
 func (m *Memory) Source() queue.Source {
-	return sources[min(int(load(&m.shared.Shape.QueueSource)), len(sources)-1)]
+	return sources[min(int(load(&m.shared.Config.Source)), len(sources)-1)]
 }
 
 // Expired reports whether the decisions' deadline has passed.
 func (m *Memory) Expired(now queue.Instant) bool {
-	return load(&m.shared.Tick.Deadline)-beat(now) > bpf.Horizon
+	return load(&m.shared.Config.Tick.Deadline)-beat(now) > bpf.Horizon
 }
 
 // Blind reports whether the program failed to find the qdiscs that it reads.
-func (m *Memory) Blind() bool { return load64(&m.shared.Counters.Blind) > 0 }
+func (m *Memory) Blind() bool { return load64(&m.shared.State.Counters.Blind) > 0 }
 
 // SawInnerTags reports whether a frame came with a VLAN tag that the device had
 // not taken off: the inner one of two, as a rule.
-func (m *Memory) SawInnerTags() bool { return load64(&m.shared.Counters.Tagged) > 0 }
+func (m *Memory) SawInnerTags() bool { return load64(&m.shared.State.Counters.Tagged) > 0 }
 
 func (m *Memory) droppedAQM() uint64 {
-	k := &m.shared.Counters
+	k := &m.shared.State.Counters
 	return load64(&k.DroppedProbability) + load64(&k.DroppedOverload) + load64(&k.DroppedUnmarkable) + load64(&k.DroppedFallback)
 }
 
 // Counters returns the counts, given how much of what was let in has not been sent:
 // the program sees packets come but not go.
 func (m *Memory) Counters(packets uint64, bytes units.Size) queue.Counters {
-	k := &m.shared.Counters
+	k := &m.shared.State.Counters
 	m.mirror.fetch(partOf(k))
 	admitted, admittedBytes := load64(&k.Admitted), load64(&k.AdmittedBytes)
 	c := queue.Counters{
@@ -61,7 +61,9 @@ func less(a, b queue.Tally) queue.Tally {
 }
 
 // Tier returns what a tier has been offered.
-func (m *Memory) Tier(tier queue.Tier) queue.Tally { return m.tallyOf(&m.shared.TierTallies[tier]) }
+func (m *Memory) Tier(tier queue.Tier) queue.Tally {
+	return m.tallyOf(&m.shared.State.TierTallies[tier])
+}
 
 // ruleTallies lets a rule's counts follow it when its place in the table changes.
 type ruleTallies struct {
@@ -74,7 +76,7 @@ type ruleTallies struct {
 func (m *Memory) Rules() (tallies []queue.RuleTally) {
 	r := &m.rules
 	for i, rule := range r.rules {
-		tallies = append(tallies, queue.RuleTally{Rule: rule, Tally: less(m.tallyOf(&m.shared.RuleTallies[r.first+i]), r.zeros[i])})
+		tallies = append(tallies, queue.RuleTally{Rule: rule, Tally: less(m.tallyOf(&m.shared.State.RuleTallies[r.first+i]), r.zeros[i])})
 	}
 	return tallies
 }
@@ -86,6 +88,6 @@ func (r *ruleTallies) renumber(m *Memory, p queue.Policy) {
 	}
 	*r = ruleTallies{rules: p.Rules, first: len(p.Exempt)}
 	for i, rule := range p.Rules {
-		r.zeros = append(r.zeros, less(m.tallyOf(&m.shared.RuleTallies[r.first+i]), matched[rule]))
+		r.zeros = append(r.zeros, less(m.tallyOf(&m.shared.State.RuleTallies[r.first+i]), matched[rule]))
 	}
 }

@@ -1,38 +1,92 @@
 package program
 
 import (
+	"os"
 	"testing"
 
+	"github.com/cilium/ebpf"
+	"golang.org/x/sys/unix"
+
+	"aqmctl/control/units"
 	"aqmctl/internal/queue"
+	"aqmctl/internal/testkit"
 )
 
-// A flow with no entry of its own is taken for a part of another, and shares that one's wait and drops.
-func TestNewFlowFindsRoomBesideACrowd(t *testing.T) {
-	const newcomers = 1000
-	for crowd, mostRefused := range map[int]int{100: 0, 250: 0, 500: 35} {
-		for _, fair := range []queue.Fair{queue.FairFlow, queue.FairHost} {
-			shape := plainShape
-			shape.Fair = fair
-			r := newRig(t, shape).withQueue()
-			for port := range crowd {
-				r.repeat(craft{port: port, size: 100}.bytes(t), 2)
-			}
-			flows, refused := r.shared.Flows, 0
-			for port := crowd; port < crowd+newcomers; port++ {
-				r.send(craft{port: port, size: 100}.bytes(t))
-				entered := false
-				for entry := range Entries {
-					entered = entered || r.Tag(entry) != flows[entry].Tag
-				}
-				if !entered {
-					refused++
-				}
-				r.shared.Flows = flows
-			}
-			t.Logf("by host %v, %d flows with a queue: %d of %d new ones found no entry", fair == queue.FairHost, crowd, refused, newcomers)
-			if refused > mostRefused {
-				t.Errorf("want at most %d", mostRefused)
+// ports returns the flows in the table, by the number that craft was given.
+func (r rig) ports() map[int]Entry {
+	all := map[int]Entry{}
+	for i := range r.Entries() {
+		if e, ok := r.Entry(i); ok {
+			all[int(e.Source.Port())-1000] = e
+		}
+	}
+	return all
+}
+
+func TestNewFlowHasAnEntryOfItsOwnInAnyCrowd(t *testing.T) {
+	for _, fair := range []queue.Fair{queue.FairFlow, queue.FairHost} {
+		shape := plainShape
+		shape.Fair = fair
+		r := newRig(t, shape).withQueue()
+		const crowd = 3000
+		for port := range crowd {
+			r.repeat(craft{port: port, size: 100}.bytes(t), 2)
+		}
+		for port := crowd; port < crowd+50; port++ {
+			frame := craft{port: port, size: 100}.bytes(t)
+			if r.send(frame); r.ports()[port].Bytes != uint64(len(frame)) {
+				t.Fatalf("fair %d: the new flow's entry is %+v", fair, r.ports()[port])
 			}
 		}
+	}
+}
+
+func TestFlowsThatOutnumberTheEntriesDoNotAllLoseThem(t *testing.T) {
+	testkit.OneKernelIsEnough(t)
+	r := laneRig(t, queue.FairFlow)
+	r.SetDrain(100 * units.Gbit)
+	frames := make([][]byte, r.Entries()*3/2)
+	for port := range frames {
+		frames[port] = craft{port: port, size: 100}.bytes(t)
+	}
+	for range 4 {
+		for _, frame := range frames {
+			r.send(frame)
+		}
+	}
+	known := 0
+	for _, e := range r.ports() {
+		if e.Bytes > uint64(len(frames[0])) {
+			known++
+		}
+	}
+	t.Logf("%d of %d entries have seen their flow again", known, r.Entries())
+	if known < r.Entries()/8 {
+		t.Error("too few")
+	}
+}
+
+func TestOnlyOurOwnDescriptorsAreInherited(t *testing.T) {
+	testkit.NeedRoot(t)
+	for name, kept := range map[string]bool{"theirs": true, ".bss": true, stateName: false} {
+		m, err := ebpf.NewMap(&ebpf.MapSpec{Name: name, Type: ebpf.Array, KeySize: 4, ValueSize: 4, MaxEntries: 1})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer m.Close()
+		const fd = 900 // clear of any that the loader opens
+		if err := unix.Dup3(m.FD(), fd, 0); err != nil {
+			t.Fatal(err)
+		}
+		programs, err := Open()
+		if err != nil {
+			t.Fatal(err)
+		}
+		_ = programs.Close()
+		flags, err := unix.FcntlInt(fd, unix.F_GETFD, 0)
+		if (err == nil) != kept || kept && flags != 0 {
+			t.Errorf("the descriptor of %q has the flags %d: %v", name, flags, os.NewSyscallError("fcntl", err))
+		}
+		_ = unix.Close(fd)
 	}
 }

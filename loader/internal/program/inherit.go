@@ -3,10 +3,7 @@ package program
 import (
 	"errors"
 	"fmt"
-	"hash/crc32"
-	"maps"
 	"os"
-	"reflect"
 	"slices"
 	"strconv"
 	"sync"
@@ -43,17 +40,31 @@ func (e *inherited) open() {
 		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err != nil || flags&unix.FD_CLOEXEC != 0 {
 			continue
 		}
-		if kind, _ := os.Readlink("/proc/self/fd/" + entry.Name()); kind != "anon_inode:bpf-map" {
-			continue
-		}
-		unix.CloseOnExec(fd)
-		if m, err := ebpf.NewMapFromFD(fd); err == nil {
-			e.maps = append(e.maps, m)
+		if kind, _ := os.Readlink("/proc/self/fd/" + entry.Name()); kind == "anon_inode:bpf-map" {
+			e.takeIfOurs(fd)
 		}
 	}
 	if len(e.maps) > 0 {
 		time.AfterFunc(unclaimedFor, e.close)
 	}
+}
+
+// takeIfOurs looks at a copy of the descriptor, since the map may be our caller's.
+func (e *inherited) takeIfOurs(fd int) {
+	copied, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
+	if err != nil {
+		return
+	}
+	m, err := ebpf.NewMapFromFD(copied)
+	if err != nil {
+		return
+	}
+	if info, err := m.Info(); err != nil || info.Name != stateName {
+		_ = m.Close()
+		return
+	}
+	e.maps = append(e.maps, m)
+	_ = unix.Close(fd)
 }
 
 func (e *inherited) close() {
@@ -81,7 +92,7 @@ func (e *inherited) claim(programID uint32) *ebpf.Map {
 	return m
 }
 
-var errOtherLayout = errors.New("the program is of another release")
+var errOtherRelease = errors.New("the program is of another release")
 
 func stateOf(programID uint32) (*ebpf.Map, error) {
 	program, err := ebpf.NewProgramFromID(ebpf.ProgramID(programID))
@@ -104,19 +115,16 @@ func stateOf(programID uint32) (*ebpf.Map, error) {
 		}
 		_ = m.Close()
 	}
-	return nil, errOtherLayout
+	return nil, errOtherRelease
 }
 
 func isStateOf(state *ebpf.Map, programID uint32) bool {
-	if spec, err := object(); err != nil || state.ValueSize() != spec.Maps[stateMap].ValueSize {
-		return false
-	}
 	m, err := mapMemory(state, unix.PROT_READ)
 	if err != nil {
 		return false
 	}
 	defer m.Close()
-	return load(&m.shared.Layout) == layoutHash() && load(&m.shared.Program) == programID
+	return load(&m.shared.Config.Version) == bpf.Version() && load(&m.shared.Config.Program) == programID
 }
 
 // Peek maps, for reading only, the memory of the program with this id.
@@ -128,28 +136,3 @@ func Peek(programID uint32) (*Memory, error) {
 	defer state.Close()
 	return mapMemory(state, unix.PROT_READ)
 }
-
-// layoutHash changes with the name, type or place of any field of the shared
-// memory, and with the place or size of any other variable. Rename a field whose
-// meaning changes.
-var layoutHash = sync.OnceValue(func() uint32 {
-	hash := crc32.NewIEEE()
-	var describe func(reflect.Type)
-	describe = func(t reflect.Type) {
-		fmt.Fprint(hash, t.Kind(), t.Size())
-		if t.Kind() == reflect.Array {
-			describe(t.Elem())
-		} else if t.Kind() == reflect.Struct {
-			for field := range t.Fields() {
-				fmt.Fprint(hash, field.Name)
-				describe(field.Type)
-			}
-		}
-	}
-	describe(reflect.TypeFor[bpf.Memory]())
-	spec, _ := object() // whoever has a memory to ask about has parsed it
-	for _, name := range slices.Sorted(maps.Keys(spec.Variables)) {
-		fmt.Fprint(hash, name, spec.Variables[name].Offset, spec.Variables[name].Size())
-	}
-	return hash.Sum32()
-})

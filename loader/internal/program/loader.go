@@ -20,7 +20,7 @@ import (
 )
 
 // sources is in the order of enum source in arrival.h, best first.
-var sources = []queue.Source{queue.Direct, queue.Probe, queue.Model}
+var sources = []queue.Source{queue.Direct, queue.Model}
 
 // sourceVariable in the environment forces one source.
 const sourceVariable = "AQMCTL_QUEUE_SOURCE"
@@ -31,6 +31,9 @@ const (
 	qdiscsMap = ".data.qdiscs"
 	alarmsMap = "alarms"
 )
+
+// stateName is what the kernel calls the first of them.
+const stateName = "aqmctl_state"
 
 // object is parsed once for the process.
 var object = sync.OnceValues(func() (*ebpf.CollectionSpec, error) {
@@ -159,13 +162,18 @@ func (p *Loader) load(d *Program, name string, source queue.Source) (*ebpf.Progr
 		options.Programs.KernelTypes = types
 	}
 
+	program, err := d.size.link(p.spec.Programs[name], d.state)
+	if err != nil {
+		return nil, err
+	}
 	spec := &ebpf.CollectionSpec{
 		Maps:      map[string]*ebpf.MapSpec{},
-		Programs:  map[string]*ebpf.ProgramSpec{name: p.spec.Programs[name]},
+		Programs:  map[string]*ebpf.ProgramSpec{name: program},
 		ByteOrder: p.spec.ByteOrder,
 	}
-	for name := range options.MapReplacements {
-		spec.Maps[name] = p.spec.Maps[name]
+	for name, m := range options.MapReplacements {
+		spec.Maps[name] = p.spec.Maps[name].Copy()
+		spec.Maps[name].ValueSize = m.ValueSize()
 	}
 	loaded, err := ebpf.NewCollectionWithOptions(spec, options)
 	if err != nil {

@@ -12,6 +12,7 @@ import (
 
 	"aqmctl/internal/queue"
 	"aqmctl/loader/internal/bpf"
+	"aqmctl/loader/internal/layout"
 )
 
 // Memory is the memory shared with a program. Its methods may be called from two
@@ -20,37 +21,49 @@ type Memory struct {
 	mapping []byte
 	mirror  *mirror // in its place, where the memory is copied
 	shared  *bpf.Memory
+	tables
+	size Size
 
 	tail    uint32 // samples read
-	pools   atomic.Pointer[queue.Pools]
+	forTick atomic.Pointer[queue.Pools]
 	reading atomic.Pointer[queue.Reading]
 	rules   ruleTallies
 }
 
 // The seam's constants are the program's.
-var _ = [1]struct{}{}[(queue.MaxLanes-bpf.Lanes)|(queue.MaxPools-bpf.Pools)|(queue.FirstBulkLane-bpf.FirstBulkLane)|
-	(queue.SampleRing-len(bpf.Memory{}.Samples))|int(queue.Lease>>bpf.StampShift-time.Duration(bpf.Lease))|
+var _ = [1]struct{}{}[(queue.MaxLanes-1<<bpf.LaneBits)|int(queue.Lease>>bpf.StampShift-time.Duration(bpf.Lease))|
 	(queue.MaxRules+queue.MaxExempt-bpf.Rules)]
 
-func mapMemory(state *ebpf.Map, protection int) (*Memory, error) {
+func mapMemory(state *ebpf.Map, protection int) (m *Memory, err error) {
 	spec, err := object()
 	if err != nil {
 		return nil, err
 	}
-	offset := int(spec.Variables["shared"].Offset)
+	m = &Memory{}
+	if m.size, err = sizeOf(state); err != nil {
+		return nil, err
+	}
+	var memory []byte
 	if copied, err := mustCopy(); err != nil {
 		return nil, err
 	} else if copied {
-		return copyMemory(state, offset)
+		if m.mirror, err = newMirror(state); err != nil {
+			return nil, err
+		}
+		memory = unsafe.Slice((*byte)(unsafe.Pointer(&m.mirror.words[0])), 4*len(m.mirror.words))
+	} else {
+		if m.mapping, err = unix.Mmap(state.FD(), 0, int(state.ValueSize()), protection, unix.MAP_SHARED); err != nil {
+			return nil, fmt.Errorf("map the program's memory: %w", err)
+		}
+		memory = m.mapping
 	}
-	mapping, err := unix.Mmap(state.FD(), 0, offset+int(unsafe.Sizeof(bpf.Memory{})), protection, unix.MAP_SHARED)
-	if err != nil {
-		return nil, fmt.Errorf("map the program's memory: %w", err)
-	}
-	m := &Memory{mapping: mapping, shared: (*bpf.Memory)(unsafe.Pointer(&mapping[offset]))}
-	m.tail = load(&m.shared.Latest.Head)
+	m.shared, m.tables = (*bpf.Memory)(unsafe.Pointer(&memory[spec.Variables["shared"].Offset])), m.size.place(memory).tables
+	m.tail = load(&m.shared.State.Latest.Head)
 	return m, nil
 }
+
+// Capacity is the most lanes and pools that the program can be told of.
+func (m *Memory) Capacity() layout.Capacity { return m.size.Capacity }
 
 // Close unmaps the memory.
 func (m *Memory) Close() {
@@ -58,7 +71,9 @@ func (m *Memory) Close() {
 		m.mirror.close()
 	}
 	_ = unix.Munmap(m.mapping) // fails only if there is none
-	m.mapping, m.shared = nil, nil
+	if m.mapping != nil {
+		m.mapping, m.shared, m.tables = nil, nil, tables{}
+	}
 }
 
 func stamp(t queue.Instant) uint32 { return uint32(t >> bpf.StampShift) }

@@ -10,36 +10,45 @@ import (
 	"aqmctl/loader/internal/tree"
 )
 
-// Stranded rises whenever a packet is kept from the fast lane, or from its own pool,
+// HeldUp rises whenever a packet is kept from the fast lane, or from its own pool or lane,
 // by what its flow may have waiting.
-func (m *Memory) Stranded() uint32 { return load(&m.shared.Latest.Stranded) }
+func (m *Memory) HeldUp() uint32 { return load(&m.shared.State.Latest.HeldUp) }
 
 // Correct sets the modelled backlogs right. read asks the kernel for all of it, and
 // for the lanes' if it likes.
 func (m *Memory) Correct(l layout.Layout, read func() (units.Size, map[int]tree.LaneBacklog, error)) error {
 	var lanes [queue.MaxLanes]uint32
 	var pools [queue.MaxPools]uint32
-	from := queue.Now()
+	state, from := &m.shared.State, queue.Now()
 	m.fetchPools(l.Pools...)
-	link, admitted := load(&m.shared.Model.Admitted), load64(&m.shared.Counters.AdmittedBytes)
+	link := load(&state.Fluid.Admitted)
 	for _, pool := range l.Pools {
-		pools[pool.Number] = load(&m.shared.PoolUses[pool.Number].Model.Admitted)
+		pools[pool.Number] = load(&m.pools[pool.Number].Fluid.Admitted)
 		for _, lane := range pool.Lanes {
-			lanes[lane] = load(&m.shared.Lanes[lane].Admitted)
+			lanes[lane] = load(&m.lanes[lane].Admitted)
 		}
 	}
 	total, backlogs, err := read()
 	m.fetchPools(l.Pools...)
 	to := queue.Now()
 	defer m.sendReadings(l.Pools)
-	if err != nil || to.Sub(from) > 20*time.Millisecond {
-		return err // too vague; another reading comes soon
+	if err != nil {
+		return err
+	}
+	for _, pool := range l.Pools {
+		for _, lane := range pool.Lanes {
+			// What came meanwhile makes this too little, which errs on the safe side.
+			if sent := &m.laneConfigs[lane].Sent; backlogs != nil {
+				store(sent, lanes[lane]-min(uint32(backlogs[lane].Bytes), lanes[lane]-load(sent)))
+			}
+		}
+	}
+	if to.Sub(from) > 20*time.Millisecond {
+		return nil // too vague; another reading comes soon
 	}
 	// What came meanwhile may be in the reading or not, and is taken to be half in.
-	at := from.Add(to.Sub(from) / 2)
 	midway := func(before uint32, now *uint32) uint32 { return before + (load(now)-before)/2 }
-	admitted += (load64(&m.shared.Counters.AdmittedBytes) - admitted) / 2
-	m.reading.Store(&queue.Reading{At: at, Bytes: total, Admitted: admitted})
+	reading := queue.Reading{At: from.Add(to.Sub(from) / 2), Bytes: total}
 
 	for _, pool := range l.Pools {
 		if backlogs == nil {
@@ -47,16 +56,15 @@ func (m *Memory) Correct(l layout.Layout, read func() (units.Size, map[int]tree.
 		}
 		var bytes units.Size
 		for _, lane := range pool.Lanes {
-			if bytes += backlogs[lane].Bytes; backlogs[lane].Packets == 0 {
-				store(&m.shared.Emptied[lane], lanes[lane])
-			}
+			bytes += backlogs[lane].Bytes
 		}
-		if l.Bands[pool.Band].Cap > 0 {
-			total -= bytes // it waits for the cap, not for the link
+		if pool.Band != 0 {
+			total -= bytes
+			storeReading(&m.poolConfigs[pool.Number].Reading, reading.At, bytes, midway(pools[pool.Number], &m.pools[pool.Number].Fluid.Admitted))
 		}
-		storeReading(&m.shared.Pools[pool.Number].Reading, at, bytes, midway(pools[pool.Number], &m.shared.PoolUses[pool.Number].Model.Admitted))
 	}
-	storeReading(&m.shared.Tick.Reading, at, max(total, 0), midway(link, &m.shared.Model.Admitted))
+	storeReading(&m.shared.Config.Tick.Reading, reading.At, max(total, 0), midway(link, &state.Fluid.Admitted))
+	m.reading.Store(&reading)
 	return nil
 }
 

@@ -18,7 +18,7 @@ import (
 // SetPolicy has the program sort every flow again, by a policy that l fits. A flow
 // that is sorted from half of it is sorted again by the whole.
 func (m *Memory) SetPolicy(p queue.Policy, l layout.Layout) {
-	to := &m.shared.Policy
+	to := &m.shared.Config.Policy
 	clear(to.TierOfMark[:])
 	for i, tier := range layout.MarkTiers(p) {
 		to.TierOfMark[i+1] = uint8(tier)
@@ -44,12 +44,13 @@ func (m *Memory) SetPolicy(p queue.Policy, l layout.Layout) {
 		rule.Tier, rule.Band = uint32(r.Tier), uint32(l.RuleBands[i])
 		to.Rules[len(p.Exempt)+i] = rule
 	}
+	store(&to.Overdrawn, 0)
 	store(&to.RuleCount, uint32(len(p.Exempt)+len(p.Rules)))
 	m.sortAgain()
 }
 
 func (m *Memory) sortAgain() {
-	store(&m.shared.Policy.Generation, load(&m.shared.Policy.Generation)+1)
+	store(&m.shared.Config.Policy.Generation, load(&m.shared.Config.Policy.Generation)+1)
 	m.sendAll()
 }
 

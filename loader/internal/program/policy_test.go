@@ -23,9 +23,11 @@ import (
 // sorted sends a packet of a new flow, and returns what the program made of it.
 func (r rig) sorted(frame []byte) Entry {
 	r.tb.Helper()
-	clear(r.shared.Flows[:])
+	for i := range r.flows {
+		r.flows[i].Tag = 0
+	}
 	r.send(frame)
-	for i := range Entries {
+	for i := range r.Entries() {
 		if e, ok := r.Entry(i); ok {
 			return e
 		}
@@ -152,7 +154,7 @@ func TestSampleIsNotReadUntilAllOfItShows(t *testing.T) {
 	r.repeat(craft{}.bytes(t), queue.SampleRing)
 	for word := range 5 {
 		r.ReadSamples(nil, queue.Now())
-		slot := (*[5]uint32)(unsafe.Pointer(&r.shared.Samples[r.tail%queue.SampleRing]))
+		slot := (*[5]uint32)(unsafe.Pointer(&r.samples[r.tail%queue.SampleRing]))
 		r.send(craft{}.bytes(t))
 		slot[word]++
 		early, _ := r.ReadSamples(nil, queue.Now())
@@ -176,7 +178,7 @@ func TestShortageDemotesNoSourceForGood(t *testing.T) {
 		}
 		return nil
 	}
-	d, err := programs.Load(queue.Identity{}, false, 0)
+	d, err := programs.Load(queue.Identity{}, fullSize, false, 0)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/queue"
+	"aqmctl/loader/internal/bpf"
 	"aqmctl/loader/internal/tree"
 )
 
@@ -42,21 +43,21 @@ func (b build) name() string {
 
 // Load makes a program that has yet to be given a shape. If it is to replace the
 // one with the id previous, it goes on with that one's memory where it can.
-func (p *Loader) Load(id queue.Identity, policy bool, previous uint32) (d *Program, err error) {
+func (p *Loader) Load(id queue.Identity, size Size, policy bool, previous uint32) (d *Program, err error) {
 	state := p.inherited.claim(previous)
-	if state == nil && !policy {
+	if state == nil && size == podSize {
 		d = p.spares.take()
 	}
 	if d == nil {
-		if d, err = p.newProgram(state, policy); err != nil {
+		if d, err = p.newProgram(state, size, policy); err != nil {
 			return nil, err
 		}
 	}
-	d.shared.Shape.HashKey, d.shared.Shape.AlarmId = id.HashKey, id.Alarm
+	d.shared.Config.Shape.HashKey, d.shared.Config.Shape.AlarmId = id.HashKey, id.Alarm
 	return d, nil
 }
 
-func (p *Loader) newProgram(state *ebpf.Map, policy bool) (_ *Program, err error) {
+func (p *Loader) newProgram(state *ebpf.Map, size Size, policy bool) (_ *Program, err error) {
 	d := &Program{loader: p, state: state}
 	defer func() {
 		if err != nil {
@@ -65,15 +66,15 @@ func (p *Loader) newProgram(state *ebpf.Map, policy bool) (_ *Program, err error
 	}()
 
 	if d.state == nil {
-		if d.state, err = p.newData(stateMap); err != nil {
+		if d.state, err = newData(stateName, size.place(nil).end); err != nil {
 			return nil, explainBPF(err)
 		}
 	}
-	if d.qdiscs, err = p.newData(qdiscsMap); err != nil {
-		return nil, explainBPF(err)
-	}
 	if d.Memory, err = mapMemory(d.state, unix.PROT_READ|unix.PROT_WRITE); err != nil {
 		return nil, err
+	}
+	if d.qdiscs, err = newData("aqmctl_qdiscs", p.spec.Maps[qdiscsMap].ValueSize+8*uint32(d.size.Lanes)); err != nil {
+		return nil, explainBPF(err)
 	}
 	d.build.policy = policy
 	if d.filter, d.build.source, d.shortage, err = p.loadBest(d, policy); err != nil {
@@ -83,11 +84,8 @@ func (p *Loader) newProgram(state *ebpf.Map, policy bool) (_ *Program, err error
 }
 
 // newData makes the map of a data section. All of them start as zeros.
-func (p *Loader) newData(name string) (*ebpf.Map, error) {
-	spec := *p.spec.Maps[name]
-	spec.Contents = nil
-	spec.Flags |= unix.BPF_F_MMAPABLE
-	return ebpf.NewMap(&spec)
+func newData(name string, size uint32) (*ebpf.Map, error) {
+	return ebpf.NewMap(&ebpf.MapSpec{Name: name, Type: ebpf.Array, KeySize: 4, ValueSize: size, MaxEntries: 1, Flags: unix.BPF_F_MMAPABLE})
 }
 
 // Installer puts a program in the filter.
@@ -104,9 +102,9 @@ func (d *Program) install(filter *ebpf.Program, b build, install Installer) erro
 	if err != nil {
 		return err
 	}
-	store(&d.shared.Shape.QueueSource, uint32(slices.Index(sources, b.source)))
-	store(&d.shared.Layout, layoutHash())
-	store(&d.shared.Program, handle.ID)
+	store(&d.shared.Config.Source, uint32(slices.Index(sources, b.source)))
+	store(&d.shared.Config.Version, bpf.Version())
+	store(&d.shared.Config.Program, handle.ID)
 	// Only a program with a policy sorts the flows that it enters.
 	d.sortAgain()
 	return nil

@@ -21,7 +21,7 @@ func TestVerifierHasLittleToDo(t *testing.T) {
 	}
 	defer programs.Close()
 	start := time.Now()
-	d, err := programs.Load(queue.Identity{HashKey: 1, Alarm: 1}, false, 0)
+	d, err := programs.Load(queue.Identity{HashKey: 1, Alarm: 1}, fullSize, false, 0)
 	if err != nil {
 		t.Fatalf("%+v", err)
 	}
@@ -85,7 +85,7 @@ func BenchmarkLoad(b *testing.B) {
 	}
 	defer programs.Close()
 	for b.Loop() {
-		d, err := programs.Load(queue.Identity{HashKey: 1, Alarm: 1}, false, 0)
+		d, err := programs.Load(queue.Identity{HashKey: 1, Alarm: 1}, fullSize, false, 0)
 		if err != nil {
 			b.Fatal(err)
 		}

@@ -43,7 +43,7 @@ func newRig(tb testing.TB, shape queue.Shape) rig {
 		tb.Fatal(err)
 	}
 	programs.sources = []queue.Source{queue.Model}
-	d, err := programs.Load(queue.Identity{HashKey: 0x0123456789abcdef, Alarm: 7}, NeedsPolicy(shape), 0)
+	d, err := programs.Load(queue.Identity{HashKey: 0x0123456789abcdef, Alarm: 7}, fullSize, NeedsPolicy(shape), 0)
 	if err != nil {
 		tb.Fatalf("%+v", err)
 	}
@@ -341,7 +341,7 @@ func TestOverrunIsCounted(t *testing.T) {
 func TestCountersPass32Bits(t *testing.T) {
 	testkit.OneKernelIsEnough(t)
 	r := newRig(t, plainShape)
-	r.shared.Counters.Admitted, r.shared.Counters.AdmittedBytes = math.MaxUint32-1, math.MaxUint32-1
+	r.shared.State.Counters.Admitted, r.shared.State.Counters.AdmittedBytes = math.MaxUint32-1, math.MaxUint32-1
 	r.repeat(craft{size: 58}.bytes(t), 10)
 	if c := r.Counters(0, 0); c.SentPackets != math.MaxUint32+9 || c.SentBytes != math.MaxUint32+999 {
 		t.Errorf("%+v", c)
@@ -392,7 +392,7 @@ func TestFastLaneIsBoundedAndKeepsRoomForSmallPackets(t *testing.T) {
 	}
 }
 
-func TestAnOrderEndsWithItsTenant(t *testing.T) {
+func TestADecisionEndsWithItsLease(t *testing.T) {
 	testkit.OneKernelIsEnough(t)
 	r := laneRig(t, queue.FairFlow)
 	for lane := range queue.MaxLanes {
@@ -402,7 +402,7 @@ func TestAnOrderEndsWithItsTenant(t *testing.T) {
 		t.Errorf("a new flow got the last one's drops: %+v", c)
 	}
 	lane := r.lane(craft{})
-	r.Decide(lane, queue.Decision{Probability: 1, Tenant: r.Lane(lane, 0).Tenants})
+	r.Decide(lane, queue.Decision{Probability: 1, Generation: r.Lane(lane, 0).Generation})
 	if r.send(craft{}.bytes(t)) != nil {
 		t.Error("the flow's own order was not followed")
 	}

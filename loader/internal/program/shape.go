@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"aqmctl/control/units"
 	"aqmctl/internal/queue"
@@ -17,7 +18,7 @@ const plainFrame = 1514 + 64
 
 // SetShape tells the program what is asked of it, on a tree with that layout.
 func (m *Memory) SetShape(shape queue.Shape, dev queue.Device, l layout.Layout) {
-	s := &m.shared.Shape
+	s := &m.shared.Config.Shape
 	defer m.sendAll()
 	target := max(shape.Target, 1)
 	store(&s.Frame, uint32(shape.Frame))
@@ -26,8 +27,11 @@ func (m *Memory) SetShape(shape queue.Shape, dev queue.Device, l layout.Layout) 
 	store(&s.Target, uint32(target))
 	store(&s.Ramp, fixed((1<<32)/(9*float64(target))))
 	store(&s.Limit, uint32(shape.Limit))
+	store(&s.LongLimit, cmp.Or(uint32(shape.LongLimit), math.MaxUint32))
 	store(&s.LimitPackets, flag(shape.LimitPackets == 0, math.MaxUint32)|uint32(shape.LimitPackets))
-	store(&s.TurnPrice, fixed(float64(uint32(1)<<bpf.FactorShift)/l.OutOfTurn()))
+	store(&s.TurnPrice, fixed(256/l.OutOfTurn()))
+	store(&s.Credit, uint32(creditFrames*shape.Frame+shape.Rate.Size(creditTime)))
+	store(&s.CreditTime, fixed(byteTimeOfOneBit/float64(max(shape.Rate/creditShare, 1))))
 
 	// The program's framing is the tree's, which has taken off a negative overhead.
 	framing := units.Framing{Overhead: max(shape.Overhead(dev), 0), MPU: shape.Framing.MPU}
@@ -37,11 +41,15 @@ func (m *Memory) SetShape(shape queue.Shape, dev queue.Device, l layout.Layout) 
 	atomic.StoreInt32(&s.Overhead, int32(framing.Overhead))
 	store(&s.Mpu, uint32(framing.MPU))
 	store(&s.Efficiency, fixed(float64(shape.Frame<<16)/float64(max(framing.Cost(shape.Frame, 0), 1))))
-	if load(&m.shared.Tick.Drain.ByteTime) == 0 {
+	if load(&m.shared.Config.Tick.Drain.ByteTime) == 0 {
 		m.SetDrain(shape.Rate) // until a tick says better
 	}
 	store(&s.Features, features(shape, dev)|flag(framing.Cells == units.ATM, bpf.HasCells))
 }
+
+// Flows whose host is not known yet may send what a page's new connections do at once, and
+// what the link carries while Go answers. Beyond that they have a small part of the link.
+const creditFrames, creditTime, creditShare = 32, 10 * time.Millisecond, 64
 
 func features(shape queue.Shape, dev queue.Device) uint32 {
 	fair := shape.Fair != queue.FairOff
@@ -50,12 +58,13 @@ func features(shape queue.Shape, dev queue.Device) uint32 {
 		flag(fair || shape.FastLane || NeedsPolicy(shape), bpf.TrackFlows) |
 		flag(shape.DSCP == "" || shape.DSCP == queue.OneTier, bpf.HeedBackground) |
 		flag(shape.Fair == queue.FairHost, bpf.ByHost) | flag(shape.HostsReceive, bpf.HostsReceive) |
-		flag(AsksHosts(shape), bpf.AskHosts) | flag(shape.Wash, bpf.Wash)
+		flag(AsksHosts(shape), bpf.AskHosts) | flag(shape.Wash, bpf.Wash) |
+		flag(slices.ContainsFunc(shape.Rules, func(r queue.Rule) bool { return r.Cap > 0 && r.MAC != queue.MAC{} }), bpf.CapsMACs)
 }
 
 // TrackFlows has the program keep its table of flows until the next SetShape.
 func (m *Memory) TrackFlows() {
-	store(&m.shared.Shape.Features, load(&m.shared.Shape.Features)|bpf.TrackFlows)
+	store(&m.shared.Config.Shape.Features, load(&m.shared.Config.Shape.Features)|bpf.TrackFlows)
 	m.sendAll()
 }
 
@@ -70,57 +79,4 @@ func AsksHosts(shape queue.Shape) bool {
 	return shape.Fair == queue.FairHost || slices.ContainsFunc(shape.Rules, func(r queue.Rule) bool {
 		return r.MAC != queue.MAC{} || shape.NAT && (r.Host.IsValid() || r.LastPort != 0)
 	})
-}
-
-// SetLayout tells the program and the tick of pools and lanes that are in the tree.
-// What points to a thing is written after the thing.
-func (m *Memory) SetLayout(l layout.Layout) {
-	m.pools.Store(l.ForTick())
-	policy := &m.shared.Policy
-	for _, pool := range l.Pools {
-		to := &m.shared.Pools[pool.Number]
-		for i := 0; i < len(pool.Lanes); i += bpf.Block {
-			block := layout.BlockOf(pool.Lanes[i])
-			to.Blocks[i/bpf.Block], policy.PoolOfBlock[block] = uint8(block), uint8(pool.Number)
-		}
-		if load(&to.Stretch) == 0 {
-			m.SetPoolDrain(pool.Number, cmp.Or(l.Bands[pool.Band].Cap, m.Drain()))
-		}
-		store(&to.Nested, flag(pool.Nested, 1))
-		store(&to.Capped, flag(l.Bands[pool.Band].Cap > 0, 1))
-		store(&to.Lanes, uint32(len(pool.Lanes)))
-	}
-	for number, band := range l.Bands {
-		to, serving := &policy.Bands[number], l.Serving(number)
-		for place, i := range serving {
-			to.Pools[place] = uint8(l.Pools[i].Number)
-		}
-		store(&to.Tier, uint32(band.Tier))
-		store(&to.Count, uint32(len(serving)))
-	}
-	m.FindFifos()
-}
-
-// FindFifos has the program look for the lanes' fifos again.
-func (m *Memory) FindFifos() {
-	store(&m.shared.Shape.Tree, load(&m.shared.Shape.Tree)+1)
-	m.sendAll()
-}
-
-// Leases rises whenever a flow has looked for a lane, or a host for a pool.
-func (m *Memory) Leases() uint32 { return load(&m.shared.Latest.Leases) }
-
-// Crowding tells how full a pool is at a time.
-func (m *Memory) Crowding(pool layout.Pool, now queue.Instant) (lanes int, held bool) {
-	m.fetchPools(pool)
-	isHeld := func(owner, used *uint32) bool {
-		return load(owner) != 0 && max(now.Sub(unwrap(load(used), now)), unwrap(load(used), now).Sub(now)) < queue.Lease
-	}
-	for _, number := range pool.Lanes {
-		if lane := &m.shared.Lanes[number]; isHeld(&lane.Owner, &lane.Used) {
-			lanes++
-		}
-	}
-	use := &m.shared.PoolUses[pool.Number]
-	return lanes, isHeld(&use.Owner, &use.Used)
 }

@@ -2,7 +2,7 @@ package program
 
 import "sync"
 
-// spares are programs that were loaded before anyone asked. The verifier takes
+// spares are pods' programs that were loaded before anyone asked. The verifier takes
 // longer over a program than all the rest of an attach.
 type spares struct {
 	mu      sync.Mutex
@@ -24,7 +24,7 @@ func (p *Loader) Stock(count int) {
 	s.filler.Go(func() {
 		for more := true; more; {
 			// Load will meet the same error, and has someone to tell.
-			d, err := p.newProgram(nil, false)
+			d, err := p.newProgram(nil, podSize, false)
 			s.mu.Lock()
 			if err == nil {
 				s.ready = append(s.ready, d)

@@ -20,12 +20,12 @@ func TestSpareIsGivenOutOnceWithItsOwnKey(t *testing.T) {
 		if left := len(p.spares.ready); left != 2-int(id) {
 			t.Fatalf("%d spares are left after %d loads", left, id)
 		}
-		d, err := p.Load(queue.Identity{HashKey: uint64(100 + id), Alarm: id}, false, 0)
+		d, err := p.Load(queue.Identity{HashKey: uint64(100 + id), Alarm: id}, podSize, false, 0)
 		if err != nil {
 			t.Fatal(err)
 		}
 		defer d.Close()
-		if s := d.shared.Shape; s.HashKey != uint64(100+id) || s.AlarmId != id {
+		if s := d.shared.Config.Shape; s.HashKey != uint64(100+id) || s.AlarmId != id {
 			t.Errorf("load %d has the key %d and the id %d", id, s.HashKey, s.AlarmId)
 		}
 	}

@@ -12,7 +12,7 @@ import (
 // The methods of queue.Memory.
 
 func (m *Memory) Latest(now queue.Instant) queue.Latest {
-	l, k := &m.shared.Latest, &m.shared.Counters
+	l, k := &m.shared.State.Latest, &m.shared.State.Counters
 	latest := queue.Latest{
 		At: unwrap(load(&l.Stamp), now), Packets: int(load(&l.Packets)), Bytes: units.Size(load(&l.Bytes)),
 		Admitted: load64(&k.AdmittedBytes), AdmittedPackets: load64(&k.Admitted), Empties: load(&l.Empties),
@@ -20,20 +20,21 @@ func (m *Memory) Latest(now queue.Instant) queue.Latest {
 		Merged: load64(&k.Merged), Jumbo: load64(&k.Jumbo), JumboBytes: load64(&k.JumboBytes),
 	}
 	if reading := m.reading.Load(); reading != nil && m.Source() == queue.Model {
-		latest.Reading = *reading
+		latest.Reading, latest.Lag = *reading, load(&m.shared.State.Fluid.Lag)
 	}
 	return latest
 }
 
 func (m *Memory) ReadSamples(samples []queue.Sample, now queue.Instant) (_ []queue.Sample, lost int) {
 	// The program keeps writing, so the oldest part of the ring is not trusted.
-	const trusted = uint32(queue.SampleRing - queue.SampleRing/8)
-	head := load(&m.shared.Latest.Head)
+	ring := uint32(len(m.samples))
+	trusted := ring - ring/8
+	head := load(&m.shared.State.Latest.Head)
 	if head-m.tail > trusted {
 		lost, m.tail = int(min(head-m.tail-trusted, 1<<30)), head-trusted
 	}
 	for ; m.tail != head; m.tail++ {
-		s := m.shared.Samples[m.tail%queue.SampleRing]
+		s := m.samples[m.tail&(ring-1)]
 		if s.Sum != m.tail+s.Stamp+s.Bytes+s.PacketsAndCount+s.LaneAndLen {
 			break // not all of it shows yet, and the next tick has it
 		}
@@ -50,17 +51,18 @@ func (m *Memory) ReadSamples(samples []queue.Sample, now queue.Instant) (_ []que
 }
 
 func (m *Memory) Lane(lane int, now queue.Instant) queue.Lane {
-	l := &m.shared.Lanes[lane]
+	l := &m.lanes[lane]
 	return queue.Lane{
-		Tenants: load(&l.Tenant), Signals: load(&l.Signals), Overflows: load(&l.Overflows),
+		Generation: load(&l.Generation), DroppedBytes: load(&l.DroppedBytes), Signals: load(&l.Signals), Overflows: load(&l.Overflows),
 		Bytes: load(&l.Admitted), At: unwrap(load(&l.Used), now), Left: units.Size(load(&l.Left)),
+		RTT: time.Duration(load(&l.Rtt)) << bpf.StampShift,
 	}
 }
 
-func (m *Memory) Pools() *queue.Pools { return m.pools.Load() }
+func (m *Memory) Pools() *queue.Pools { return m.forTick.Load() }
 
 func (m *Memory) TurnFlowCount() int {
-	t := &m.shared.Tick
+	t := &m.shared.Config.Tick
 	done := t.Bloom & 1
 	// The idle filter is cleared only now, a whole period after the program left it.
 	next := &m.shared.Blooms[done^1]
@@ -72,9 +74,9 @@ func (m *Memory) TurnFlowCount() int {
 }
 
 func (m *Memory) Decide(lane int, d queue.Decision) {
-	to := &m.shared.Decisions[lane]
+	to := &m.laneConfigs[lane]
 	store(&to.Probability, uint32(min(float64(d.Probability)*(1<<32), math.MaxUint32)))
-	store(&to.Terms, d.Tenant<<bpf.TenantShift|flag(d.DropECN, bpf.DropECN)|flag(d.EvenEmpty, bpf.EvenEmpty))
+	store(&to.Terms, d.Generation<<bpf.GenerationShift|flag(d.DropECN, bpf.DropECN)|flag(d.EvenEmpty, bpf.EvenEmpty))
 }
 
 // byteTimeOfOneBit is the program's byte_time at a rate of one bit a second.
@@ -85,26 +87,24 @@ func storeDrain(to *bpf.Drain, rate units.Rate) {
 	store(&to.ByteRate, fixed(float64(rate)/8e9*float64(uint64(1)<<(bpf.StampShift+bpf.ByteRateShift))))
 }
 
-func (m *Memory) SetDrain(rate units.Rate) { storeDrain(&m.shared.Tick.Drain, rate) }
+func (m *Memory) SetDrain(rate units.Rate) { storeDrain(&m.shared.Config.Tick.Drain, rate) }
 
 // Drain returns the rate that SetDrain last gave.
 func (m *Memory) Drain() units.Rate {
-	return units.Rate(byteTimeOfOneBit / float64(max(load(&m.shared.Tick.Drain.ByteTime), 1)))
+	return units.Rate(byteTimeOfOneBit / float64(max(load(&m.shared.Config.Tick.Drain.ByteTime), 1)))
 }
 
 func (m *Memory) SetPoolDrain(pool int, rate units.Rate) {
-	p := &m.shared.Pools[pool]
-	storeDrain(&p.Drain, rate)
-	store(&p.Stretch, fixed(float64(m.Drain()<<bpf.FactorShift)/float64(rate)))
+	storeDrain(&m.poolConfigs[pool].Drain, rate)
 }
 
 func (m *Memory) SetSampleGap(gap time.Duration) {
-	store(&m.shared.Tick.SampleGap, uint32(gap>>bpf.StampShift))
+	store(&m.shared.Config.Tick.SampleGap, uint32(gap>>bpf.StampShift))
 }
 
-func (m *Memory) SetDeadline(t queue.Instant) { store(&m.shared.Tick.Deadline, beat(t)) }
+func (m *Memory) SetDeadline(t queue.Instant) { store(&m.shared.Config.Tick.Deadline, beat(t)) }
 
 func (m *Memory) Sleep(now queue.Instant) {
-	store(&m.shared.Tick.Nap, load(&m.shared.Tick.Nap)+1)
-	store(&m.shared.Tick.Deadline, beat(now)-1)
+	store(&m.shared.Config.Tick.Nap, load(&m.shared.Config.Tick.Nap)+1)
+	store(&m.shared.Config.Tick.Deadline, beat(now)-1)
 }

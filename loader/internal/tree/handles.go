@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"aqmctl/internal/queue"
 	"aqmctl/loader/internal/bpf"
 	"aqmctl/loader/internal/layout"
 	"aqmctl/loader/internal/rtnl"
@@ -11,7 +12,7 @@ import (
 const (
 	tbfMajor = bpf.HTBMajor - 1
 	// nestMajor plus a pool's number is the major of the htb that holds its lanes.
-	nestMajor = bpf.FifoMajor + bpf.Lanes
+	nestMajor = bpf.FifoMajor + queue.MaxLanes
 
 	linkMinor = 0x1 // the class that holds the rate, and best effort's band
 	// bandMinor plus another band's number is the minor of its class.
@@ -47,7 +48,7 @@ func numbered(value uint32, first, count int) (int, bool) {
 	return n, n >= 0 && n < count
 }
 
-func laneOf(class uint32) (int, bool) { return numbered(class&0xffff, bpf.LaneMinor, bpf.Lanes) }
+func laneOf(class uint32) (int, bool) { return numbered(class&0xffff, bpf.LaneMinor, queue.MaxLanes) }
 
 func bandOf(class uint32) (int, bool) {
 	if class == bandClass(0) {

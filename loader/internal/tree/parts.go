@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"aqmctl/control/units"
+	"aqmctl/internal/queue"
 	"aqmctl/loader/internal/bpf"
 	"aqmctl/loader/internal/layout"
 	"aqmctl/loader/internal/rtnl"
@@ -32,7 +33,7 @@ type plan struct {
 // parts lists a tree in an order in which traffic flows after every step: unshaped
 // at first, then through the first bulk lane, and last through the program.
 func (p plan) parts() []part {
-	htb := part{place: place{anHTB, htbHandle}, parent: rtnl.RootParent, size: units.Size(bpf.LaneMinor + bpf.FirstBulkLane), directLimit: directLimit}
+	htb := part{place: place{anHTB, htbHandle}, parent: rtnl.RootParent, size: units.Size(bpf.LaneMinor + queue.FirstBulkLane), directLimit: directLimit}
 	if p.marked {
 		htb.directLimit = directLimitMarked
 	}
@@ -62,7 +63,7 @@ func (p plan) rated() (parts []part) {
 	}
 	parts = append(parts, classAt(laneClass(htbHandle, bpf.FastLane), bandClass(0), p.fastLane()))
 	if p.isAlone() {
-		parts = append(parts, classAt(laneClass(htbHandle, bpf.FirstBulkLane), bandClass(0), p.alone()))
+		parts = append(parts, classAt(laneClass(htbHandle, queue.FirstBulkLane), bandClass(0), p.alone()))
 	}
 	return parts
 }

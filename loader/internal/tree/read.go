@@ -11,7 +11,6 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/queue"
-	"aqmctl/loader/internal/bpf"
 	"aqmctl/loader/internal/layout"
 	"aqmctl/loader/internal/rtnl"
 )
@@ -42,8 +41,14 @@ func (t *Tree) findLayout(rateOf func(bucket) units.Rate) {
 			classes = append(classes, p)
 		}
 	}
-	// By minor, tiers come before caps, and those before the lanes in their order.
-	slices.SortFunc(classes, func(a, b part) int { return cmp.Compare(a.handle&0xffff, b.handle&0xffff) })
+	// Tiers come before caps, those before the lanes, and nested lanes before the others.
+	order := func(c part) uint32 {
+		if _, isLane := laneOf(c.handle); isLane && rtnl.MajorOf(c.handle) == htbHandle {
+			return c.handle
+		}
+		return c.handle & 0xffff
+	}
+	slices.SortFunc(classes, func(a, b part) int { return cmp.Compare(order(a), order(b)) })
 	l := &t.plan.layout
 	for _, tier := range queue.Tiers() {
 		if _, found := t.have[place{aClass, bandClass(layout.BandOf(tier))}]; found {
@@ -55,11 +60,10 @@ func (t *Tree) findLayout(rateOf func(bucket) units.Rate) {
 		_, known := l.Bands[band]
 		return band, ok && known
 	}
-	l.Found(bpf.FirstBulkLane, layout.Pool{})
 	for _, c := range classes {
 		number, isBand := bandOf(c.handle)
 		lane, isLane := laneOf(c.handle)
-		nest, isNested := numbered(c.handle>>16, nestMajor, bpf.Pools)
+		nest, isNested := numbered(c.handle>>16, nestMajor, queue.MaxPools)
 		if isNested {
 			c.parent = t.have[place{aClass, poolClass(nest)}].parent
 		}
@@ -67,10 +71,10 @@ func (t *Tree) findLayout(rateOf func(bucket) units.Rate) {
 		case !inBand:
 		case isBand && layout.IsCap(number):
 			l.Bands[number] = layout.Band{Tier: l.Bands[band].Tier, Cap: rateOf(c.class.ceil)}
-		case isLane && isNested:
+		case isLane && isNested && nest > 0 && lane > queue.FirstBulkLane:
 			l.Found(lane, layout.Pool{Number: nest, Band: band, Nested: true})
-		case isLane && lane > bpf.FirstBulkLane:
-			l.Found(lane, layout.Pool{Number: band, Band: band})
+		case isLane && !isNested && lane > queue.FirstBulkLane:
+			l.Found(lane, layout.Pool{Band: band})
 		}
 	}
 }
@@ -84,7 +88,7 @@ func (t *Tree) read() (foreign []rtnl.Object, err error) {
 	}
 	have, parents := map[place]part{}, []uint32{rtnl.RootParent, tbfClass}
 	for _, o := range all {
-		if _, nested := numbered(o.Handle>>16, nestMajor, bpf.Pools); o.Kind != "htb" || !nested && rtnl.MajorOf(o.Handle) != htbHandle {
+		if _, nested := numbered(o.Handle>>16, nestMajor, queue.MaxPools); o.Kind != "htb" || !nested && rtnl.MajorOf(o.Handle) != htbHandle {
 			continue
 		}
 		have[place{aClass, o.Handle}] = classPart(o)

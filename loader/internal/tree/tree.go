@@ -70,10 +70,13 @@ func (t *Tree) Set(shape queue.Shape, dev queue.Device, l layout.Layout, nest Pr
 	return t.change(next)
 }
 
-// Grow adds the pools and lanes of a wider layout.
-func (t *Tree) Grow(l layout.Layout) error {
+// Rearrange adds the pools and lanes that a layout has, and removes those that it lacks.
+func (t *Tree) Rearrange(l layout.Layout) error {
 	next := t.plan
 	next.layout = l
+	if err := t.prune(next.parts()); err != nil {
+		return err
+	}
 	return t.change(next)
 }
 

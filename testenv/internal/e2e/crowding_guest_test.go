@@ -32,7 +32,6 @@ func TestTheOwnerDoesNotNoticeAGuestsManyFlows(t *testing.T) {
 			t.Run(action, func(t *testing.T) {
 				l := measuredLab(t, atHome())
 				l.attach(w.btf, fmt.Sprintf("wan %s=%v", w.dir.Key("rate"), rate), guestRule(action))
-				l.m.ExpectFailure("a guest's many flows fill the one buffer", "the owner's")
 				fetches := hostFlows(owner, 1, w.dir)
 				size := rate.Size(80 * ms) // 200 kB at 20 Mbit/s
 				fetches.Kind, fetches.Size, fetches.Every = scenario.Transfer, [2]units.Size{size, size}, 400*ms
@@ -59,7 +58,6 @@ func TestAGuestsNewFlowsCostTheOwnerNoLookups(t *testing.T) {
 		const guestCap, length, gap = 2 * units.Mbit, 3 * time.Second, time.Second / 500
 		const flows, flowsPerLookup, small, large = int(length / gap), 10, 60, 1400
 		l := measuredLab(t, atHome())
-		l.m.ExpectFailure("a new flow behind NAT counts as the last host's", "MISS")
 		ask, answer := large, small
 		if w.dir == ingress {
 			ask, answer = small, large
@@ -80,7 +78,7 @@ func TestAGuestsNewFlowsCostTheOwnerNoLookups(t *testing.T) {
 		}
 		const headers = 14 + 20 + 8
 		got := units.Rate(float64(passed) * 8 * (large + headers) / time.Since(start).Seconds())
-		testkit.Within(l.m, "the guest's rate", got, guestCap/10, guestCap*11/10)
+		testkit.Within(l.m, "the guest's rate", got, guestCap*3/4, guestCap*11/10)
 		time.Sleep(time.Second)
 		testkit.Within(l.m, "the number of the owner's lookups that were lost", int64(len(lookups.sockets))-lookups.answered(), 0, 0)
 	})

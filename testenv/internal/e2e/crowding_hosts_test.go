@@ -63,7 +63,6 @@ func TestASwarmThatStartsFirstGetsOneShare(t *testing.T) {
 				const rate, settled, end = 5 * units.Mbit, 2500 * ms, 4500 * ms
 				w.keys = "fair=host"
 				b := newBareLink(t, w, rate)
-				b.m.ExpectFailure("a swarm's flows are undercounted, pass for light and escape their host's limit", "share")
 				swarm := crowd{first: 0, hosts: 1, flows: flows, size: 1000, each: 6 * units.Mbit, to: end}
 				others := crowd{first: 1, hosts: 9, flows: 1, size: 1500, each: units.Mbit, from: 1500 * ms, to: end}
 				b.play(slices.Concat(swarm.offers(), others.offers()))
@@ -83,7 +82,6 @@ func TestHostsThatHaveGoneQuietCostLatecomersNothing(t *testing.T) {
 		const rate, settled, end = 10 * units.Mbit, 8 * time.Second, 10 * time.Second
 		w.keys = "fair=host"
 		b := newBareLink(t, w, rate)
-		b.m.ExpectFailure("what quiet hosts once used is never given back", "late")
 		early := crowd{first: 1, hosts: 14, flows: 24, size: 1500, each: rate / 10, to: 4 * time.Second}
 		late := crowd{first: 20, hosts: 24, flows: 2, size: 1500, each: rate / 16, from: 6500 * ms, to: end}
 		call := offer{first: light, size: 1000, from: settled, to: end, gap: time.Second / 20} // half a share
@@ -116,7 +114,6 @@ func TestTheStatedLimitsHoldTogetherAndPastThemServiceIsEven(t *testing.T) {
 		}
 		w.keys = "fair=host"
 		b := newBareLink(t, w, rate, rules...)
-		b.m.ExpectFailure("rules and hosts use up what busy hosts need for their shares", "MISS")
 		b.play(slices.Concat(capped.offers(), busy.offers(), quiet.offers(), tooMany.offers(), after.offers()))
 		b.wantInOrder()
 
@@ -129,6 +126,7 @@ func TestTheStatedLimitsHoldTogetherAndPastThemServiceIsEven(t *testing.T) {
 		for i := range quiet.hosts {
 			if b.lost((quiet.first+i)*perHost) > 0 {
 				losers++
+				t.Logf("host %d lost packets; these came out: %v", quiet.first+i, b.of((quiet.first+i)*perHost))
 			}
 		}
 		testkit.Within(b.m, "at the limits, the number of quiet hosts that lost a packet", losers, 0, 0)

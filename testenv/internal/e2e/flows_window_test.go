@@ -27,7 +27,6 @@ func TestFlowsGivesTrueRatesOfACrowd(t *testing.T) {
 	eachSide(t, func(t *testing.T, w way) {
 		const rate, flows, settled, end = 5 * units.Mbit, 800, 2500 * ms, 4 * time.Second
 		b := newBareLink(t, w, rate)
-		b.m.ExpectFailure("beside a crowd, flows gives rates that cannot be", "row")
 		c := crowd{hosts: 1, flows: flows, size: 500, each: rate * 6 / 5, to: end}
 		var seen api.Traffic
 		b.play(c.offers(), b.watch(settled, &seen))
@@ -47,7 +46,6 @@ func TestFlowsCountsOnlyTheWindowsDrops(t *testing.T) {
 	eachSide(t, func(t *testing.T, w way) {
 		const rate, calmed = 2 * units.Mbit, 5 * time.Second
 		b := newBareLink(t, w, rate)
-		b.m.ExpectFailure("flows gives a running total of drops", "dropped in")
 		flood := crowd{hosts: 1, flows: 4, size: 1500, each: 2 * rate, to: calmed}
 		calm := crowd{hosts: 1, flows: 4, size: 1500, each: rate / 4, from: calmed, to: calmed + 4*time.Second}
 		var during, after api.Traffic

@@ -8,7 +8,6 @@ import (
 	"os"
 	"slices"
 	"strconv"
-	"strings"
 	"testing"
 	"time"
 
@@ -39,13 +38,6 @@ func TestPromises(t *testing.T) {
 
 func (e episode) run(t *testing.T) {
 	b := newBareLink(t, e.way, e.phases[0].rate, e.rules()...)
-	b.m.ExpectFailure("a crowd or a swarm takes a busy host's share", "the busy host")
-	if e.swarm > 0 {
-		b.m.ExpectFailure("a swarm takes the buffer and the table of flows from a light flow", "the light flow")
-	}
-	if e.btf == noBTF && strings.Contains(e.keys, "fair=host") {
-		b.m.ExpectFailure("with no BTF, fair=host reorders a new flow's first packets", "out of order")
-	}
 	e.phases[0].limit = b.limit()
 	var sets []errand
 	for i := 1; i < len(e.phases); i++ {

@@ -20,7 +20,6 @@ func TestAnIdleCapAddsNoDelayOnADeviceThatPushesBack(t *testing.T) {
 		testkit.Slow(t)
 		l := measuredLab(t, testbed.Config{})
 		testkit.NeedLinux(t, 7, 3, "a tap that pushes back")
-		l.m.ExpectFailure("a cap undoes the control of a device that pushes back", "with the cap, the flows' delay")
 		l.tunPair(unix.IFF_TAP|backpressure, 1, actual)
 		l.run("ip link set wire txqueuelen 4") // the tap's own ring, which no qdisc can shorten
 		l.addressWire()

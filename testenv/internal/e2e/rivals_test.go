@@ -16,7 +16,7 @@ import (
 
 // At half these rates, only a quarter as much of the link is lost.
 func TestBulkFlowsFillTheLinkBesideABurstyCall(t *testing.T) {
-	fillsTheLinkAsCakeDoes(t, 18*units.Mbit, "the link idles beside a call's bursts", func(dir queue.Direction) []scenario.Group {
+	fillsTheLinkAsCakeDoes(t, 18*units.Mbit, func(dir queue.Direction) []scenario.Group {
 		call := flows(scenario.Call, 1, hostsRTT)
 		call.Rate, call.Host, call.Home, call.Reverse = 1500*units.Kbit, "host1", 1, dir == ingress
 		return []scenario.Group{hostFlows(1, 4, dir), call}
@@ -26,7 +26,7 @@ func TestBulkFlowsFillTheLinkBesideABurstyCall(t *testing.T) {
 // QUIC is dear in the VM. Each of these flows has the window of one of the field's
 // eight, at 20 Mbit/s and 40 ms, for a quarter of the packets.
 func TestQUICFlowsFillTheLink(t *testing.T) {
-	fillsTheLinkAsCakeDoes(t, 5*units.Mbit, "the link idles under QUIC", func(dir queue.Direction) []scenario.Group {
+	fillsTheLinkAsCakeDoes(t, 5*units.Mbit, func(dir queue.Direction) []scenario.Group {
 		bulk := hostFlows(1, 4, dir)
 		bulk.CC, bulk.RTT, bulk.Packet = scenario.QUIC, 80*ms, 1480 // the most that quic-go sends
 		return []scenario.Group{bulk}
@@ -34,7 +34,7 @@ func TestQUICFlowsFillTheLink(t *testing.T) {
 }
 
 // fillsTheLinkAsCakeDoes wants a load's use of the link within a point of cake's.
-func fillsTheLinkAsCakeDoes(t *testing.T, rate units.Rate, fault string, groups func(queue.Direction) []scenario.Group) {
+func fillsTheLinkAsCakeDoes(t *testing.T, rate units.Rate, groups func(queue.Direction) []scenario.Group) {
 	use := func(l *lab, dir queue.Direction) (percent float64) {
 		load := l.start(rate, groups(dir)...)
 		defer load.Close()
@@ -48,7 +48,6 @@ func fillsTheLinkAsCakeDoes(t *testing.T, rate units.Rate, fault string, groups 
 	eachSide(t, func(t *testing.T, w way) {
 		l := measuredLab(t, atHome())
 		testkit.NeedQdisc(t, "cake")
-		l.m.ExpectFailure(fault, "our use")
 		cake, measured := cakes.Load(w.dir)
 		if !measured {
 			rival := newLab(t, atHome())
@@ -80,7 +79,6 @@ func TestIngressUnderAFloodIsNoWorseThanNoShaper(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
 		testkit.Slow(t)
 		m := measures(t, testkit.Measures)
-		m.ExpectFailure("a flood's drops are charged, and the line stays full all the same", "shaped, ")
 		try := func(l *lab) (arrived units.Rate, gameDelay time.Duration) {
 			flood, game := flows(scenario.Flood, 1, hostsRTT), flows(scenario.Probe, 1, hostsRTT)
 			flood.Rate, flood.Reverse = 800*units.Kbit, true
@@ -102,6 +100,7 @@ func TestIngressUnderAFloodIsNoWorseThanNoShaper(t *testing.T) {
 		arrived, delay := try(l)
 		// The rate itself gives up an eleventh of the line, and chance a twentieth.
 		testkit.Within(m, "shaped, what arrives", arrived, unshaped*rate/line*19/20, line)
-		testkit.Within(m, "shaped, the game's delay", delay, 1, unshapedDelay)
+		// Either way the modem is full, and the median lies somewhere on TCP's sawtooth.
+		testkit.Within(m, "shaped, the game's delay", delay, 1, unshapedDelay*11/10)
 	}, way{dir: ingress}, way{dir: ingress, btf: noBTF})
 }

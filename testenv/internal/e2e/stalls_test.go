@@ -25,9 +25,6 @@ func TestCrowdOfNewFlowsNeitherOvershootsNorStalls(t *testing.T) {
 		for _, rate := range []units.Rate{128 * units.Kbit, units.Mbit, 10 * units.Mbit} {
 			t.Run(rate.String(), func(t *testing.T) {
 				b := newBareLink(t, w, rate)
-				if rate <= units.Mbit && w.keys != "fair=off" {
-					b.m.ExpectFailure("a crowd of new flows takes the buffer from a steady one", "longest pause")
-				}
 				frame := rate.Time(fullFrame)
 				b.play([]offer{
 					{first: steady, size: 1500, to: 4 * time.Second, gap: frame * 5 / 3},
@@ -50,9 +47,6 @@ func TestCrowdOfNewFlowsNeitherOvershootsNorStalls(t *testing.T) {
 func TestLoweringTheRateStopsNobody(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
 		b := newBareLink(t, w, 50*units.Mbit)
-		if w.dir == ingress && w.keys == "" {
-			b.m.ExpectFailure("a flood fills ingress's default limit of a second, and its charged drops slow the drain", "a new packet")
-		}
 		var lowered time.Duration
 		b.play([]offer{
 			{first: 100, flows: 4, size: 1500, to: 500 * ms, gap: 120 * time.Microsecond},

@@ -1,0 +1,68 @@
+package tick
+
+import (
+	"testing"
+	"time"
+
+	"aqmctl/control"
+	"aqmctl/control/units"
+	"aqmctl/internal/queue"
+)
+
+// chargedLink is an ingress link of 100 frames a second, with one flow.
+type chargedLink struct {
+	*Ticker
+	memory queue.Fake
+	now    queue.Instant
+	fault  string
+}
+
+func newChargedLink(t *testing.T) *chargedLink {
+	l := &chargedLink{now: queue.Instant(time.Hour)}
+	a := &control.Algorithm{Name: "fickle", Params: control.Table(), Build: func() control.Controller { return fickle{&l.fault} }}
+	p, err := a.Resolve(control.Link{Rate: 800 * units.Kbit, Frame: 1000}, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	l.Ticker = New(&l.memory, Config{Algorithm: a, Params: p, ChargeDrops: true}, l.now)
+	return l
+}
+
+// lose has the flow send at the link's rate for 3 s, and lose so many packets in ten.
+func (l *chargedLink) lose(tenths int) {
+	work := NewScratch()
+	for i := range 300 {
+		fate := queue.LetIn
+		if i%10 < tenths {
+			fate = queue.Signalled
+		}
+		l.now = l.now.Add(10 * time.Millisecond)
+		l.memory.Offer(l.now, 5, 5000, 1, 1000, fate)
+		l.Tick(l.now, work)
+	}
+}
+
+func TestOnlyDropsThatCanSlowTheSenderAreCharged(t *testing.T) {
+	l := newChargedLink(t)
+	for _, phase := range []struct {
+		what    string
+		tenths  int
+		charged bool
+	}{{"TCP", 2, true}, {"a flood", 6, false}, {"the same, with more room", 1, false}, {"a pause", 0, false}, {"TCP again", 2, true}} {
+		if l.lose(phase.tenths); (l.Paid() < 0.95) != phase.charged {
+			t.Errorf("%s: %v of the rate is sent", phase.what, l.Paid())
+		}
+	}
+}
+
+func TestALawThatFailsLeavesTheWholeRate(t *testing.T) {
+	for _, fault := range []string{"Step", "NaN"} {
+		l := newChargedLink(t)
+		l.lose(3)
+		before := l.Paid()
+		l.fault = fault
+		if l.lose(3); before > 0.8 || l.Paid() != 1 {
+			t.Errorf("%s: %v of the rate was sent, and then %v", fault, before, l.Paid())
+		}
+	}
+}
