@@ -68,7 +68,7 @@ stage void find_flow(struct __sk_buff *skb, struct build build, struct arrival *
 	__u32 tag = hash >> 32 | 1;
 	a->known = true;
 	if (rarely(find_entry(a, hash, tag))) {
-		enter_flow(a, h, tag);
+		enter_flow(build, a, h, tag);
 		a->known = false;
 		if (build.policy && a->features & ASK_HOSTS)
 			state.latest.questions++;

@@ -9,6 +9,8 @@
 enum {
 	// Beside 500 busy flows, one new flow in 140 finds them filling its set. With 4, one in 7.
 	FLOW_WAYS = 16,
+	// The first entry of a set is for packets whose flow finds no other. Real tags are odd.
+	NO_TAG = 2,
 	// A handshake is over within so many bytes, and a shorter gap is within a burst (1 ms).
 	HANDSHAKE = 4096,
 	LEAST_PAUSE = 1 << 14,
@@ -21,16 +23,16 @@ stage struct flow *flow_of(const struct arrival *a)
 	return flow_at(a->entry);
 }
 
-// Sets a->entry, and returns true if the flow is new. It then takes the entry that has been quiet
-// for longest, with each time weighed at random: else more flows than entries, sending in turn,
-// would each be pushed out just before they came again.
+// Sets a->entry, and returns true if the flow is new. It is then offered the entry that has been
+// quiet for longest, with each time weighed at random: else more flows than entries, sending in
+// turn, would each be pushed out just before they came again.
 stage bool find_entry(struct arrival *a, __u64 hash, __u32 tag)
 {
 	__u32 first = hash & linked(flow_mask) & -FLOW_WAYS;
 	const struct flow *set = (struct flow *)linked(flow_table) + first;
 	// From the last way down, the order in which they fill.
 #pragma unroll
-	for (int way = FLOW_WAYS - 1; way >= 0; way--) {
+	for (int way = FLOW_WAYS - 1; way > 0; way--) {
 		if (set[way].tag == tag) {
 			a->entry = first + way;
 			return false;
@@ -39,9 +41,10 @@ stage bool find_entry(struct arrival *a, __u64 hash, __u32 tag)
 
 	__u64 best = 0, random = mix(hash, a->now);
 #pragma unroll
-	for (int way = 0; way < FLOW_WAYS; way++, random >>= 2) {
-		__u64 quiet =
-		    set[way].tag ? (__u64)(a->stamp - set[way].seen) << random % 4 : ~0ULL;
+	for (int way = 1; way < FLOW_WAYS; way++, random >>= 2) {
+		const struct flow *f = &set[way];
+		__u64 weight = random % 4 + 2 * (f->seen == f->entered);
+		__u64 quiet = f->tag ? (__u64)(a->stamp - f->seen) << weight : ~0ULL;
 		best = max(best, quiet * FLOW_WAYS + way);
 		hide(best);
 	}
@@ -49,13 +52,34 @@ stage bool find_entry(struct arrival *a, __u64 hash, __u32 tag)
 	return true;
 }
 
-stage void enter_flow(const struct arrival *a, const struct headers *h, __u32 tag)
+// Whether the flow's last packet in a bulk lane may still be there. A lane is a FIFO, so it is if
+// it lies within the backlog. A model is too rough for that, and goes by what netlink last found.
+stage bool may_be_in_lane(struct build build, const struct arrival *a, const struct flow *flow)
 {
-	struct flow *flow = flow_of(a);
+	__u32 admitted = lane_at(flow->lane)->admitted;
+	__u32 backlog = build.source == MODEL ? admitted - lane_config_at(flow->lane)->sent
+	                                      : read_lane(a, flow->lane);
+	return admitted - flow->end < backlog;
+}
+
+// A flow that may have a packet waiting is not forgotten. The newcomer then goes without, and takes
+// its pool's common lane. So must any that finds an entry in that set soon after, as it may be the
+// same.
+stage void enter_flow(struct build build, struct arrival *a, const struct headers *h, __u32 tag)
+{
+	struct flow *flow = flow_of(a), *spare = flow_at(a->entry & -FLOW_WAYS);
+	if (a->queue_bytes && flow->queued && a->stamp - flow->seen < LEASE &&
+	    may_be_in_lane(build, a, flow)) {
+		state.latest.held_up++;
+		a->entry &= -FLOW_WAYS;
+		tag = NO_TAG;
+	}
+	flow = flow_of(a);
 	__builtin_memset(flow, 0, __builtin_offsetof(struct flow, competes_until));
 	flow->entered = flow->seen = flow->sparse_due = flow->share_due = a->stamp;
 	*ends_at(a->entry) = h->ends;
 	flow->tag = tag;
+	flow->follows_spare = a->queue_bytes && spare->tag && a->stamp - spare->seen < LEASE;
 }
 
 stage void note_seen(const struct arrival *a, struct flow *flow)
@@ -67,17 +91,15 @@ stage void note_seen(const struct arrival *a, struct flow *flow)
 	flow->seen = a->stamp;
 }
 
-// Whether the flow's last packet in a bulk lane is still there. A lane is a FIFO, so it is if it
-// lies within the backlog. A modelled backlog is too rough for that. There the packet counts as
-// waiting for twice the time that it would if every competitor had a turn for each frame ahead of
-// it, unless netlink has found it gone.
+// Under the model a packet also counts as gone after twice the time that it would take if every
+// competitor had a turn for each frame ahead of it.
 stage bool is_waiting(struct build build, const struct arrival *a, const struct flow *flow,
                       __u32 busy_pools)
 {
-	__u32 admitted = lane_at(flow->lane)->admitted, behind = admitted - flow->end;
+	if (!may_be_in_lane(build, a, flow))
+		return false;
 	if (build.source != MODEL)
-		return behind < read_lane(a, flow->lane);
-
+		return true;
 	__u64 bytes = 2ULL * (flow->ahead + config.shape.frame);
 	if (a->features & FAIR)
 		bytes *= max(min(pool_of(build, a)->flows, pool_config_of(build, a)->lanes), 1);
@@ -85,14 +107,14 @@ stage bool is_waiting(struct build build, const struct arrival *a, const struct 
 	if (build.policy)
 		bytes = max(at_link_rate(build, a, bytes),
 		            a->features & BY_HOST ? bytes * busy_pools : 0);
-	return link_clock() - flow->at < bytes &&
-	       behind < admitted - lane_config_at(flow->lane)->sent;
+	return link_clock() - flow->at < bytes;
 }
 
 // Notes that the packet has joined its bulk lane.
 stage void note_queued(struct build build, const struct arrival *a, struct flow *flow)
 {
 	flow->queued = true;
+	flow->follows_spare = false;
 	flow->end = lane_at(a->lane)->admitted += a->len;
 	if (build.source == MODEL) {
 		// In a lane that others use too, an error of the model is not bounded by the flow's

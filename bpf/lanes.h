@@ -99,7 +99,7 @@ stage void lease_lane(struct build build, struct arrival *a, const struct flow *
 	const struct pool_config *c = pool_config_of(build, a);
 	struct pool *pool = pool_of(build, a);
 	a->lane = c->common;
-	if (!a->known && a->len > SMALL_PACKET && a->queue_bytes)
+	if (a->queue_bytes && (flow->follows_spare || (!a->known && a->len > SMALL_PACKET)))
 		return;
 	state.latest.leases++;
 	if (!is_open_in(build, a, pool->cursor))
@@ -170,7 +170,7 @@ stage bool try_fast_lane(struct build build, struct arrival *a, const struct hea
 {
 	bool by_host = build.policy && a->features & BY_HOST;
 	if (a->sparse && may_go_fast(build, a, h, flow)) {
-		if (a->waiting) {
+		if (a->waiting || rarely(flow->follows_spare)) {
 			state.latest.held_up++;
 			return false;
 		}

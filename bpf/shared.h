@@ -331,7 +331,8 @@ struct flow {
 	__u32 ahead, at; // for the model: what it found there, and the link's clock
 	__u32 misplaced; // stamp from which it has waited to leave that lane, or 0
 	__u16 lane;
-	bool queued, pad;
+	bool queued;
+	bool follows_spare; // it may have sent before it had this entry
 
 	// Where the policy puts it, and what that was worked out from.
 	__u32 generation, answer;
@@ -340,7 +341,7 @@ struct flow {
 	__u8 tier_rule, cap_rule;
 	bool exempt;
 	bool anonymous; // Go has yet to say whose it is
-	bool pad2;
+	bool pad;
 
 	// Its place among the competitors, which the entry keeps for its next flow.
 	__u32 competes_until; // stamp

@@ -95,8 +95,8 @@ func (e *checker) jit(interpreted bool) {
 }
 
 func (e *checker) noBTF() {
-	e.add("btf", Warning, "none is needed; a kernel built with CONFIG_DEBUG_INFO_BTF gives exact readings",
-		"without BTF, the program works the queue out from arrivals (%s)", queue.Model)
+	e.add("btf", Warning, "none is needed; Linux 6.2 or later, built with CONFIG_DEBUG_INFO_BTF, gives exact readings",
+		"the program cannot read the queue from this kernel, and works it out from arrivals (%s)", queue.Model)
 }
 
 // need judges a module by its trial, or failing that by how the kernel was built.

@@ -153,7 +153,7 @@ type aqmFlow struct {
 	Misplaced     uint32
 	Lane          uint16
 	Queued        bool
-	Pad           bool
+	FollowsSpare  bool
 	Generation    uint32
 	Answer        uint32
 	HostTag       uint32
@@ -164,7 +164,7 @@ type aqmFlow struct {
 	CapRule       uint8
 	Exempt        bool
 	Anonymous     bool
-	Pad2          bool
+	Pad           bool
 	CompetesUntil uint32
 	Next          uint16
 	CompetesIn    uint8

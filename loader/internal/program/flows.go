@@ -30,7 +30,10 @@ type Entry struct {
 }
 
 // Tag tells the flow in an entry from the ones before it. It is 0 for none.
-func (m *Memory) Tag(entry int) uint32 { return load(&m.flows[entry].Tag) }
+func (m *Memory) Tag(entry int) uint32 {
+	tag := load(&m.flows[entry].Tag)
+	return tag * (tag % 2)
+}
 
 // Entry reads one of the table. ok is false if it is empty, is not IP, or was being
 // given to another flow.

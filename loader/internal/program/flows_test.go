@@ -3,6 +3,7 @@ package program
 import (
 	"os"
 	"testing"
+	"time"
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
@@ -23,20 +24,33 @@ func (r rig) ports() map[int]Entry {
 	return all
 }
 
-func TestNewFlowHasAnEntryOfItsOwnInAnyCrowd(t *testing.T) {
+// An entry that were shared would give one flow another's host, and one that were taken would lose its flow's place.
+func TestNoEntryIsSharedOrTakenWhileItsFlowWaits(t *testing.T) {
 	for _, fair := range []queue.Fair{queue.FairFlow, queue.FairHost} {
 		shape := plainShape
 		shape.Fair = fair
 		r := newRig(t, shape).withQueue()
-		const crowd = 3000
-		for port := range crowd {
-			r.repeat(craft{port: port, size: 100}.bytes(t), 2)
+		frames := make([][]byte, 3000)
+		for i := range frames {
+			frames[i] = craft{port: 1 + i, size: 100}.bytes(t)
 		}
-		for port := crowd; port < crowd+50; port++ {
-			frame := craft{port: port, size: 100}.bytes(t)
-			if r.send(frame); r.ports()[port].Bytes != uint64(len(frame)) {
-				t.Fatalf("fair %d: the new flow's entry is %+v", fair, r.ports()[port])
+		const early = 200
+		var before map[int]Entry
+		start := time.Now()
+		for i, frame := range frames {
+			if r.send(frame); i == early-1 {
+				before = r.ports()
 			}
+		}
+		for port, e := range r.ports() {
+			if port > 0 && e.Bytes > uint64(len(frames[0])) {
+				t.Errorf("fair %d: flow %d has %d bytes of one packet", fair, port, e.Bytes)
+			}
+			delete(before, port)
+		}
+		// After a lease, the model takes a packet for gone.
+		if len(before) > 0 && time.Since(start) < queue.Lease/2 {
+			t.Errorf("fair %d: %d of the first %d flows were forgotten", fair, len(before), early)
 		}
 	}
 }

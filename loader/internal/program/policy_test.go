@@ -24,7 +24,7 @@ import (
 func (r rig) sorted(frame []byte) Entry {
 	r.tb.Helper()
 	for i := range r.flows {
-		r.flows[i].Tag = 0
+		r.flows[i].Tag, r.flows[i].Queued = 0, false
 	}
 	r.send(frame)
 	for i := range r.Entries() {

@@ -20,7 +20,7 @@ type Size struct {
 
 var (
 	fullSize = Size{layout.Capacity{Lanes: queue.MaxLanes, Pools: queue.MaxPools}, 1024, queue.SampleRing}
-	podSize  = Size{layout.Capacity{Lanes: 128, Pools: 16}, 256, 512}
+	podSize  = Size{layout.Capacity{Lanes: 128, Pools: 16}, 512, 512}
 )
 
 // SizeFor returns the least size that will do for a shape, on a tree with that layout.
