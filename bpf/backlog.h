@@ -34,10 +34,20 @@ stage void read_queue(struct __sk_buff *skb, struct build build, struct arrival 
 	}
 }
 
+// The most that a lane can hold, by what netlink last found.
+stage __u32 unsent_in(__u32 lane)
+{
+	return lane_at(lane)->admitted - lane_config_at(lane)->sent;
+}
+
 stage __u32 read_lane(const struct arrival *a, __u32 lane)
 {
-	__u32 bytes = a->queue_bytes;
-	if (bytes && *fifo_of(lane))
+	__u32 bytes = 0;
+	if (!a->queue_bytes)
+		return 0;
+	if (rarely(!*fifo_of(lane) || lane_at(lane)->tree < lane_config_at(lane)->tree))
+		bytes = unsent_in(lane); // the search has yet to find its fifo
+	else
 		read_qdisc(*fifo_of(lane), &bytes, NULL);
 	return min(bytes, a->queue_bytes);
 }

@@ -11,6 +11,8 @@ enum {
 	FLOW_WAYS = 16,
 	// The first entry of a set is for packets whose flow finds no other. Real tags are odd.
 	NO_TAG = 2,
+	// No packet waits for longer, even in a crowd on a slow link (4.3 s).
+	LONGEST_WAIT = 1 << 26,
 	// A handshake is over within so many bytes, and a shorter gap is within a burst (1 ms).
 	HANDSHAKE = 4096,
 	LEAST_PAUSE = 1 << 14,
@@ -24,8 +26,8 @@ stage struct flow *flow_of(const struct arrival *a)
 }
 
 // Sets a->entry, and returns true if the flow is new. It is then offered the entry that has been
-// quiet for longest, with each time weighed at random: else more flows than entries, sending in
-// turn, would each be pushed out just before they came again.
+// quiet for longest, with each time weighed at random, and more for a flow of one packet. Else more
+// flows than entries, sending in turn, would each be pushed out just before they came again.
 stage bool find_entry(struct arrival *a, __u64 hash, __u32 tag)
 {
 	__u32 first = hash & linked(flow_mask) & -FLOW_WAYS;
@@ -56,10 +58,8 @@ stage bool find_entry(struct arrival *a, __u64 hash, __u32 tag)
 // it lies within the backlog. A model is too rough for that, and goes by what netlink last found.
 stage bool may_be_in_lane(struct build build, const struct arrival *a, const struct flow *flow)
 {
-	__u32 admitted = lane_at(flow->lane)->admitted;
-	__u32 backlog = build.source == MODEL ? admitted - lane_config_at(flow->lane)->sent
-	                                      : read_lane(a, flow->lane);
-	return admitted - flow->end < backlog;
+	__u32 backlog = build.source == MODEL ? unsent_in(flow->lane) : read_lane(a, flow->lane);
+	return lane_at(flow->lane)->admitted - flow->end < backlog;
 }
 
 // A flow that may have a packet waiting is not forgotten. The newcomer then goes without, and takes
@@ -68,7 +68,7 @@ stage bool may_be_in_lane(struct build build, const struct arrival *a, const str
 stage void enter_flow(struct build build, struct arrival *a, const struct headers *h, __u32 tag)
 {
 	struct flow *flow = flow_of(a), *spare = flow_at(a->entry & -FLOW_WAYS);
-	if (a->queue_bytes && flow->queued && a->stamp - flow->seen < LEASE &&
+	if (a->queue_bytes && flow->queued && a->stamp - flow->seen < LONGEST_WAIT &&
 	    may_be_in_lane(build, a, flow)) {
 		state.latest.held_up++;
 		a->entry &= -FLOW_WAYS;
@@ -79,7 +79,7 @@ stage void enter_flow(struct build build, struct arrival *a, const struct header
 	flow->entered = flow->seen = flow->sparse_due = flow->share_due = a->stamp;
 	*ends_at(a->entry) = h->ends;
 	flow->tag = tag;
-	flow->follows_spare = a->queue_bytes && spare->tag && a->stamp - spare->seen < LEASE;
+	flow->follows_spare = a->queue_bytes && spare->tag && a->stamp - spare->seen < LONGEST_WAIT;
 }
 
 stage void note_seen(const struct arrival *a, struct flow *flow)
@@ -119,7 +119,7 @@ stage void note_queued(struct build build, const struct arrival *a, struct flow 
 	if (build.source == MODEL) {
 		// In a lane that others use too, an error of the model is not bounded by the flow's
 		// own doing.
-		__u32 unsent = flow->end - a->len - lane_config_at(a->lane)->sent;
+		__u32 unsent = unsent_in(a->lane) - a->len;
 		__u32 shared_lane = lane_at(a->lane)->owner != flow->tag;
 		flow->ahead = max(a->lane_bytes, shared_lane * min(unsent, a->queue_bytes));
 		flow->at = link_clock();

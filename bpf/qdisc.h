@@ -43,6 +43,7 @@ struct qdiscs {
 	__u64 htb;
 	__u64 node;     // where the search has got to
 	__u32 buckets;  // that it has yet to enter
+	__u32 entered;  // buckets, ever: a search that begins again goes on from where it was
 	__u32 tree;     // shape.tree when it began
 	__u64 fifos[1]; // one for each lane: the loader makes the map that long
 } qdiscs SEC(".data.qdiscs");
@@ -91,8 +92,10 @@ typed_stage void note_qdisc(__u64 qdisc)
 	__u64 major = read_u32(qdisc + offset_of(struct Qdisc, handle)) >> 16;
 	if (major == HTB_MAJOR)
 		qdiscs.htb = qdisc;
-	else if (major - FIFO_MAJOR <= linked(lane_mask))
-		*fifo_of(major - FIFO_MAJOR) = qdisc;
+	if (major - FIFO_MAJOR > linked(lane_mask))
+		return;
+	*fifo_of(major - FIFO_MAJOR) = qdisc;
+	lane_at(major - FIFO_MAJOR)->tree = qdiscs.tree;
 }
 
 stage bool is_searching(void)
@@ -113,13 +116,15 @@ typed_stage void search_qdiscs(struct __sk_buff *skb)
 	for (int i = 0; i < SEARCH_STEPS; i++) {
 		end_stage();
 		void *link = (void *)qdiscs.node;
-		if (link)
+		if (link) {
 			note_qdisc((__u64)link - offset_of(struct Qdisc, hash));
-		else if (qdiscs.buckets)
+		} else if (qdiscs.buckets) {
+			qdiscs.buckets--;
 			link = device + offset_of(struct net_device, qdisc_hash) +
-			       (HTB_BUCKET + qdiscs.buckets--) % QDISC_BUCKETS * pointer_size();
-		else
+			       (HTB_BUCKET + qdiscs.entered++) % QDISC_BUCKETS * pointer_size();
+		} else {
 			break;
+		}
 		qdiscs.node = read_pointer(link);
 	}
 }

@@ -132,6 +132,7 @@ struct lane_config {
 	__u32 terms;       // enum term, under the lane's generation that they were decided for
 	__u32 place;
 	__u32 sent; // lane.admitted, less the backlog that netlink last found
+	__u32 tree; // the least shape.tree that has its present fifo
 };
 
 enum pool_flag {
@@ -289,6 +290,7 @@ struct lane {
 	__u32 credit;        // probability summed since the last spaced signal
 	struct member member;
 	// What it adds to its pool's backlog, where that is read: see backlog.h.
+	__u32 tree; // shape.tree when its fifo was found
 	__u32 held;
 	__u16 next;
 	__u8 held_in;

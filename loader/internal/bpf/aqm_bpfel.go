@@ -208,6 +208,7 @@ type aqmLane struct {
 		Next       uint16
 		Pad        uint16
 	}
+	Tree   uint32
 	Held   uint32
 	Next   uint16
 	HeldIn uint8
@@ -220,6 +221,7 @@ type aqmLaneConfig struct {
 	Terms       uint32
 	Place       uint32
 	Sent        uint32
+	Tree        uint32
 }
 
 type aqmLatest struct {

@@ -48,8 +48,8 @@ func TestNoEntryIsSharedOrTakenWhileItsFlowWaits(t *testing.T) {
 			}
 			delete(before, port)
 		}
-		// After a lease, the model takes a packet for gone.
-		if len(before) > 0 && time.Since(start) < queue.Lease/2 {
+		// After four seconds, any packet counts as gone.
+		if len(before) > 0 && time.Since(start) < 4*time.Second {
 			t.Errorf("fair %d: %d of the first %d flows were forgotten", fair, len(before), early)
 		}
 	}

@@ -79,5 +79,6 @@ func (m *Memory) Vacate(lane int, now queue.Instant) bool {
 		return false
 	}
 	store(&m.laneConfigs[lane].Sent, load(&m.lanes[lane].Admitted))
+	store(&m.laneConfigs[lane].Tree, load(&m.shared.Config.Shape.Tree)+1)
 	return true
 }

@@ -47,7 +47,11 @@ func TestTheOwnerDoesNotNoticeAGuestsManyFlows(t *testing.T) {
 				time.Sleep(time.Second)
 				testkit.Within(l.m, "the guest's rate", units.Rate(crowd.measure(time.Second).rates()[0]), units.Mbit/2, rate*11/10)
 				t.Logf("alone, a fetch takes %v", alone)
-				testkit.Within(l.m, "the owner's median fetch", fetchTime(), hostsRTT, alone*5/4)
+				most := alone * 5 / 4
+				if w.dir == ingress && action == "tier bulk" {
+					most = alone * 3 / 2 // what we drop of the guest's has crossed the line, and takes up to a third of it
+				}
+				testkit.Within(l.m, "the owner's median fetch", fetchTime(), hostsRTT, most)
 			})
 		}
 	})
