@@ -26,8 +26,9 @@ stage struct flow *flow_of(const struct arrival *a)
 }
 
 // Sets a->entry, and returns true if the flow is new. It is then offered the entry that has been
-// quiet for longest, with each time weighed at random, and more for a flow of one packet. Else more
-// flows than entries, sending in turn, would each be pushed out just before they came again.
+// quiet for longest. The time counts more for a flow of one packet, or with none in a lane, and is
+// weighed at random: else more flows than entries, sending in turn, would each be pushed out just
+// before they came again.
 stage bool find_entry(struct arrival *a, __u64 hash, __u32 tag)
 {
 	__u32 first = hash & linked(flow_mask) & -FLOW_WAYS;
@@ -45,7 +46,7 @@ stage bool find_entry(struct arrival *a, __u64 hash, __u32 tag)
 #pragma unroll
 	for (int way = 1; way < FLOW_WAYS; way++, random >>= 2) {
 		const struct flow *f = &set[way];
-		__u64 weight = random % 4 + 2 * (f->seen == f->entered);
+		__u64 weight = random % 4 + 2 * (f->seen == f->entered) + 2 * !f->queued;
 		__u64 quiet = f->tag ? (__u64)(a->stamp - f->seen) << weight : ~0ULL;
 		best = max(best, quiet * FLOW_WAYS + way);
 		hide(best);
@@ -63,8 +64,8 @@ stage bool may_be_in_lane(struct build build, const struct arrival *a, const str
 }
 
 // A flow that may have a packet waiting is not forgotten. The newcomer then goes without, and takes
-// its pool's common lane. So must any that finds an entry in that set soon after, as it may be the
-// same.
+// the common lane of the common pool. So must any that finds an entry in that set soon after, as it
+// may be the same.
 stage void enter_flow(struct build build, struct arrival *a, const struct headers *h, __u32 tag)
 {
 	struct flow *flow = flow_of(a), *spare = flow_at(a->entry & -FLOW_WAYS);

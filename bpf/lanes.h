@@ -202,7 +202,7 @@ stage void choose_lane(struct build build, struct arrival *a, const struct heade
 	}
 
 	end_stage();
-	if (build.policy && a->features & BY_HOST)
+	if (build.policy && a->features & BY_HOST && !flow->follows_spare)
 		choose_pool(a, flow);
 	end_stage();
 	if (build.policy && rarely(!a->waiting && a->pool != flow->pool))

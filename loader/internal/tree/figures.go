@@ -20,7 +20,7 @@ const (
 	// turnBurst is the program's TURN_BURST.
 	turnBurst = time.Millisecond
 	// capBurst lets a cap make up for the time that its flows wait for their turn, in
-	// which it must be able to send a frame.
+	// which it must be able to send all that a turn allows.
 	capBurst = 24 * time.Millisecond
 
 	// From wholeRate up, a merged packet takes under 0.6 ms, and splitting it would
@@ -137,7 +137,7 @@ func (f figures) band(number int, b layout.Band) class {
 		c.ceil = c.rate
 	case b.Cap > 0:
 		c.rate, c.ceil = trickle(number), f.at(b.Cap)
-		c.ceil.burst = max(capBurst, min(b.Cap.Time(f.frame), time.Minute).Truncate(rtnl.SchedTick))
+		c.ceil.burst = max(capBurst, min(b.Cap.Time(2*f.frame), time.Minute).Truncate(rtnl.SchedTick))
 	case layout.IsCap(number):
 		c.rate = trickle(number)
 	}

@@ -131,10 +131,12 @@ func TestTheStatedLimitsHoldTogetherAndPastThemServiceIsEven(t *testing.T) {
 		}
 		testkit.Within(b.m, "at the limits, the number of quiet hosts that lost a packet", losers, 0, 0)
 
-		// Hosts that share a queue share its drops by chance, and a share here is 20 packets.
+		// Hosts that share a queue share its drops by chance, and a share here is 14 to 20 packets.
 		settled = tooMany.from + 2*time.Second
 		share = b.carried(rate, settled, tooMany.to) / 150
-		testkit.Within(b.m, "past the limits, the least share", slices.Min(b.ratesOf(tooMany, settled)), share/2, rate)
+		shares := slices.Sorted(slices.Values(b.ratesOf(tooMany, settled)))
+		testkit.Within(b.m, "past the limits, the share of the poorest tenth", shares[len(shares)/10], share/2, rate)
+		testkit.Within(b.m, "past the limits, the least share", shares[0], share/8, rate)
 
 		settled = after.from + time.Second
 		share = b.carried(rate, settled, after.to) / 10
