@@ -61,7 +61,10 @@ func (a *autoAim) update(v *laneView, s *Sample, integral float64, variant strin
 	}
 
 	patience := max(patiencePerSecond*a.calm, leastPatience)
-	balance := max(math.Exp(balanceGain*a.shortfall), leastBalance) * math.Exp(idleGain*max(a.idle-fairIdle, 0))
+	balance := max(math.Exp(balanceGain*a.shortfall), leastBalance)
+	if a.idle > fairIdle {
+		balance *= math.Exp(idleGain * (a.idle - fairIdle))
+	}
 	switch variant {
 	case noPatience:
 		patience = 1
