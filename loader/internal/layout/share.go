@@ -95,21 +95,25 @@ func (l *Layout) claims(use func(Pool) Use) []claim {
 	}
 	for _, number := range slices.Sorted(maps.Keys(l.Bands)) {
 		var idle []int
-		serving, owned, active := l.Serving(number), 0, number == 0
+		serving, owned, waiting, active := l.Serving(number), 0, 0, number == 0
 		for place, i := range serving {
 			u := use(l.Pools[i])
 			busy := max(len(u.Held), u.Flows)
 			claims[i].lanes, claims[i].held = l.lanesFor(busy, number == 0 || place > 0), u.Held
-			if active = active || busy > 0; place > 0 && !u.Owned {
-				idle = append(idle, i)
-			} else if place > 0 {
+			switch active = active || busy > 0; {
+			case place == 0:
+				waiting = u.Flows
+			case u.Owned:
 				owned++
+			default:
+				idle = append(idle, i)
 			}
 		}
-		// Pools wait for hosts that have yet to send, and more of them where hosts are many.
+		// Pools wait for hosts that have yet to send, and more of them where hosts are many. When
+		// none is left, each flow in the common pool may be another host's.
 		spare := 0
 		if l.Fair == queue.FairHost && active {
-			spare = min(1+rank(number == 0)+owned/2, bpf.BandPools-1-owned)
+			spare = min(1+rank(number == 0)+owned/2+waiting*rank(len(idle) == 0), bpf.BandPools-1-owned)
 		}
 		for _, i := range idle[min(spare, len(idle)):] {
 			claims[i].lanes = 0
