@@ -37,6 +37,9 @@ const (
 	idleMemory         = 2 // seconds
 
 	mostAim = 3.2
+	// Past the line our queue grows only by what the line is faster than the rate, while the rest
+	// fills the modem. So a short one already stands for a long one there.
+	mostAimPastLine = 1
 	// However fast the link, a shorter queue than this many frames runs dry, and
 	// a crowd needs this much of a frame each.
 	leastFrames, framesEach = 2.5, 0.1
@@ -72,6 +75,9 @@ func (a *autoAim) update(v *laneView, s *Sample, integral float64, variant strin
 		balance = 1
 	}
 	targets := min(max(patience*balance, framesEach*v.frame/v.target), mostAim)
+	if s.PastLine {
+		targets = min(targets, mostAimPastLine)
+	}
 	a.seconds = max(targets*v.target, leastFrames*v.frame/v.lanes, leniency(v, integral))
 }
 

@@ -54,6 +54,12 @@ func TestAutoGrantsMoreQueueWhileTheLinkIdles(t *testing.T) {
 	}
 }
 
+func TestAutoIsNotPatientPastTheLine(t *testing.T) {
+	if aim := aimUnder(t, "auto", 4*time.Second, func(s *Sample) { s.PastLine = true }); aim > 0.005 {
+		t.Errorf("the aim is %v s", aim)
+	}
+}
+
 func TestAutoFollowsALongPathUnlessToldItsLength(t *testing.T) {
 	for _, c := range []struct {
 		spec  string

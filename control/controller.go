@@ -60,6 +60,8 @@ type Sample struct {
 	// RTT is the first pause in the flow that has this queue to itself, or 0. After a
 	// handshake, that is its round trip.
 	RTT time.Duration
+	// PastLine is set where the packets have crossed the line already, as on ingress.
+	PastLine bool
 }
 
 // Arrival is one offered packet and the queue that it found.

@@ -110,7 +110,7 @@ func (l *lanes) sample(ln *lane, link *linkState, work *Scratch) *control.Sample
 	}
 	*s = control.Sample{
 		Elapsed: link.elapsed, Share: max(left/units.Rate(heavy), 1), Drain: link.drain,
-		Packets: link.packets, Bytes: max(ln.bytes-l.excused(), 0), Lanes: max(p.busy, 1), RTT: ln.fresh.RTT, LinkBytes: max(p.bytes-p.excused, 0),
+		Packets: link.packets, Bytes: max(ln.bytes-l.excused(), 0), Lanes: max(p.busy, 1), RTT: ln.fresh.RTT, PastLine: l.config.ChargeDrops, LinkBytes: max(p.bytes-p.excused, 0),
 		Admitted: link.admitted, LinkAdmitted: link.admitted, Flows: link.flows, NewPeriod: link.newPeriod,
 		Signals:   int(ln.fresh.Signals - ln.counts.Signals),
 		Overflows: int(ln.fresh.Overflows - ln.counts.Overflows),
