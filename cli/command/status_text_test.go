@@ -64,7 +64,7 @@ func TestStatusShowsAFollowedRate(t *testing.T) {
 	a.Rate, a.Params["rate"] = 8_312_345, "auto"
 	for line, want := range map[api.Line]string{
 		{State: api.Following, DelayUS: 2500, Source: "tcp"}: "line     following, 2.5 ms of queue beyond ours, measured on tcp",
-		{State: api.Holding, Source: api.NoSource}:           "line     holding the rate, with no signal",
+		{State: api.Holding, Source: api.NoSource}:           "line     holding the rate until there is traffic",
 	} {
 		a.Line = line
 		if got := printed(0, a); !strings.Contains(got, want) || !strings.Contains(got, "at 8.31 Mbit/s (rate=auto)") {

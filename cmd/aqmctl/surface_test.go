@@ -88,7 +88,7 @@ func surface(t *testing.T) []string {
 	add("scenario-key", m.tomlKeys(t, "testenv/scenario"))
 	add("cni-key", m.declaredStrings(t, "cli/internal/cni", `^(bandwidthKeys|replaceKey)$`))
 	add("label", m.declaredStrings(t, "internal/api", `^Label`))
-	add("environment", m.declaredStrings(t, "internal/machine", `^RunDirVariable$`))
+	add("environment", m.declaredStrings(t, "internal/machine", `^(Run|State)DirVariable$`))
 	add("environment", m.declaredStrings(t, "loader/internal/program", `^(source|memory)Variable$`))
 	add("traffic", m.stringConstants(t, "testenv/scenario", "Kind"))
 	add("state", m.stringConstants(t, "internal/api", "State"))

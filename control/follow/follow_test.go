@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"os"
+	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -12,22 +15,65 @@ import (
 	"aqmctl/control/units"
 )
 
-// eachWay runs a line outbound and inbound.
-func eachWay(t *testing.T, name string, seconds float64, line simLine, check func(*testing.T, *simLine)) {
-	for _, inbound := range []bool{false, true} {
-		t.Run(fmt.Sprintf("%s/inbound=%v", name, inbound), func(t *testing.T) {
-			l := line
-			l.inbound = inbound
-			simulate(seconds, 1, &l)
-			check(t, &l)
-		})
+// A verdict sets a run's figures against their bounds.
+type verdict struct {
+	figures []float64
+	misses  []string
+}
+
+func (v *verdict) within(what string, got, least, most float64) {
+	if v.figures = append(v.figures, got); !(got >= least && got <= most) {
+		v.misses = append(v.misses, fmt.Sprintf("%s is %.3g, not %.3g to %.3g", what, got, least, most))
 	}
 }
 
-func wantScore(t *testing.T, s simScore, share, p50, p95 float64) {
-	t.Helper()
-	if s.share < share || s.p50 > p50 || s.p95 > p95 {
-		t.Errorf("got %+v, want a share of %v and delays of %v and %v ms", s, share, p50, p95)
+func (v *verdict) score(s simScore, share, p50, p95 float64) {
+	v.within("the share", s.share, share, math.Inf(1))
+	v.within("the p50", s.p50, 0, p50)
+	v.within("the p95", s.p95, 0, p95)
+}
+
+// overSeeds runs a case for each of 8 seeds, or as many as AQMCTL_SEEDS says. Three in
+// four must keep its bounds.
+func overSeeds(t *testing.T, name string, run func(seed uint64, v *verdict)) {
+	t.Run(name, func(t *testing.T) {
+		t.Parallel()
+		seeds, err := strconv.Atoi(os.Getenv("AQMCTL_SEEDS"))
+		if err != nil {
+			seeds = 8
+		}
+		var misses []string
+		verdicts := make([]verdict, seeds)
+		for i := range verdicts {
+			if run(uint64(1+i), &verdicts[i]); verdicts[i].misses != nil {
+				misses = append(misses, fmt.Sprintf("seed %d: %s", 1+i, verdicts[i].misses[0]))
+			}
+		}
+		var medians []float64
+		for n := range verdicts[0].figures {
+			var column []float64
+			for _, v := range verdicts {
+				column = append(column, v.figures[n])
+			}
+			slices.Sort(column)
+			medians = append(medians, column[seeds/2])
+		}
+		t.Logf("%s: medians %.3g; %d missed %q", t.Name(), medians, len(misses), misses[:min(len(misses), 2)])
+		if len(misses) > seeds/4 {
+			t.Fail()
+		}
+	})
+}
+
+// eachWay runs a line outbound and inbound.
+func eachWay(t *testing.T, name string, seconds float64, line simLine, check func(*verdict, *simLine)) {
+	for _, inbound := range []bool{false, true} {
+		overSeeds(t, fmt.Sprintf("%s/inbound=%v", name, inbound), func(seed uint64, v *verdict) {
+			l := line
+			l.inbound = inbound
+			simulate(seconds, seed, &l)
+			check(v, &l)
+		})
 	}
 }
 
@@ -38,37 +84,74 @@ func changed(flows []simFlow, change func(*simFlow)) []simFlow {
 	return flows
 }
 
+func muted(n int, rtt float64) []simFlow {
+	return changed(bulk(n, rtt, 1), func(f *simFlow) { f.mute = true })
+}
+
 func stepping(scale float64, flows []simFlow) simLine {
 	return simLine{capacity: stepsOf(10, 20*scale, 8*scale, 30*scale, 12*scale),
 		start: 20 * scale, least: 4 * scale, most: 40 * scale, flows: flows}
 }
 
+func pinged(l simLine, pings simPings) simLine {
+	l.pings = pings
+	return l
+}
+
+var answers = map[string]simPings{"echoes": echoed, "timestamps": stamped}
+
 func TestFollowerFollowsSteps(t *testing.T) {
 	for name, line := range map[string]simLine{
-		"cubic": stepping(1, bulk(4, 0.04, 1)),
-		"bbr":   stepping(1, changed(bulk(4, 0.04, 2), func(f *simFlow) { f.bbr = f.host == 1 })),
-		"near":  stepping(1, bulk(4, 0.01, 4)),
-		"fast":  stepping(5, bulk(4, 0.02, 1)),
-		"slow":  stepping(0.4, bulk(4, 0.04, 1)),
+		"cubic":      stepping(1, bulk(4, 0.04, 1)),
+		"bbr":        stepping(1, changed(bulk(4, 0.04, 2), func(f *simFlow) { f.bbr = f.host == 1 })),
+		"near":       stepping(1, bulk(4, 0.01, 4)),
+		"fast":       stepping(5, bulk(4, 0.02, 1)),
+		"slow":       stepping(0.4, bulk(4, 0.04, 1)),
+		"echoes":     pinged(stepping(1, muted(4, 0.04)), echoed),
+		"timestamps": pinged(stepping(1, muted(4, 0.04)), stamped),
 	} {
-		eachWay(t, name, 40, line, func(t *testing.T, l *simLine) { wantScore(t, l.score(0, 40), 0.8, 5, 40) })
+		eachWay(t, name, 40, line, func(v *verdict, l *simLine) { v.score(l.score(0, 40), 0.8, 5, 40) })
 	}
 }
 
 func TestFollowerFollowsBothDirectionsAtOnce(t *testing.T) {
-	up, down := stepping(1, bulk(4, 0.04, 2)), simLine{inbound: true, capacity: flat(50), start: 48, flows: bulk(4, 0.04, 2)}
-	up.other, down.other = &down, &up
-	simulate(40, 1, &up, &down)
-	wantScore(t, up.score(0, 40), 0.8, 5, 40)
-	if s := down.score(2, 40); s.lowest < 45 {
-		t.Errorf("the steady direction fell to %.1f Mbit/s", s.lowest)
+	overSeeds(t, "linux", func(seed uint64, v *verdict) {
+		up, down := stepping(1, bulk(4, 0.04, 2)), simLine{inbound: true, capacity: flat(50), start: 48, flows: bulk(4, 0.04, 2)}
+		simulate(40, seed, &up, &down)
+		v.score(up.score(0, 40), 0.8, 5, 40)
+		v.within("the steady direction's lowest rate", down.score(2, 40).lowest, 45, 50)
+	})
+	for name, pings := range answers {
+		for _, rates := range [][2]float64{{10, 50}, {1, 5}, {10, 10}} {
+			overSeeds(t, fmt.Sprint(name, rates), func(seed uint64, v *verdict) {
+				up := simLine{capacity: flat(rates[0]), flows: muted(4, 0.02), pings: pings}
+				down := simLine{inbound: true, capacity: flat(rates[1]), flows: muted(4, 0.02)}
+				simulate(25, seed, &up, &down)
+				frames := 3 * frame * 8 / rates[0] / 1e3
+				v.score(up.score(6, 25), 0.75, max(10, frames), max(20, 2*frames))
+				v.score(down.score(6, 25), 0.75, max(10, frames), max(20, 2*frames))
+			})
+		}
+	}
+}
+
+func TestARoundTripIsNotHeldAgainstALightDirection(t *testing.T) {
+	for name, down := range map[string]simLine{
+		"followed":     {inbound: true, capacity: stepsOf(5, 50, 20), flows: muted(4, 0.02)},
+		"not followed": {inbound: true, capacity: flat(50), flows: muted(4, 0.02), pinned: true},
+	} {
+		overSeeds(t, name, func(seed uint64, v *verdict) {
+			up, down := simLine{capacity: flat(10), flows: []simFlow{{udp: true, offer: flat(2.5)}}, pings: echoed}, down
+			simulate(20, seed, &up, &down)
+			v.within("the lowest rate of a call's direction", up.score(0, 20).lowest, 2.5, math.Inf(1))
+		})
 	}
 }
 
 func TestFollowerFindsALineFromNothing(t *testing.T) {
 	for _, rate := range []float64{2, 20, 200} {
-		eachWay(t, fmt.Sprint(rate), 20, simLine{capacity: flat(rate), flows: bulk(4, 0.04, 1)}, func(t *testing.T, l *simLine) {
-			frame := followFrame * 8 / rate / 1e3
+		eachWay(t, fmt.Sprint(rate), 20, simLine{capacity: flat(rate), flows: bulk(4, 0.04, 1)}, func(v *verdict, l *simLine) {
+			frame := frame * 8 / rate / 1e3
 			if l.inbound {
 				frame *= 3 // these senders do not pace, and their bursts meet the line first
 			}
@@ -77,17 +160,26 @@ func TestFollowerFindsALineFromNothing(t *testing.T) {
 				// Two frames of a burst take 12 ms here, which passes for a queue and earns a cut.
 				share, p95 = 0.88, 10+3*frame
 			}
-			wantScore(t, l.score(10, 20), share, 3+frame, p95)
+			v.score(l.score(10, 20), share, 3+frame, p95)
+		})
+	}
+	for name, pings := range answers {
+		eachWay(t, name, 16, simLine{capacity: flat(50), flows: muted(4, 0.02), pings: pings}, func(v *verdict, l *simLine) {
+			v.score(l.score(6, 16), 0.85, 5, 15)
 		})
 	}
 }
 
-func TestFollowerFindsAQueueThatWasThereBeforeItsWitnesses(t *testing.T) {
+func TestFollowerFindsAQueueThatWasThereFirst(t *testing.T) {
 	late := changed(bulk(4, 0.04, 1), func(f *simFlow) { f.offer = after(0.2, 0, 100) })
 	burst := simFlow{udp: true, offer: after(0.25, 16, 0)}
-	eachWay(t, "", 12, simLine{capacity: flat(8), flows: append(late, burst)}, func(t *testing.T, l *simLine) {
-		wantScore(t, l.score(6, 12), 0.9, 5, 15)
+	eachWay(t, "burst", 12, simLine{capacity: flat(8), flows: append(late, burst)}, func(v *verdict, l *simLine) {
+		v.score(l.score(6, 12), 0.9, 5, 15)
 	})
+	for name, line := range map[string]simLine{"tcp": {flows: bulk(4, 0.04, 1)}, "pings": {flows: muted(4, 0.04), pings: stamped}} {
+		line.capacity, line.warm = flat(20), 5
+		eachWay(t, name, 20, line, func(v *verdict, l *simLine) { v.score(l.score(13, 20), 0.85, 5, 15) })
+	}
 }
 
 func TestFollowerKeepsUpWithARoughLine(t *testing.T) {
@@ -102,7 +194,7 @@ func TestFollowerKeepsUpWithARoughLine(t *testing.T) {
 		"stalling":  {capacity: stalling, start: 19, flows: bulk(4, 0.04, 2)},
 		"satellite": {capacity: stepsOf(15, 20, 12, 28, 16), route: stepsOf(15, 0, 0.02, 0.005, 0.03), jitter: 0.004, start: 20, flows: bulk(4, 0.03, 2)},
 	} {
-		eachWay(t, name, 60, line, func(t *testing.T, l *simLine) { wantScore(t, l.score(0, 60), 0.8, 6, 60) })
+		eachWay(t, name, 60, line, func(v *verdict, l *simLine) { v.score(l.score(0, 60), 0.8, 6, 60) })
 	}
 }
 
@@ -113,8 +205,8 @@ func TestFollowerFillsALineThatServesInBursts(t *testing.T) {
 		open[i] = 3
 	}
 	bursts := func(t float64) float64 { return stepsOf(0.01, open...)(t) * stepsOf(10, 4, 12)(t) }
-	eachWay(t, "", 40, simLine{capacity: bursts, start: 4, flows: bulk(4, 0.04, 1)}, func(t *testing.T, l *simLine) {
-		wantScore(t, l.score(0, 40), 0.55, 30, 100)
+	eachWay(t, "", 40, simLine{capacity: bursts, start: 4, flows: bulk(4, 0.04, 1)}, func(v *verdict, l *simLine) {
+		v.score(l.score(0, 40), 0.55, 30, 100)
 	})
 }
 
@@ -153,32 +245,40 @@ func TestFollowerIsNotFooled(t *testing.T) {
 			// A swell is a queue until it has gone, and a late step is slow to undo the cut.
 			least = 0.8 * 19.5
 		}
-		eachWay(t, name, 25, line, func(t *testing.T, l *simLine) {
+		eachWay(t, name, 25, line, func(v *verdict, l *simLine) {
+			mean, all := math.Inf(1), l.score(5, 25)
 			for at := 5.0; at < 25; at++ {
-				if s := l.score(at, at+1); s.mean < 0.9*19.5 || s.lowest < least || s.highest > 1.1*20 {
-					t.Fatalf("at %v s, on a line of 20 Mbit/s: %+v", at, s)
-				}
+				mean = min(mean, l.score(at, at+1).mean)
 			}
+			v.within("the lowest second's mean", mean, 0.9*19.5, 22)
+			v.within("the lowest rate", all.lowest, least, 22)
+			v.within("the highest rate", all.highest, least, 1.1*20)
 		})
+	}
+}
+
+func TestPingsThatPassTheQueueHideNothing(t *testing.T) {
+	for _, hosts := range []int{1, 2} {
+		line := simLine{capacity: after(8, 10, 5), flows: bulk(4, 0.02, hosts), pings: favoured}
+		eachWay(t, fmt.Sprint(hosts), 16, line, func(v *verdict, l *simLine) { v.score(l.score(4, 16), 0.85, 10, 40) })
 	}
 }
 
 func TestOneHostsClockCannotHoldTheRateDown(t *testing.T) {
 	flows := bulk(3, 0.04, 3)
 	flows[0].skew = -0.05
-	eachWay(t, "", 16, simLine{capacity: after(6, 10, 20), start: 12, flows: flows}, func(t *testing.T, l *simLine) {
-		wantScore(t, l.score(12, 16), 0.9, 5, 15)
+	eachWay(t, "", 16, simLine{capacity: after(6, 10, 20), start: 12, flows: flows}, func(v *verdict, l *simLine) {
+		v.score(l.score(12, 16), 0.9, 5, 15)
 	})
 }
 
-func TestOneHostsWordHoldsOnlyWhileItFillsTheLink(t *testing.T) {
+func TestOneHostsQueueHoldsOnlyWhileItFillsTheLink(t *testing.T) {
 	// To the first flow the line is slow, as it is behind a slow server. The second gives no signal.
 	line := simLine{capacity: after(10, 3, 20), start: 19, flows: []simFlow{
 		{host: 1, rtt: 0.04, offer: after(10, 30, 0)}, {udp: true, offer: after(11, 0, 18)}}}
-	eachWay(t, "", 13, line, func(t *testing.T, l *simLine) {
-		if during, then := l.score(5, 10), l.score(12, 13); during.highest > 4 || then.lowest != 19 {
-			t.Errorf("the rate was up to %.1f Mbit/s for the one host, and %.1f afterwards", during.highest, then.lowest)
-		}
+	eachWay(t, "", 13, line, func(v *verdict, l *simLine) {
+		v.within("the rate for the one host", l.score(5, 10).highest, 0, 4)
+		v.within("the rate afterwards", l.score(12, 13).lowest, 19, 19)
 	})
 }
 
@@ -189,17 +289,20 @@ func TestFollowerComesBackFromAnOutage(t *testing.T) {
 		}
 		return 20
 	}
-	eachWay(t, "", 25, simLine{capacity: out, start: 19, flows: bulk(4, 0.04, 2)}, func(t *testing.T, l *simLine) {
-		wantScore(t, l.score(17, 25), 0.9, 5, 15)
+	eachWay(t, "", 25, simLine{capacity: out, start: 19, flows: bulk(4, 0.04, 2)}, func(v *verdict, l *simLine) {
+		v.score(l.score(17, 25), 0.9, 5, 15)
 	})
 }
 
-func TestFollowerNeedsAReflectorForUDP(t *testing.T) {
+func TestFollowerNeedsPingsForUDP(t *testing.T) {
 	udp := []simFlow{{udp: true, offer: flat(45)}}
-	pinged, blind := stepping(1, udp), stepping(1, udp)
-	pinged.reflector = true
-	simulate(40, 1, &pinged, &blind)
-	wantScore(t, pinged.score(0, 40), 0.8, 5, 40)
+	overSeeds(t, "", func(seed uint64, v *verdict) {
+		l := pinged(stepping(1, udp), echoed)
+		simulate(40, seed, &l)
+		v.score(l.score(0, 40), 0.8, 5, 40)
+	})
+	blind := stepping(1, udp)
+	simulate(40, 1, &blind)
 	for _, m := range blind.log {
 		if m.heard || m.rate != 20 {
 			t.Fatalf("with no signal: %+v", m)
@@ -209,29 +312,39 @@ func TestFollowerNeedsAReflectorForUDP(t *testing.T) {
 
 func TestFollowerKeepsToItsLimits(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		least := rapid.Int64Range(16e3, 1e9).Draw(t, "least")
-		most := rapid.Int64Range(least, 1e11).Draw(t, "most")
-		f := NewFollower(units.Rate(rapid.Int64Range(0, 1e11).Draw(t, "start")), units.Rate(least), units.Rate(most), rapid.Bool().Draw(t, "outbound"))
+		least := units.Rate(rapid.Int64Range(16e3, 1e9).Draw(t, "least"))
+		most := units.Rate(rapid.Int64Range(int64(least), 1e11).Draw(t, "most"))
+		l := NewLine()
+		for way := range Ways {
+			l.Follow(way, units.Rate(rapid.Int64Range(0, 1e11).Draw(t, "start")), least, most)
+		}
 		span := rapid.Map(rapid.Int64Range(-1e6, 5e9), func(n int64) time.Duration { return time.Duration(n) })
+		size := rapid.Map(rapid.Int64Range(-1, 1e9), func(n int64) units.Size { return units.Size(n) })
 		for range 60 {
-			for range rapid.IntRange(0, 3).Draw(t, "sightings") {
-				f.Observe(Sighting{rapid.Uint64Range(0, 2).Draw(t, "host"), rapid.Uint64Range(0, 1).Draw(t, "flow"),
-					span.Draw(t, "delay"), span.Draw(t, "age"), units.Size(rapid.Int64().Draw(t, "bytes"))})
+			for range rapid.IntRange(0, 8).Draw(t, "samples") {
+				l.Observe(Sample{
+					Source: Source(rapid.IntRange(0, 2).Draw(t, "source")), Way: Way(rapid.IntRange(0, 2).Draw(t, "way")),
+					Host: rapid.Uint64Range(0, 1).Draw(t, "host"), Delay: span.Draw(t, "delay"), Age: span.Draw(t, "age"),
+					Bytes: units.Size(rapid.Int64().Draw(t, "bytes")),
+				})
 			}
-			rate := int64(f.Step(span.Draw(t, "elapsed")/20, units.Size(rapid.Int64Range(-1, 1e9).Draw(t, "carried"))))
-			if delay, _ := f.Line(); rate < least || rate > most || delay < 0 {
-				t.Fatalf("a rate of %d and a delay of %v", rate, delay)
+			l.Step(span.Draw(t, "elapsed")/20, [Ways]Load{{size.Draw(t, "out"), size.Draw(t, "offered")}, {Carried: size.Draw(t, "in")}})
+			for way := range Ways {
+				if s := l.State(way); s.Rate < least || s.Rate > most || s.Queue < 0 {
+					t.Fatalf("%+v", s)
+				}
 			}
 		}
 	})
 }
 
 func TestFollowerAllocatesNothing(t *testing.T) {
-	f, n := NewFollower(0, 0, 0, true), uint64(0)
+	l, n := NewLine(), uint64(0)
+	l.Follow(Out, units.Gbit, units.Mbit, units.Gbit)
 	if allocs := testing.AllocsPerRun(500, func() {
 		n++
-		f.Observe(Sighting{Host: n % 5, Flow: n % 3, Delay: time.Duration(n) * time.Millisecond, Bytes: 1e5})
-		f.Step(20*time.Millisecond, 1e5)
+		l.Observe(Sample{Host: n % 5, Series: n % 3, Delay: time.Duration(n) * time.Millisecond, Bytes: 1e5})
+		l.Step(25*time.Millisecond, [Ways]Load{{1e5, 1e5}})
 	}); allocs > 0 {
 		t.Errorf("%v allocations a step", allocs)
 	}

@@ -15,8 +15,8 @@ import (
 
 const (
 	simTick   = 0.0005
-	simStep   = 40 // ticks
-	simFrames = 1e6 / 8 / followFrame * simTick
+	simStep   = 50 // ticks
+	simFrames = 1e6 / 8 / frame * simTick
 )
 
 // A curve is a value over time.
@@ -60,6 +60,7 @@ type simFlow struct {
 	extra   curve   // a delay on its path alone
 	skew    float64 // what its clock adds to the delay each second
 	udp     bool
+	mute    bool // it slows as TCP does, but gives no timestamps, like QUIC
 	bbr     bool
 	lateAck float64 // the share of its acknowledgements that wait 40 ms
 
@@ -80,31 +81,44 @@ type simLine struct {
 	ordered            bool    // jitter keeps the packets in order, so that it grows with the load
 	start, least, most float64
 	flows              []simFlow
-	reflector          bool
+	pings              simPings
+	pinned             bool     // the rate is not followed
+	warm               float64  // how long the flows have run before the law starts
 	other              *simLine // whose queue a round trip also meets
 
-	law                      *Follower
+	law                      *Line
 	random                   *rand.Rand
 	rate                     float64
 	shaper, modem            simQueue
 	events                   [1 << 13][]simPacket
-	sightings                []simSighting
-	tick, carried            int
+	samples                  []simSample
+	tick, carried, offered   int
 	buffer, lastAt, lateTill float64
+	heard                    bool
 	log                      []simMoment
 }
 
 type simPacket struct {
 	flow          *simFlow // nil for a ping
 	at, crossing  float64
-	delay         float64
+	delay, back   float64
 	lost, crossed bool
 }
 
-type simSighting struct {
-	Sighting
+type simSample struct {
+	Sample
 	passed float64
 }
+
+// simPings is what comes of pinging a router.
+type simPings int
+
+const (
+	unanswered simPings = iota
+	echoed              // a round trip
+	stamped             // a time each way, in milliseconds
+	favoured            // they pass the line's queue
+)
 
 type simQueue struct {
 	packets []simPacket
@@ -135,11 +149,25 @@ func bulk(n int, rtt float64, hosts int) (flows []simFlow) {
 
 func mbit(v float64) units.Rate { return units.Rate(v * 1e6) }
 
+func (l *simLine) way() Way {
+	if l.inbound {
+		return In
+	}
+	return Out
+}
+
+// simulate runs one direction of a line, or the two.
 func simulate(seconds float64, seed uint64, lines ...*simLine) {
-	for _, l := range lines {
-		l.law = NewFollower(mbit(l.start), mbit(l.least), mbit(l.most), !l.inbound)
-		l.rate = float64(l.law.Step(0, 0)) / 1e6
-		l.random = rand.New(rand.NewPCG(seed, 1))
+	law := NewLine()
+	for i, l := range lines {
+		if l.law = law; len(lines) > 1 {
+			l.other = lines[1-i]
+		}
+		l.rate = cmp.Or(l.start, 1000)
+		if !l.pinned {
+			law.Follow(l.way(), mbit(l.rate), mbit(cmp.Or(l.least, 0.2)), mbit(cmp.Or(l.most, 1e5)))
+		}
+		l.random = rand.New(rand.NewPCG(seed, uint64(1+i)))
 		l.flows = slices.Clone(l.flows)
 		for i := range l.flows {
 			l.flows[i].id, l.flows[i].window = uint64(i), 10
@@ -149,11 +177,66 @@ func simulate(seconds float64, seed uint64, lines ...*simLine) {
 		}
 		l.log = make([]simMoment, 0, int(seconds/simTick))
 	}
-	for range int(seconds / simTick) {
+	for tick := 1; tick <= int(seconds/simTick); tick++ {
 		for _, l := range lines {
 			l.advance()
 		}
+		if tick%simStep == 0 {
+			stepLaw(law, lines)
+		}
 	}
+}
+
+func stepLaw(law *Line, lines []*simLine) {
+	var loads [Ways]Load
+	first, untimed := lines[0], false
+	started := first.now() >= first.warm
+	for _, l := range lines {
+		for _, s := range l.samples {
+			if s.Age = time.Duration((l.now() - s.passed) * 1e9); started {
+				law.Observe(s.Sample)
+			}
+		}
+		loads[l.way()] = Load{units.Size(l.carried * frame), units.Size(l.offered * frame)}
+		l.samples, l.carried, l.offered = l.samples[:0], 0, 0
+	}
+	if !started {
+		return
+	}
+	law.Step(simStep*simTick*1e9, loads)
+	for _, l := range lines {
+		if state := law.State(l.way()); !l.pinned {
+			l.rate, l.heard, untimed = float64(state.Rate)/1e6, state.Heard, untimed || !state.Timed
+		}
+	}
+	if first.pings != unanswered && (untimed || first.pings == favoured) && first.tick%(2*simStep) == 0 {
+		first.ping()
+	}
+}
+
+// ping times a router just beyond the line.
+func (l *simLine) ping() {
+	p := simPacket{crossing: l.now(), delay: l.noise()}
+	if l.pings != favoured {
+		p.delay, p.back = p.delay+l.wait(), l.other.wait()
+	}
+	if l.inbound {
+		p.delay, p.back = p.back, p.delay
+	}
+	l.later(p, 0.01+p.delay+p.back)
+}
+
+func (l *simLine) pong(p simPacket) {
+	add := func(way Way, delay, passed float64) {
+		l.samples = append(l.samples, simSample{Sample{Source: Router, Way: way, Delay: time.Duration(delay * 1e9)}, passed})
+	}
+	if l.pings != stamped {
+		add(RoundTrip, p.delay+p.back, p.crossing)
+		return
+	}
+	tick := 0.001 * l.random.Float64()
+	add(Out, p.delay-tick, p.crossing)
+	add(In, p.back+tick, l.now())
 }
 
 func (l *simLine) now() float64 { return float64(l.tick) * simTick }
@@ -166,9 +249,6 @@ func (l *simLine) advance() {
 	*due = (*due)[:0]
 	for i := range l.flows {
 		l.send(&l.flows[i])
-	}
-	if l.reflector && l.tick%100 == 0 {
-		l.later(simPacket{crossing: now, delay: l.noise() + l.wait() + l.other.wait()}, 0.02+l.wait())
 	}
 	moment := simMoment{rate: l.rate, capacity: l.capacity(now)}
 	l.shaper.serve(l.rate*(1-l.lag), func(p simPacket) {
@@ -192,19 +272,11 @@ func (l *simLine) advance() {
 			return
 		}
 		l.carried++
-		l.sight(p, now)
+		l.sample(p, now)
 		l.enterShaper(p)
 	})
-	if l.tick++; l.tick%simStep == 0 {
-		for _, s := range l.sightings {
-			s.Age = time.Duration((l.now() - s.passed) * 1e9)
-			l.law.Observe(s.Sighting)
-		}
-		l.rate = float64(l.law.Step(simStep*simTick*1e9, units.Size(l.carried*followFrame))) / 1e6
-		l.sightings, l.carried = l.sightings[:0], 0
-	}
-	moment.queue = float64(len(l.modem.packets))
-	_, moment.heard = l.law.Line()
+	l.tick++
+	moment.queue, moment.heard = float64(len(l.modem.packets)), l.heard
 	l.log = append(l.log, moment)
 }
 
@@ -248,6 +320,7 @@ func (l *simLine) send(f *simFlow) {
 }
 
 func (l *simLine) enterShaper(p simPacket) {
+	l.offered++
 	if p.at = l.now(); float64(len(l.shaper.packets)) > 20+0.1/simTick*simFrames*l.rate {
 		p.lost = true
 		l.later(p, p.flow.rtt+0.1)
@@ -281,30 +354,27 @@ func (l *simLine) later(p simPacket, d float64) {
 	*due = append(*due, p)
 }
 
-// sight is the sensor: every other packet, at most 1,000 a second, by a far clock
+// sample is the sensor: every other packet, at most 1,000 a second, by a far clock
 // that counts milliseconds from a start of its own.
-func (l *simLine) sight(p simPacket, passed float64) {
+func (l *simLine) sample(p simPacket, passed float64) {
 	f := p.flow
-	if f.since++; f.udp || l.random.IntN(2) == 0 || l.now() < l.lastAt+0.001 {
+	if f.since++; f.udp || f.mute || l.random.IntN(2) == 0 || l.now() < l.lastAt+0.001 {
 		return
 	}
 	delay := p.delay + float64(f.id)*1e3 + f.skew*l.now() - 0.001*l.random.Float64()
-	l.sightings = append(l.sightings, simSighting{
-		Sighting{Host: f.host, Flow: f.id, Delay: time.Duration(delay * 1e9), Bytes: units.Size(f.since * followFrame)}, passed})
+	l.samples = append(l.samples, simSample{
+		Sample{Way: l.way(), Host: f.host, Series: f.id, Delay: time.Duration(delay * 1e9), Bytes: units.Size(f.since * frame)}, passed})
 	f.since, l.lastAt = 0, l.now()
 }
 
 func (l *simLine) answer(p simPacket) {
 	f, now := p.flow, l.now()
 	if f == nil {
-		if l.inbound {
-			p.crossing = now
-		}
-		l.sightings = append(l.sightings, simSighting{Sighting{Delay: time.Duration(p.delay * 1e9)}, p.crossing})
+		l.pong(p)
 		return
 	}
 	if !l.inbound && p.crossed {
-		l.sight(p, p.crossing)
+		l.sample(p, p.crossing)
 	}
 	used := float64(f.flying) >= f.window-1
 	f.flying, f.heardAt = f.flying-1, now

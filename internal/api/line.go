@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -21,7 +22,7 @@ const (
 type Line struct {
 	State   LineState `json:"state"`
 	DelayUS int64     `json:"delay_us"`
-	// Source is what the delay was measured on: tcp, reflectors, tcp+reflectors or none.
+	// Source is what the delay was measured on: tcp, probes, reflectors, tcp+reflectors or none.
 	Source string `json:"source"`
 }
 
@@ -34,13 +35,18 @@ func (l Line) Follows() bool { return l.State == Following || l.State == Holding
 // Measured reports whether DelayUS means anything.
 func (l Line) Measured() bool { return l.Source != "" && l.Source != NoSource }
 
+var sourceTexts = map[string]string{
+	"tcp": "TCP traffic", "probes": "pings across the line", "reflectors": "pings of the reflectors", "tcp+reflectors": "TCP traffic and the reflectors",
+}
+
 // Text describes the line to a person. It is empty if there is nothing to say.
 func (l Line) Text() string {
 	switch {
 	case l.Measured():
-		return fmt.Sprintf("%s, %s of queue beyond ours, measured on %s", l.State, human.Delay(time.Duration(l.DelayUS)*time.Microsecond), l.Source)
+		delay := human.Delay(time.Duration(l.DelayUS) * time.Microsecond)
+		return fmt.Sprintf("%s, %s of queue beyond ours, measured on %s", l.State, delay, cmp.Or(sourceTexts[l.Source], l.Source))
 	case l.Follows():
-		return "holding the rate, with no signal: that takes TCP traffic, or reflectors"
+		return "holding the rate until there is traffic to measure the line by"
 	}
 	return ""
 }

@@ -40,7 +40,7 @@ func RunBase() (string, error) { return filepath.Abs(cmp.Or(os.Getenv(RunDirVari
 
 // usualBase is in memory. On OpenWrt before 24.10, /run would be made on the flash.
 func usualBase() string {
-	if _, err := os.Stat("/etc/openwrt_release"); err == nil {
+	if isOpenWrt() {
 		return "/var" + defaultBase
 	}
 	return defaultBase
@@ -78,13 +78,13 @@ func (d *RunDir) Log() string { return filepath.Join(d.path, logName) }
 
 func (d *RunDir) check() error {
 	// In a sticky base such as /tmp, others cannot move what is ours.
-	if err := checkOwner(d.Base(), os.Stat, fs.ModeSticky); err != nil {
+	if err := checkOwner(d.Base(), os.Stat, fs.ModeSticky, RunDirVariable); err != nil {
 		return err
 	}
-	return checkOwner(d.path, os.Lstat, 0)
+	return checkOwner(d.path, os.Lstat, 0, RunDirVariable)
 }
 
-func checkOwner(path string, stat func(string) (fs.FileInfo, error), excuse fs.FileMode) error {
+func checkOwner(path string, stat func(string) (fs.FileInfo, error), excuse fs.FileMode, variable string) error {
 	info, err := stat(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -94,9 +94,9 @@ func checkOwner(path string, stat func(string) (fs.FileInfo, error), excuse fs.F
 	owner := int(info.Sys().(*syscall.Stat_t).Uid)
 	switch {
 	case !info.IsDir():
-		return fmt.Errorf("%s is not a folder; remove it, or set %s", path, RunDirVariable)
+		return fmt.Errorf("%s is not a folder; remove it, or set %s", path, variable)
 	case owner != 0 && owner != os.Geteuid(), info.Mode()&0o022 != 0 && info.Mode()&excuse == 0:
-		return fmt.Errorf("other users can write to %s; remove it, or set %s to a folder of root's alone", path, RunDirVariable)
+		return fmt.Errorf("other users can write to %s; remove it, or set %s to a folder of root's alone", path, variable)
 	}
 	return nil
 }

@@ -16,14 +16,18 @@ type Following struct {
 	On, Auto bool
 	// Least and Most are 0 for no limit.
 	Least, Most units.Rate
-	Reflectors  []netip.Addr
+	// Reflectors are pinged if there are any. With none, the sensor picks its own targets, unless Silent.
+	Reflectors []netip.Addr
+	Silent     bool
 }
 
 const (
 	autoRate = "auto"
-	// autoStart is where control.Follower starts when it is given no rate.
-	autoStart     = units.Gbit
-	maxReflectors = 8
+	// autoStart takes nothing from a home's line that cannot be measured.
+	autoStart = units.Gbit
+	// With no limits, a followed rate keeps to these.
+	usualLeast, usualMost = 200 * units.Kbit, 100 * units.Gbit
+	maxReflectors         = 8
 )
 
 var followKeys = []Key{
@@ -31,8 +35,12 @@ var followKeys = []Key{
 		func(d *draft, v string) (err error) { d.following.Least, err = parseRateLimit(v); return err }},
 	{"max-rate", "follow the line, from rate up to no more than this", none, nil,
 		func(d *draft, v string) (err error) { d.following.Most, err = parseRateLimit(v); return err }},
-	{"reflectors", "addresses to ping, by comma, for a line with little TCP; with none, nothing is ever sent", none, nil,
-		func(d *draft, v string) (err error) { d.following.Reflectors, err = parseReflectors(v); return err }},
+	{"reflectors", "whom a followed rate may ping: auto for the provider's first routers and busy far ends, off for nobody, or addresses by comma", autoRate, nil,
+		func(d *draft, v string) (err error) {
+			d.following.Silent = strings.EqualFold(v, none) || isOff(v)
+			d.following.Reflectors, err = parseReflectors(v)
+			return err
+		}},
 }
 
 // isRate reports whether a name is one of those that, bare, are for egress alone.
@@ -50,14 +58,14 @@ func parseRateLimit(s string) (units.Rate, error) {
 }
 
 func parseReflectors(s string) (all []netip.Addr, err error) {
-	if strings.EqualFold(s, none) || isOff(s) {
+	if strings.EqualFold(s, none) || isOff(s) || strings.EqualFold(s, autoRate) {
 		return nil, nil
 	}
 	for word := range strings.FieldsSeq(strings.ReplaceAll(s, ",", " ")) {
 		address, err := netip.ParseAddr(word)
 		switch address = address.Unmap(); {
 		case err != nil:
-			return nil, fmt.Errorf("%.60q is not an IPv4 or IPv6 address: names are not looked up", word)
+			return nil, fmt.Errorf("%.60q is not auto, off, or an IPv4 or IPv6 address: names are not looked up", word)
 		case !address.IsGlobalUnicast() || address.Zone() != "":
 			return nil, fmt.Errorf("%q is no address of a host beyond the line", word)
 		case slices.Contains(all, address):
@@ -93,8 +101,17 @@ func (f Following) Hold(rate units.Rate) units.Rate {
 	return min(max(rate, f.Least), cmp.Or(f.Most, MaxRate))
 }
 
+// Limits returns the rates between which one that starts at start may move.
+func (f Following) Limits(start units.Rate) (least, most units.Rate) {
+	most = cmp.Or(f.Most, max(usualMost, start))
+	return cmp.Or(f.Least, min(usualLeast, start, most)), most
+}
+
 func (f Following) spell(all map[string]string) {
-	all["min-rate"], all["max-rate"], all["reflectors"] = none, none, none
+	all["min-rate"], all["max-rate"], all["reflectors"] = none, none, autoRate
+	if f.Silent {
+		all["reflectors"] = "off"
+	}
 	if f.Auto {
 		all["rate"] = autoRate
 	}

@@ -5,7 +5,6 @@ import (
 	"strings"
 	"testing"
 
-	"aqmctl/control/follow"
 	"aqmctl/control/units"
 	"aqmctl/internal/queue"
 )
@@ -29,9 +28,6 @@ func TestWhichDirectionFollowsAndFromWhere(t *testing.T) {
 				t.Errorf("%s, %s: %v, want %v", given, dir, got, want[i])
 			}
 		}
-	}
-	if start := follow.NewFollower(0, 0, 0, true).Step(0, 0); start != autoStart {
-		t.Errorf("the law starts at %v", start)
 	}
 }
 
@@ -75,6 +71,15 @@ func TestEveryAlgorithmCanFollowAnyRate(t *testing.T) {
 			if at, err := e.At(rate); err != nil || at.Rate != rate || at.Params.Link().Rate > rate {
 				t.Errorf("%s at %v: %v", name, rate, err)
 			}
+		}
+	}
+}
+
+func TestReflectorsAreAutoUnlessTurnedOffOrListed(t *testing.T) {
+	for given, want := range map[string]string{"": "auto", "reflectors=AUTO": "auto", "reflectors=off": "off", "reflectors=none": "off"} {
+		e := resolved(t, "rate=auto "+given, queue.Egress, ethernet)
+		if got := e.Strings()["reflectors"]; got != want || e.Following.Silent != (want == "off") {
+			t.Errorf("%q gives %s and %+v", given, got, e.Following)
 		}
 	}
 }

@@ -20,25 +20,49 @@ type watch struct {
 	watcher *sensor.Watcher
 
 	// These are guarded by Shaper.mu.
+	offered, sent framed
+}
+
+// framed adds a line's framing to a count that only rises.
+type framed struct {
 	bytes, packets uint64
-	carried        units.Size
+	total          units.Size
 }
 
 // sameLine reports whether a watcher of one set of settings will do for another.
 func sameLine(a, b settings.Effective) bool {
 	f, g := a.Following, b.Following
-	return a.Rate == b.Rate && f.On == g.On && f.Auto == g.Auto && f.Least == g.Least && f.Most == g.Most &&
+	return a.Rate == b.Rate && f.On == g.On && f.Auto == g.Auto && f.Least == g.Least && f.Most == g.Most && f.Silent == g.Silent &&
 		slices.Equal(f.Reflectors, g.Reflectors) && slices.Equal(a.Policy.Exempt, b.Policy.Exempt)
 }
 
 // goOnFrom returns the followed rate to keep under new settings, or 0. A rate that
-// is given anew is started from.
+// is given anew is started from, and under rate=auto the one that was last found.
 func (s *Shaper) goOnFrom(e settings.Effective) units.Rate {
 	f, was := e.Following, s.given
 	if restated := f.Auto != was.Following.Auto || !f.Auto && e.Rate != was.Rate; !f.On || restated || s.followed == 0 {
-		return 0
+		return s.recall(e)
 	}
 	return f.Hold(s.followed)
+}
+
+// Rates keeps the rates that were found, by a device's name, which outlasts the device.
+// Its methods may be called from any goroutine, and do not wait.
+type Rates interface {
+	// Recall returns 0 if none is known.
+	Recall(device string, dir queue.Direction) units.Rate
+	Keep(device string, dir queue.Direction, rate units.Rate)
+}
+
+// recall returns the rate that rate=auto starts from, or 0.
+func (s *Shaper) recall(e settings.Effective) units.Rate {
+	if s.loop.Rates == nil || !e.Following.Auto || e.Pod {
+		return 0
+	}
+	if rate := s.loop.Rates.Recall(s.dev.Name, s.record.Direction); rate > 0 {
+		return e.Following.Hold(rate)
+	}
+	return 0
 }
 
 // watchLine starts to watch under the settings in force. The caller holds slow.
@@ -51,9 +75,11 @@ func (s *Shaper) watchLine() {
 		return // no line lies beyond a pod's limit
 	}
 	s.watch = &watch{shaper: s}
-	s.watch.watcher = sensor.Watch(s.watch, sensor.Config{
+	least, most := f.Limits(s.inForce.rate)
+	s.watch.watcher = s.loop.sensors.Watch(s.watch, sensor.Config{
 		Index: s.dev.Index, Inbound: s.record.Direction == queue.Ingress, Rate: s.inForce.rate,
-		Follow: f.On, Least: f.Least, Most: f.Most, Reflectors: f.Reflectors, Exempt: s.given.Policy.Exempt,
+		Follow: f.On, Least: least, Most: most, Reflectors: f.Reflectors, Probe: !f.Silent && len(f.Reflectors) == 0,
+		Exempt: s.given.Policy.Exempt,
 	})
 }
 
@@ -64,10 +90,10 @@ func (s *Shaper) unwatch() {
 	}
 }
 
-// resume goes on from the rate that the last daemon had followed to.
+// resume goes on from the rate that the last daemon had followed to, or that was last found.
 func (s *Shaper) resume() {
 	_ = s.change(func() error {
-		if found, f := s.queue.FoundRate(), s.given.Following; found > 0 && f.On {
+		if found, f := cmp.Or(s.queue.FoundRate(), s.recall(s.given)), s.given.Following; found > 0 && f.On {
 			s.tendErr = s.refit(s.dev, s.given, f.Hold(found))
 		}
 		s.watchLine()
@@ -75,17 +101,40 @@ func (s *Shaper) resume() {
 	})
 }
 
-func (w *watch) Follow(rate units.Rate) error {
+func (w *watch) Follow(rate units.Rate, found bool) error {
 	s := w.shaper
 	return s.change(func() error {
 		if s.watch != w {
 			return errClosed
 		}
-		if err := s.refit(s.dev, s.given, rate); err != nil {
+		if err := s.step(rate); err != nil {
 			return fmt.Errorf("follow the line to %s: %w", human.Amount(float64(rate), "bit/s"), err)
+		}
+		if found && s.loop.Rates != nil && !s.given.Pod {
+			s.loop.Rates.Keep(s.dev.Name, s.record.Direction, rate)
 		}
 		return nil
 	})
+}
+
+// fitSlack is how far a followed rate may go from the one that the target and the limit
+// were derived for. They are no more exact than that.
+const fitSlack = 1.25
+
+// step changes the rate alone, unless it has gone far.
+func (s *Shaper) step(rate units.Rate) error {
+	scale := float64(rate) / float64(s.inForce.derivedAt)
+	if max(scale, 1/scale) > fitSlack {
+		return s.refit(s.dev, s.given, rate)
+	}
+	if err := s.queue.SetRate(paidFor(rate, s.inForce.paid)); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.followed, s.inForce.rate = rate, rate
+	s.ticker.Scale(scale)
+	return nil
 }
 
 // Within holds slow, so that the namespace is not let go of meanwhile.
@@ -99,27 +148,23 @@ func (w *watch) Carried() sensor.Count {
 	return w.count()
 }
 
-// count adds what has crossed the line: all that was offered on the way in, and
-// what has left the queue on the way out.
+// count returns what has been offered to the queue, and what has left it.
 func (w *watch) count() sensor.Count {
-	s, now := w.shaper, queue.Now()
-	if s.watch != w {
-		return sensor.Count{Bytes: w.carried, Packets: w.packets}
+	if s, now := w.shaper, queue.Now(); s.watch == w {
+		latest := s.queue.Latest(now)
+		waiting := uint64(max(latest.Bytes-s.inForce.rate.Size(max(now.Sub(latest.At), 0)), 0))
+		w.offered.reach(latest.Admitted+latest.DroppedBytes, latest.AdmittedPackets+latest.Dropped, s)
+		w.sent.reach(latest.Admitted-min(waiting, latest.Admitted), latest.AdmittedPackets, s)
 	}
-	latest := s.queue.Latest(now)
-	bytes, packets := latest.Admitted, latest.AdmittedPackets
-	if s.record.Direction == queue.Ingress {
-		bytes, packets = bytes+latest.DroppedBytes, packets+latest.Dropped
-	} else {
-		bytes -= min(bytes, uint64(max(latest.Bytes-s.inForce.rate.Size(max(now.Sub(latest.At), 0)), 0)))
+	return sensor.Count{Offered: w.offered.total, Sent: w.sent.total}
+}
+
+func (c *framed) reach(bytes, packets uint64, s *Shaper) {
+	if bytes > c.bytes {
+		size := units.Size(bytes - c.bytes)
+		mean := min(max(size/units.Size(cmp.Or(packets-c.packets, 1)), leastFrame), units.Size(s.dev.MTU)+s.dev.Header)
+		*c = framed{bytes, packets, c.total + size*s.given.Framing.Cost(mean, s.dev.Header)/mean}
 	}
-	if bytes > w.bytes {
-		size := units.Size(bytes - w.bytes)
-		mean := min(max(size/units.Size(cmp.Or(packets-w.packets, 1)), leastFrame), units.Size(s.dev.MTU)+s.dev.Header)
-		w.carried += size * s.given.Framing.Cost(mean, s.dev.Header) / mean
-		w.bytes, w.packets = bytes, packets
-	}
-	return sensor.Count{Bytes: w.carried, Packets: w.packets}
 }
 
 // leastFrame is a bare acknowledgement.

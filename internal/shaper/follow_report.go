@@ -19,6 +19,11 @@ func (s *Shaper) reportLine(r *Report) {
 	if err := r.Line.Err; err != nil {
 		r.Warnings = append(r.Warnings, "cannot watch the line: "+err.Error())
 	}
+	if why := r.Line.Blind; why != "" {
+		r.Warnings = append(r.Warnings, fmt.Sprintf(
+			"the link is busy, but the rate cannot follow the line and stays at %s: its traffic has no TCP timestamps to time the line by, and %s",
+			human.Amount(float64(s.inForce.rate), "bit/s"), why))
+	}
 	if carries := r.Line.Carries; carries > 0 {
 		key := "rate"
 		if s.record.Direction == queue.Ingress {

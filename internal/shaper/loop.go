@@ -11,11 +11,16 @@ import (
 
 	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
+	"aqmctl/internal/shaper/sensor"
 	"aqmctl/internal/shaper/tick"
 )
 
 // Loop ticks any number of shapers from one timer.
 type Loop struct {
+	// Rates may be set before the first shaper starts.
+	Rates Rates
+
+	sensors        sensor.Devices
 	kernel         queue.Kernel
 	timer          *machine.Timer // set only under mu
 	running        sync.WaitGroup

@@ -44,9 +44,10 @@ type Shaper struct {
 
 // fit is what the queue was last fitted to, beyond the settings.
 type fit struct {
-	rate  units.Rate // given or followed
-	frame units.Size // see Ticker.Frame
-	paid  float64    // see Ticker.Paid
+	rate      units.Rate // given or followed
+	derivedAt units.Rate // the rate that the rest of the settings were derived for
+	frame     units.Size // see Ticker.Frame
+	paid      float64    // see Ticker.Paid
 }
 
 // Attach builds the queue that the record plans, and starts to control it.
@@ -65,7 +66,7 @@ func (l *Loop) Expect(count int) { _ = l.kernel.Expect(count) } // NewLoop has s
 type opener func(queue.Record, queue.Shape, queue.Identity) (queue.Queue, error)
 
 func (l *Loop) start(open opener, r queue.Record, dev queue.Device, e settings.Effective, hashKey uint64) (_ *Shaper, err error) {
-	s := &Shaper{loop: l, id: l.newID(), record: r, dev: dev, given: e, inForce: fit{rate: e.Rate, paid: 1}}
+	s := &Shaper{loop: l, id: l.newID(), record: r, dev: dev, given: e, inForce: fit{rate: e.Rate, derivedAt: e.Rate, paid: 1}}
 	shape := ShapeOf(e, r.Direction)
 	if s.queue, err = open(r, shape, queue.Identity{HashKey: hashKey, Alarm: s.id}); err != nil {
 		return nil, err
@@ -109,7 +110,11 @@ func (s *Shaper) Apply(dev queue.Device, e settings.Effective) error {
 // them to the queue and then to the tick.
 func (s *Shaper) refit(dev queue.Device, given settings.Effective, followed units.Rate) error {
 	s.mu.Lock()
-	next := fit{rate: cmp.Or(followed, given.Rate), frame: s.ticker.Frame(), paid: 1}
+	rate := cmp.Or(followed, given.Rate)
+	next := fit{rate: rate, derivedAt: rate, frame: s.ticker.Frame(), paid: 1}
+	if followed > 0 {
+		next.paid = s.inForce.paid
+	}
 	s.mu.Unlock()
 	e, err := given.At(next.rate)
 	if err != nil {
@@ -120,7 +125,9 @@ func (s *Shaper) refit(dev queue.Device, given settings.Effective, followed unit
 		e = larger
 	}
 	shape := ShapeOf(e, s.record.Direction)
-	if err := s.queue.Set(shape, dev); err != nil {
+	held := shape
+	held.Rate = paidFor(rate, next.paid)
+	if err := s.queue.Set(held, dev); err != nil {
 		return err
 	}
 	s.mu.Lock()

@@ -55,11 +55,15 @@ func (s *Shaper) holdBack() error {
 	if paid == s.inForce.paid {
 		return nil
 	}
-	if err := s.queue.SetRate(max(units.Rate(float64(s.inForce.rate)*paid), units.Kbit)); err != nil {
+	if err := s.queue.SetRate(paidFor(s.inForce.rate, paid)); err != nil {
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.inForce.paid = paid
 	return nil
+}
+
+func paidFor(rate units.Rate, paid float64) units.Rate {
+	return max(units.Rate(float64(rate)*paid), units.Kbit)
 }

@@ -39,6 +39,10 @@ func (c *Client) start(ctx context.Context) error {
 	cmd := exec.Command(program, "serve", "--autostarted")
 	cmd.Dir, cmd.Stderr = "/", stderr
 	cmd.Env = append(slices.DeleteFunc(os.Environ(), meantForCaller), machine.RunDirVariable+"="+c.dir.Base())
+	if os.Getenv(machine.StateDirVariable) != "" {
+		state, _ := machine.FindStateDir() // fails only with no working folder, and then there is none
+		cmd.Env = append(cmd.Env, machine.StateDirVariable+"="+state.Path)
+	}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	// A descriptor that our caller passed down, such as a lock, must not live on.
 	_ = unix.CloseRange(3, math.MaxUint32, unix.CLOSE_RANGE_CLOEXEC)

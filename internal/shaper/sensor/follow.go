@@ -1,44 +1,110 @@
 package sensor
 
 import (
-	"cmp"
 	"math"
+	"sync"
 	"time"
 
 	"aqmctl/control/follow"
 )
 
-const (
-	// leastChange is the part of the rate for which the kernel is worth troubling.
-	leastChange = 0.01
-	retryAfter  = 5 * time.Second
-)
+// Devices has one sensor for each followed device of a namespace. The two directions
+// share it, since a ping crosses both. The zero value is ready for use.
+type Devices struct {
+	mu       sync.Mutex
+	followed map[int][follow.Ways]*Watcher
+}
 
-func (w *Watcher) follow() {
-	c := w.config
-	m := newMeasurement(w.link, c, follow.NewFollower(c.Rate, c.Least, c.Most, !c.Inbound))
-	for {
-		var refused error
-		err := m.run(w.ctx, func(r reading) bool {
-			if rate := r.rate; math.Abs(float64(rate-m.rate)) > leastChange*float64(m.rate) ||
-				rate != m.rate && (rate == c.Least || rate == c.Most) {
-				if refused = w.link.Follow(rate); refused == nil {
-					m.rate = rate
-				}
+// Watch starts to follow the line, or at a fixed rate waits for Nudge.
+func (d *Devices) Watch(link Link, c Config) *Watcher {
+	w := &Watcher{link: link, config: c, status: Status{State: Fixed, Source: NoSource}}
+	if !c.Follow {
+		return w
+	}
+	w.status.State = Holding
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	pair, running := d.followed[c.Index]
+	if pair[c.way()] = w; d.followed == nil {
+		d.followed = map[int][follow.Ways]*Watcher{}
+	}
+	if d.followed[c.Index] = pair; !running {
+		go d.follow(c.Index)
+	}
+	return w
+}
+
+// staff gives a measurement the device's watchers, and reports whether any is left.
+func (d *Devices) staff(m *measurement) (left bool) {
+	d.mu.Lock()
+	pair := d.followed[m.managed]
+	for way, w := range pair {
+		if w != nil && w.closed.Load() {
+			pair[way] = nil
+		}
+		left = left || pair[way] != nil
+	}
+	if !left {
+		delete(d.followed, m.managed)
+	}
+	d.mu.Unlock()
+	for way := range follow.Ways {
+		m.serve(m.lineWay(way), pair[way])
+	}
+	return left
+}
+
+func (d *Devices) follow(index int) {
+	m := newMeasurement(index)
+	for left := d.staff(m); left; {
+		tapped := m.tapped
+		err := m.run(func() bool {
+			for way := range follow.Ways {
+				m.steer(way)
 			}
-			w.update(func(s *Status) {
-				*s = Status{State: Holding, Delay: r.delay, Source: r.source, Err: cmp.Or(refused, r.trouble)}
-				if r.source != NoSource {
-					s.State = Following
-				}
-			})
-			return true
+			left = d.staff(m)
+			return left && m.findLine() == m.tapped
 		})
-		w.update(func(s *Status) { *s = Status{State: Holding, Source: NoSource, Err: err} })
-		select {
-		case <-w.ctx.Done():
-			return
-		case <-time.After(retryAfter):
+		if err == nil && left {
+			m = m.turned()
+			left = d.staff(m)
+			continue
+		}
+		for _, s := range m.sides {
+			if s.watcher != nil {
+				s.watcher.report(Status{State: Holding, Source: NoSource, Err: err})
+			}
+		}
+		if left {
+			time.Sleep(idlePings)
+			if tapped != index {
+				m = newMeasurement(index)
+			}
+			left = d.staff(m)
 		}
 	}
+}
+
+// steer puts the law's rate in force, and says how things stand.
+func (m *measurement) steer(way follow.Way) {
+	s, state := &m.sides[way], m.law.State(way)
+	if s.watcher == nil {
+		return
+	}
+	status := Status{State: Holding, Delay: s.reading.delay, Source: s.reading.source}
+	if c, rate := s.watcher.config, state.Rate; math.Abs(float64(rate-s.rate)) > leastChange*float64(s.rate) ||
+		rate != s.rate && (rate == c.Least || rate == c.Most) {
+		if status.Err = s.watcher.link.Follow(rate, state.Found); status.Err == nil {
+			s.rate = rate
+		}
+	}
+	if status.Source != NoSource {
+		status.State = Following
+	}
+	if status.Source != NoSource || !s.busy(m.now) {
+		s.blindSince = m.now
+	} else if m.now-s.blindSince > longestAnswer {
+		status.Blind = m.prober.excuse(s.watcher.config)
+	}
+	s.watcher.report(status)
 }

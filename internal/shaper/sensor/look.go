@@ -10,7 +10,7 @@ import (
 // there is nothing more to learn.
 type look struct {
 	began, heardAt time.Time
-	heard          int // steps with a sighting
+	heard          int // steps with a sample
 	last           reading
 	queue          standing
 }
@@ -25,15 +25,12 @@ type standing struct {
 const (
 	// A queue over standingDelay that lasts for standingFor, on a link that is not full, is the line's.
 	standingDelay = 25 * time.Millisecond
-	standingFor   = 2 * time.Second
+	standingFor   = longestAnswer
 
-	// enoughHeard steps, or a glance from the first, tell the delay.
-	enoughHeard = 5
-	glance      = 300 * time.Millisecond
-	// The answer to what is sent comes only after the line's queue, however deep that is.
-	longestAnswer = 2 * time.Second
-	longestRise   = time.Second
-	longestLook   = 5 * time.Second
+	// A delay that may be the start of one is watched for a while longer.
+	risingDelay = standingDelay / 3
+	// enoughHeard steps with a sample tell the delay of a line that has no queue.
+	enoughHeard = 4
 )
 
 // add takes a reading, and reports whether to go on.
@@ -41,7 +38,7 @@ func (l *look) add(r reading) bool {
 	if l.last = r; l.began.IsZero() {
 		l.began = r.at
 	}
-	if r.sighted {
+	if r.sampled {
 		if l.heard++; l.heard == 1 {
 			l.heardAt = r.at
 		}
@@ -52,11 +49,11 @@ func (l *look) add(r reading) bool {
 	l.queue.add(r)
 	switch since := r.at.Sub(l.heardAt); {
 	case r.delay >= standingDelay:
-		return !l.stood() && since < longestLook
-	case r.delay > standingDelay/3:
-		return since < longestRise
+		return !l.stood() && since < busyGap
+	case r.delay > risingDelay:
+		return since < leastGap
 	default:
-		return l.heard < enoughHeard && since < glance
+		return l.heard < enoughHeard && since < leastGap
 	}
 }
 
@@ -68,8 +65,8 @@ func (l *look) slowLine(rate units.Rate, suspect bool) units.Rate {
 	load := rateOf(q.carried, q.span())
 	// A queue rises and falls with the senders' windows, and is made of their bytes.
 	// A delay that is neither is a longer route.
-	if l.stood() && float64(load) < fullLoad*float64(rate) && load.Size(q.most) > 8*1500 &&
-		(suspect || q.most-q.least > standingDelay/3) {
+	if l.stood() && float64(load) < fullLoad*float64(rate) && load.Size(q.most) > fewFrames &&
+		(suspect || q.most-q.least > risingDelay) {
 		return load
 	}
 	return 0

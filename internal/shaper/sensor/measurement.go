@@ -1,7 +1,9 @@
 package sensor
 
 import (
-	"context"
+	"fmt"
+	"net/netip"
+	"slices"
 	"time"
 
 	"aqmctl/control/follow"
@@ -9,131 +11,237 @@ import (
 	"aqmctl/internal/machine"
 )
 
-// A measurement feeds a sensor's sightings to a follower, a step at a time. It
-// keeps what it has learnt between runs.
+// A measurement feeds the delays of one line to the law, a step at a time. It keeps
+// what it has learnt between runs. Its times count from its start.
 type measurement struct {
-	link    Link
-	law     *follow.Follower
-	sensor  *sensor
-	blame   blame
+	// tapped leads to the line. It is the managed device, unless that faces the hosts.
+	managed, tapped, found int
+	lookedAt               time.Duration
+
+	law     *follow.Line
+	sides   [follow.Ways]side
+	tap     *tap
+	sampler sampler
+	ends    ends
+	tracker *tracker
+	prober  *prober
+
+	start         time.Time
+	now, openedAt time.Duration
+}
+
+// A side is one direction of the line.
+type side struct {
+	watcher *Watcher   // nil if nobody asks
 	rate    units.Rate // in force
-	carried units.Size
-	// The times of the last step, the last traffic, and the last sighting of each kind.
-	stepAt, busyAt, tcpAt, pingAt time.Time
+	count   Count
+	reading reading
+	// seen is what the tap's frames stand for in this step, and acks the bare acknowledgements. Since countedAt, data has
+	// crossed but for those, and all with them.
+	seen, acks, data, all         units.Size
+	countedAt, busyAt, blindSince time.Duration
 }
 
 // A reading is the outcome of a step.
 type reading struct {
 	at      time.Time
-	rate    units.Rate // that the follower wants
 	delay   time.Duration
 	carried units.Size
 	source  string
-	trouble error
-	// sighted is set if the step had a sighting, and awaiting if anything has been sent that should bring one.
-	sighted, awaiting bool
+	// sampled is set if the step had a sample, and awaiting if anything has been seen that should bring one.
+	sampled, awaiting bool
 }
 
-const (
-	// A link that has carried under busyRate for idleAfter is stepped and pinged less often.
-	busyRate  = 50 * units.Kbit
-	idleAfter = 2 * time.Second
-	idleStep  = 200 * time.Millisecond
-	busyPings = 50 * time.Millisecond
-	idlePings = time.Second
-)
+func newMeasurement(index int) *measurement {
+	m := &measurement{managed: index, tapped: index, found: index, law: follow.NewLine(), start: time.Now(), ends: ends{all: map[netip.Addr]*end{}}}
+	m.tracker, m.prober = newTracker(m.observe), newProber(&m.ends, m.observe)
+	return m
+}
 
-func newMeasurement(link Link, c Config, law *follow.Follower) *measurement {
-	return &measurement{link: link, law: law, sensor: newSensor(c), blame: blame{index: c.Index, inbound: c.Inbound},
-		rate: c.Rate, carried: link.Carried().Bytes, stepAt: time.Now()}
+// serve has one direction of the line measured for a watcher, or for none.
+func (m *measurement) serve(way follow.Way, w *Watcher) {
+	if m.sides[way].watcher == w {
+		return
+	}
+	m.sides[way] = side{watcher: w, countedAt: m.now}
+	if w == nil {
+		m.law.Follow(way, 0, 0, 0)
+		return
+	}
+	c := w.config
+	if !c.Follow {
+		c.Least, c.Most = c.Rate, c.Rate
+	}
+	m.sides[way].rate, m.sides[way].count = c.Rate, w.link.Carried()
+	m.law.Follow(way, c.Rate, c.Least, c.Most)
+}
+
+func (m *measurement) within(f func() error) error {
+	if w := m.sides[follow.Out].watcher; w != nil {
+		return w.link.Within(f)
+	}
+	return m.sides[follow.In].watcher.link.Within(f)
 }
 
 // run taps the device for as long as more returns true.
-func (m *measurement) run(ctx context.Context, more func(reading) bool) error {
+func (m *measurement) run(more func() bool) error {
 	clock, err := machine.NewTimer()
 	if err != nil {
 		return err
 	}
 	defer clock.Close()
-	defer context.AfterFunc(ctx, clock.Close)()
-	defer m.sensor.close()
-	defer m.blame.close()
-	if err := m.sensor.open(m.link); err != nil {
+	if m.tap, err = m.openTap(m.tapped); err != nil {
 		return err
 	}
+	defer m.tap.close()
+	defer m.prober.socket.close()
+	m.prober.socket = pingSocket{device: m.tapped, within: m.within}
+	m.openedAt = time.Since(m.start)
+	m.sampler = newSampler(m.openedAt)
 	for {
-		if err := m.wait(clock); ctx.Err() != nil {
-			return nil
-		} else if err != nil {
+		if err := m.wait(clock); err != nil {
 			return err
 		}
-		r, err := m.step()
-		if err != nil || !more(r) {
+		if err := m.step(); err != nil || !more() {
 			return err
 		}
 	}
 }
 
-// wait lets a step go by, with the tap open to what leaves for the first part of it.
+func (m *measurement) openTap(index int) (t *tap, err error) {
+	if err := m.within(func() (err error) { t, err = openTap(); return err }); err != nil {
+		return nil, err
+	}
+	if err := t.start(index); err != nil {
+		t.close()
+		return nil, fmt.Errorf("set up a packet socket: %w", err)
+	}
+	return t, nil
+}
+
+// wait lets a step go by, with a ping at its start if one is due.
 func (m *measurement) wait(clock *machine.Timer) error {
-	now, length, pings := time.Now(), step, busyPings
-	if now.Sub(m.busyAt) > idleAfter && now.Sub(m.sensor.openedAt) > idleAfter {
-		length, pings = idleStep, idlePings
-	}
-	window, err := m.sensor.begin(now, pings)
-	if err == nil && window > 0 && window < step {
-		if err = clock.Sleep(window); err == nil {
-			err = m.sensor.tap.seeSent(false)
-		}
-	}
-	if err != nil {
+	if err := m.tap.seeSent(true); err != nil {
 		return err
 	}
-	return clock.Sleep(length - time.Since(now))
+	length, want := idleStep, wanted{beyond: m.law.RouterIsBeyond()}
+	for way := range follow.Ways {
+		s := &m.sides[way]
+		if s.busy(m.now) || m.now-m.openedAt < longestAnswer {
+			length = step
+		}
+		if s.watcher != nil && s.watcher.config.Follow {
+			want.add(s.watcher.config, s.busy(m.now), m.law.State(way).Timed)
+		}
+	}
+	pinged := m.prober.send(time.Since(m.start), want)
+	if window := m.sampler.window(pinged); window < step {
+		if err := clock.Sleep(window); err != nil {
+			return err
+		}
+		if err := m.tap.seeSent(false); err != nil {
+			return err
+		}
+		length -= window
+	}
+	return clock.Sleep(length)
 }
 
-func (m *measurement) step() (reading, error) {
-	total := m.link.Carried()
-	r := reading{at: time.Now(), carried: max(total.Bytes-m.carried, 0), source: NoSource}
-	elapsed := r.at.Sub(m.stepAt)
-	m.carried, m.stepAt = max(total.Bytes, m.carried), r.at
-	load := rateOf(r.carried, elapsed)
-	if load > busyRate && r.carried > fullSize {
-		m.busyAt = r.at
-	}
-	m.blame.note(r.at, r.carried, m.rate)
+func (s *side) busy(now time.Duration) bool { return s.busyAt > 0 && now-s.busyAt < longestAnswer }
 
-	err := m.sensor.read(r.at, total.Packets, func(s sighting) {
-		if s.roundTrip && !m.blame.judge(m.link, r.at) {
-			return
-		}
-		m.law.Observe(s.Sighting)
-		if r.sighted = true; s.Host == 0 {
-			m.pingAt = r.at
-		} else {
-			m.tcpAt = r.at
+func (m *measurement) step() error {
+	now := time.Now()
+	elapsed := now.Sub(m.start) - m.now
+	m.now += elapsed
+	for way := range m.sides {
+		m.sides[way].reading = reading{at: now, source: NoSource}
+	}
+	m.tap.read(now, func(f frame) {
+		// The kernel stamps by the wall clock, which can be set.
+		if f.age >= -step && f.age <= elapsed+step {
+			m.take(f)
 		}
 	})
-	r.rate, r.awaiting = m.law.Step(elapsed, r.carried), m.sensor.awaiting()
-	if m.sensor.pinger != nil {
-		r.trouble = m.sensor.pinger.failure()
+	m.ends.age(m.now)
+
+	var loads [follow.Ways]follow.Load
+	for way := range follow.Ways {
+		loads[way] = m.sides[way].load(way, m.now)
 	}
-	var heard bool
-	r.delay, heard = m.law.Line()
-	switch tcp, pings := r.at.Sub(m.tcpAt) < idleAfter, r.at.Sub(m.pingAt) < idleAfter; {
-	case !heard:
-		r.delay = 0
-	case tcp && pings:
-		r.source = "tcp+reflectors"
-	case pings:
-		r.source = "reflectors"
-	default:
-		r.source = "tcp"
+	m.law.Step(elapsed, loads)
+	for way := range follow.Ways {
+		r, state := &m.sides[way].reading, m.law.State(way)
+		r.carried, r.awaiting = loads[way].Carried, m.tracker.seenAt[way] > m.openedAt
+		// The trickle of pings on an idle link keeps a baseline, and is no signal.
+		if source := m.prober.name(state.Source, m.now); state.Heard && (source != "probes" || m.sides[way].busy(m.now)) {
+			r.delay, r.source = state.Queue, source
+		}
 	}
-	return r, err
+	return m.sampler.keepBudget(m.now, m.tap)
 }
+
+func (m *measurement) take(f frame) {
+	way, at := follow.In, m.now-f.age
+	if f.sent {
+		way = follow.Out
+	}
+	p, ok := parsePacket(f)
+	if ok && p.isICMP() {
+		m.prober.take(p, at)
+		return
+	}
+	weight := m.sampler.count(way)
+	size := units.Size(float64(f.length) * weight)
+	if !ok || m.exempt(p.far) {
+		return
+	}
+	s := &m.sides[way]
+	if s.seen += size; p.isBareAck() {
+		s.acks += size
+	} else {
+		s.data += size
+	}
+	if e := m.ends.note(p, f.tag, size, at, m.sampler.seesAll(at)); e == nil || m.ends.across(e) {
+		m.tracker.take(p, at, weight)
+	}
+}
+
+func (m *measurement) exempt(far netip.Addr) bool {
+	return slices.ContainsFunc(m.sides[:], func(s side) bool {
+		return s.watcher != nil && slices.ContainsFunc(s.watcher.config.Exempt, func(p netip.Prefix) bool { return p.Contains(far) })
+	})
+}
+
+// observe takes the delay of a packet that passed us at a time.
+func (m *measurement) observe(s follow.Sample, passed time.Duration) {
+	s.Age = m.now - passed
+	m.law.Observe(s)
+	m.sides[s.Way%follow.Ways].reading.sampled = true
+}
+
+// load closes a step. A queue's own counts are exact, and the tap's stand in where there is none.
+func (s *side) load(way follow.Way, now time.Duration) follow.Load {
+	load := follow.Load{Carried: s.seen, Offered: s.seen}
+	if s.seen = 0; s.watcher != nil {
+		count := s.watcher.link.Carried()
+		load = follow.Load{Carried: count.crossed(way) - s.count.crossed(way), Offered: count.Offered - s.count.Offered}
+		s.count = count
+	}
+	load.Offered, s.acks = load.Offered-s.acks, 0
+	// Acknowledgements alone make a link busy only if they may fill it.
+	s.all += load.Carried
+	if span := now - s.countedAt; s.data > fewFrames || span > fewFramesTake {
+		if rateOf(s.data, span) > busyRate || s.rate > 0 && rateOf(s.all, span) > s.rate/2 {
+			s.busyAt = now
+		}
+		s.data, s.all, s.countedAt = 0, 0, now
+	}
+	return load
+}
+
+var fewFramesTake = busyRate.Time(fewFrames)
 
 // rateOf is the rate at which size is sent in d.
 func rateOf(size units.Size, d time.Duration) units.Rate {
-	return units.Rate(8 * float64(size) / max(d.Seconds(), 1e-9))
+	return units.Rate(8 * float64(size) / max(d, 1).Seconds())
 }

@@ -1,10 +1,9 @@
 package sensor
 
 import (
-	"errors"
+	"cmp"
 	"time"
 
-	"aqmctl/control/follow"
 	"aqmctl/control/units"
 )
 
@@ -37,12 +36,10 @@ const (
 	// The first look at a new load, or one that has ceased to be full, is at once, and the gap then doubles.
 	leastGap, busyGap, fullGap = time.Second, 4 * time.Second, 8 * time.Second
 
+	// findingMemory keeps a warning for long enough that someone may read it.
 	findingMemory = 10 * time.Minute
-	floorMemory   = time.Minute
-	fullMemory    = 5 * time.Second
-	// Under surveyRate, or over fullLoad of the rate, the line is not what holds traffic back.
-	surveyRate = 200 * units.Kbit
-	fullLoad   = 0.95
+	// Over fullLoad of the rate, the line is not what holds traffic back.
+	fullLoad = 0.95
 )
 
 // observe takes the bytes carried so far, and reports whether to look now.
@@ -50,7 +47,7 @@ func (s *survey) observe(now time.Time, total units.Size, rate units.Rate) bool 
 	load, was := rateOf(total-s.carried, now.Sub(s.at)), s.usage
 	first := s.at.IsZero()
 	switch s.at, s.carried = now, total; {
-	case first || load < min(surveyRate, rate/4):
+	case first || load < busyLoad(rate):
 		s.usage = idle
 		return false
 	case float64(load) > fullLoad*float64(rate):
@@ -67,7 +64,7 @@ func (s *survey) observe(now time.Time, total units.Size, rate units.Rate) bool 
 	if s.usage == busy {
 		s.slackAt, longest = now, busyGap
 	}
-	if now.Sub(s.lookAt) < min(s.gap, longest)-leastGap/2 {
+	if now.Sub(s.lookAt) < min(s.gap, longest)-recount {
 		return false
 	}
 	s.lookAt, s.gap = now, min(max(2*s.gap, leastGap), longest)
@@ -83,16 +80,16 @@ func (w *Watcher) Nudge(now time.Time, carried func() Count) {
 	if w.config.Follow || s.looking || now.Sub(s.at) < leastGap {
 		return
 	}
-	s.looking = s.observe(now, carried().Bytes, w.config.Rate)
+	s.looking = s.observe(now, carried().crossed(w.config.way()), w.config.Rate)
 	if s.fullAt.After(s.foundAt) || now.Sub(s.foundAt) > findingMemory {
 		w.status.Carries = 0
 	}
 	switch {
 	case s.looking:
-		go w.look(now.Sub(s.fullAt) < fullMemory+busyGap || w.status.Carries > 0)
+		go w.look(now.Sub(s.fullAt) < fullGap || w.status.Carries > 0)
 	case s.usage == idle:
 		w.status.Delay, w.status.Source = 0, NoSource
-		if now.Sub(s.busyAt) > floorMemory {
+		if now.Sub(s.busyAt) > endMemory {
 			s.measurement = nil
 		}
 	}
@@ -102,19 +99,17 @@ func (w *Watcher) Nudge(now time.Time, carried func() Count) {
 func (w *Watcher) look(suspect bool) {
 	s, c := &w.survey, w.config
 	if s.measurement == nil {
-		s.measurement = newMeasurement(w.link, c, follow.NewFollower(c.Rate, c.Rate, c.Rate, !c.Inbound))
+		s.measurement = newMeasurement(c.Index)
 	}
-	l := look{last: reading{source: NoSource}}
-	err := s.measurement.run(w.ctx, l.add)
+	m, l := s.measurement, look{}
+	m.serve(c.way(), w)
 	// Nobody has asked for this, and a daemon that cannot tap is no worse a shaper.
-	if len(c.Reflectors) == 0 {
-		err = nil
-	}
+	_ = m.run(func() bool { return l.add(m.sides[c.way()].reading) && !w.closed.Load() })
 
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	s.looking = false
-	w.status.Delay, w.status.Source, w.status.Err = l.last.delay, l.last.source, errors.Join(err, l.last.trouble)
+	w.status.Delay, w.status.Source = l.last.delay, cmp.Or(l.last.source, NoSource)
 	if carries := l.slowLine(c.Rate, suspect); carries > 0 {
 		w.status.Carries, s.foundAt = carries, l.last.at
 	} else if l.stood() {

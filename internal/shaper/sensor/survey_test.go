@@ -74,7 +74,7 @@ func TestALookLastsAsLongAsItMust(t *testing.T) {
 		var at time.Duration
 		for ; ; at += step {
 			r := reading{at: time.Unix(1e9, 0).Add(at), carried: c.load.Size(step), awaiting: c.awaiting}
-			if r.sighted = at >= c.answer; r.sighted {
+			if r.sampled = at >= c.answer; r.sampled {
 				r.delay = c.delay
 			}
 			if !l.add(r) {

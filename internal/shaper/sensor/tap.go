@@ -22,33 +22,29 @@ type tap struct {
 	sending bool
 }
 
-// wants is what a tap's filter lets through.
-type wants struct {
-	sentTCP, icmp bool
-	// thinning is the log of the number of arriving TCP packets that one stands for.
-	thinning uint
-}
-
 const (
 	ringFrames = 512
 	frameSize  = 256
-	// headers is the most that PPPoE, IP and TCP take.
-	headers = 8 + 60 + 60
+	// headers is the most that Ethernet with two tags, PPPoE, IP and TCP take.
+	headers = etherHeader + 2*vlanTag + pppoeHeader + 60 + 60
+	// everyDevice is the index that taps them all.
+	everyDevice = 0
 )
 
-// A frame is the start of a packet, from its network header on.
+// A frame is the start of a packet.
 type frame struct {
-	data      []byte
-	length    int
-	etherType uint16
-	sent      bool
-	age       time.Duration
+	data           []byte
+	length, device int
+	ethernet, sent bool
+	age            time.Duration
+	// tag is a VLAN's that the device is to put in, or 0.
+	tag uint32
 }
 
 // openTap makes a socket in the thread's namespace.
 func openTap() (*tap, error) {
 	// With no protocol it takes nothing until it is bound.
-	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
 	if errors.Is(err, os.ErrPermission) {
 		return nil, fmt.Errorf("open a packet socket: %w: it takes CAP_NET_RAW", err)
 	} else if err != nil {
@@ -58,11 +54,11 @@ func openTap() (*tap, error) {
 }
 
 // start taps a device, blind to what is sent. It waits for the kernel's other cores.
-func (t *tap) start(index int, w wants) (err error) {
+func (t *tap) start(index int) (err error) {
 	const size = ringFrames * frameSize
 	page := uint32(os.Getpagesize())
 	if err := errors.Join(
-		t.filter(w), t.seeSent(false),
+		t.filter(1, 1), t.seeSent(false),
 		unix.SetsockoptInt(t.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
 		unix.SetsockoptTpacketReq(t.fd, unix.SOL_PACKET, unix.PACKET_RX_RING,
 			&unix.TpacketReq{Block_size: page, Block_nr: size / page, Frame_size: frameSize, Frame_nr: ringFrames}),
@@ -103,35 +99,28 @@ func (t *tap) seeSent(on bool) error {
 	return nil
 }
 
-func (t *tap) filter(w wants) error {
-	keepIf := func(on bool) bpf.Instruction {
-		if on {
-			return bpf.RetConstant{Val: headers}
-		}
-		return bpf.RetConstant{}
-	}
+// filter keeps all ICMP, and at random a share of the rest that is sent, and of the rest that arrives.
+func (t *tap) filter(sent, arriving float64) error {
+	const network = 0xfff00000 // SKF_NET_OFF: offsets count from the network header
 	return attachFilter(t.fd, []bpf.Instruction{
 		bpf.LoadExtension{Num: bpf.ExtProto},
-		bpf.JumpIf{Val: unix.ETH_P_IP, SkipTrue: 3},
-		bpf.JumpIf{Val: unix.ETH_P_IPV6, SkipTrue: 4},
-		bpf.JumpIf{Val: unix.ETH_P_PPP_SES, SkipTrue: 9},
-		keepIf(false),
-		bpf.LoadAbsolute{Off: ipv4Protocol, Size: 1},
-		bpf.Jump{Skip: 1},
-		bpf.LoadAbsolute{Off: ipv6Next, Size: 1},
-		bpf.JumpIf{Val: unix.IPPROTO_TCP, SkipTrue: 4},
-		bpf.JumpIf{Val: unix.IPPROTO_ICMP, SkipTrue: 2},
-		bpf.JumpIf{Val: unix.IPPROTO_ICMPV6, SkipTrue: 1},
-		keepIf(false),
-		keepIf(w.icmp),
-		// TCP, or anything in PPPoE.
+		bpf.LoadConstant{Dst: bpf.RegX},
+		bpf.JumpIf{Val: unix.ETH_P_PPP_SES, SkipFalse: 1},
+		bpf.LoadConstant{Dst: bpf.RegX, Val: pppoeHeader},
+		bpf.LoadIndirect{Off: network, Size: 1},
+		bpf.JumpIf{Cond: bpf.JumpBitsSet, Val: 0x20, SkipTrue: 2}, // version 6, not 4
+		bpf.LoadIndirect{Off: network + ipv4Protocol, Size: 1},
+		bpf.JumpIf{Val: unix.IPPROTO_ICMP, SkipTrue: 8, SkipFalse: 2},
+		bpf.LoadIndirect{Off: network + ipv6Next, Size: 1},
+		bpf.JumpIf{Val: unix.IPPROTO_ICMPV6, SkipTrue: 6},
 		bpf.LoadExtension{Num: bpf.ExtType},
-		bpf.JumpIf{Val: unix.PACKET_OUTGOING, SkipFalse: 1},
-		keepIf(w.sentTCP),
+		bpf.JumpIf{Val: unix.PACKET_OUTGOING, SkipFalse: 2},
 		bpf.LoadExtension{Num: bpf.ExtRand},
-		bpf.JumpIf{Cond: bpf.JumpGreaterThan, Val: math.MaxUint32 >> w.thinning, SkipFalse: 1},
-		keepIf(false),
-		keepIf(true),
+		bpf.JumpIf{Cond: bpf.JumpGreaterThan, Val: uint32(sent * math.MaxUint32), SkipTrue: 3, SkipFalse: 2},
+		bpf.LoadExtension{Num: bpf.ExtRand},
+		bpf.JumpIf{Cond: bpf.JumpGreaterThan, Val: uint32(arriving * math.MaxUint32), SkipTrue: 1},
+		bpf.RetConstant{Val: headers},
+		bpf.RetConstant{},
 	})
 }
 
@@ -158,13 +147,15 @@ func (t *tap) read(now time.Time, take func(frame)) {
 			return
 		}
 		from := (*unix.RawSockaddrLinklayer)(unsafe.Pointer(&slot[unix.SizeofTpacket2Hdr]))
-		take(frame{
-			data:      slot[h.Net:][:h.Snaplen],
-			length:    int(h.Len),
-			etherType: networkOrder(from.Protocol),
-			sent:      from.Pkttype == unix.PACKET_OUTGOING,
-			age:       time.Duration(wall - int64(h.Sec)*1e9 - int64(h.Nsec)),
-		})
+		f := frame{
+			data: slot[h.Mac:][:h.Snaplen], length: int(h.Len), device: int(from.Ifindex),
+			ethernet: from.Hatype == unix.ARPHRD_ETHER, sent: from.Pkttype == unix.PACKET_OUTGOING,
+			age: time.Duration(wall - int64(h.Sec)*1e9 - int64(h.Nsec)),
+		}
+		if h.Status&unix.TP_STATUS_VLAN_VALID != 0 {
+			f.tag = uint32(h.Vlan_tpid)<<16 | uint32(h.Vlan_tci)
+		}
+		take(f)
 		atomic.StoreUint32(&h.Status, unix.TP_STATUS_KERNEL)
 		t.next = (t.next + 1) % ringFrames
 	}

@@ -1,33 +1,38 @@
 // Package sensor watches the queue that forms beyond ours, in a modem or at the
-// provider. It times a sample of the device's own TCP traffic, and pings the
-// reflectors that the user has named. From that it steers a shaper's rate by
-// follow.Follower, or at a fixed rate notices that the line is slower.
+// provider. It times a sample of the device's own TCP traffic, and where that tells
+// nothing it pings. From that it steers a shaper's rate by follow.Line, or at a fixed
+// rate notices that the line is slower.
 package sensor
 
 import (
-	"context"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"aqmctl/control/follow"
 	"aqmctl/control/units"
 )
 
 // A Link is one shaped direction of a device. Its methods are called from the
-// watcher's goroutine, perhaps once more after Close.
+// sensor's goroutine, perhaps once more after Close.
 type Link interface {
 	Carried() Count
-	// Follow sets the rate.
-	Follow(units.Rate) error
+	// Follow sets the rate. Found is set once that comes of a measurement of the line.
+	Follow(rate units.Rate, found bool) error
 	// Within runs f on a thread in the device's network namespace.
 	Within(f func() error) error
 }
 
-// Count is what has crossed the line so far.
-type Count struct {
-	// Bytes are of the line's time, so with its framing.
-	Bytes   units.Size
-	Packets uint64
+// Count is what has come to a queue so far, and what has left it, with the line's framing.
+type Count struct{ Offered, Sent units.Size }
+
+// crossed is what the line has had of it.
+func (c Count) crossed(way follow.Way) units.Size {
+	if way == follow.In {
+		return c.Offered
+	}
+	return c.Sent
 }
 
 // Config says what to watch.
@@ -35,13 +40,21 @@ type Config struct {
 	// Index is the real device's, and Inbound is set for what arrives there.
 	Index   int
 	Inbound bool
-	// Rate is the rate in force. With Follow it moves between Least and Most, either
-	// of which may be 0.
+	// Rate is the rate in force. With Follow it moves between Least and Most.
 	Rate, Least, Most units.Rate
 	Follow            bool
-	Reflectors        []netip.Addr
+	// Reflectors are pinged if there are any. Else, with Probe, the sensor finds its own targets.
+	Reflectors []netip.Addr
+	Probe      bool
 	// Exempt are far ends that do not lie across the line.
 	Exempt []netip.Prefix
+}
+
+func (c Config) way() follow.Way {
+	if c.Inbound {
+		return follow.In
+	}
+	return follow.Out
 }
 
 // State is what a watcher does with the rate.
@@ -57,8 +70,10 @@ const (
 type Status struct {
 	State State
 	Delay time.Duration
-	// Source is "tcp", "reflectors", "tcp+reflectors", or "none".
+	// Source is "tcp", "probes", "reflectors", "tcp+reflectors", or "none".
 	Source string
+	// Blind says why a busy direction has no signal, if so.
+	Blind string
 	// Carries is the line's rate, where that has been seen to be under a fixed one.
 	Carries units.Rate
 	// Err is why it cannot measure or steer.
@@ -72,27 +87,15 @@ const NoSource = "none"
 type Watcher struct {
 	link   Link
 	config Config
-	ctx    context.Context
-	stop   context.CancelFunc
+	closed atomic.Bool
 
 	mu     sync.Mutex
 	status Status
 	survey survey
 }
 
-// Watch starts to follow the line, or at a fixed rate waits for Nudge.
-func Watch(link Link, c Config) *Watcher {
-	w := &Watcher{link: link, config: c, status: Status{State: Fixed, Source: NoSource}}
-	w.ctx, w.stop = context.WithCancel(context.Background())
-	if c.Follow {
-		w.status.State = Holding
-		go w.follow()
-	}
-	return w
-}
-
 // Close does not wait, as the kernel takes tens of milliseconds over a packet socket's end.
-func (w *Watcher) Close() { w.stop() }
+func (w *Watcher) Close() { w.closed.Store(true) }
 
 func (w *Watcher) Status() Status {
 	w.mu.Lock()
@@ -100,8 +103,8 @@ func (w *Watcher) Status() Status {
 	return w.status
 }
 
-func (w *Watcher) update(change func(*Status)) {
+func (w *Watcher) report(s Status) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	change(&w.status)
+	w.status = s
 }

@@ -39,7 +39,7 @@ func newWiring(t *testing.T, inbound bool) *wiring {
 		}
 		device, err := w.handle.LinkByName("wan")
 		if err == nil {
-			w.config = Config{Index: device.Attrs().Index, Inbound: inbound, Rate: 4 * units.Mbit}
+			w.config = Config{Index: device.Attrs().Index, Inbound: inbound, Rate: 4 * units.Mbit, Least: 200 * units.Kbit, Most: units.Gbit}
 		}
 		return err
 	})
@@ -58,13 +58,13 @@ func (w *wiring) stats() netlink.LinkStatistics {
 func (w *wiring) Carried() Count {
 	s := w.stats()
 	if w.config.Inbound {
-		return Count{units.Size(s.RxBytes), s.RxPackets}
+		return Count{Offered: units.Size(s.RxBytes)}
 	}
-	return Count{units.Size(s.TxBytes), s.TxPackets}
+	return Count{units.Size(s.TxBytes), units.Size(s.TxBytes)}
 }
 
-func (w *wiring) Follow(rate units.Rate) error { w.followed.Store(int64(rate)); return nil }
-func (w *wiring) Within(f func() error) error  { return machine.InNamespace(w.near.Handle, f) }
+func (w *wiring) Follow(rate units.Rate, _ bool) error { w.followed.Store(int64(rate)); return nil }
+func (w *wiring) Within(f func() error) error          { return machine.InNamespace(w.near.Handle, f) }
 
 func slow(n *testkit.Namespace, device string) {
 	n.TC("qdisc add dev %s root tbf rate 2mbit burst 3000 latency 200ms", device)
@@ -105,7 +105,7 @@ func (w *wiring) load(t *testing.T, inbound bool) {
 }
 
 func (w *wiring) watch(t *testing.T) *Watcher {
-	watcher := Watch(w, w.config)
+	watcher := new(Devices).Watch(w, w.config)
 	t.Cleanup(watcher.Close)
 	return watcher
 }
@@ -175,8 +175,8 @@ func TestOnlyReflectorsAreEverSentTo(t *testing.T) {
 		t.Run(address, func(t *testing.T) {
 			w := newWiring(t, false)
 			echoes := func() (n int) {
-				counts, _ := w.near.Command("nstat", "-as", "IcmpMsgOutType8", "Icmp6OutType128").Output()
-				return strings.Count(string(counts), "OutType")
+				counts, _ := w.far.Command("nstat", "-as", "IcmpMsgInType8", "Icmp6InType128").Output()
+				return strings.Count(string(counts), "InType")
 			}
 			w.config.Follow = true
 			silent := w.watch(t)

@@ -47,6 +47,7 @@ type Ticker struct {
 	memory queue.Memory
 	config Config
 	period time.Duration
+	scale  float64 // of the rate in the config
 
 	lanes  lanes
 	drain  drainMeter
@@ -98,6 +99,7 @@ func New(memory queue.Memory, c Config, now queue.Instant) *Ticker {
 func (t *Ticker) Configure(c Config, now queue.Instant) {
 	fresh := t.failure != nil
 	t.config, t.period, t.failure, t.asleep = c, c.Params.Tick(), nil, false
+	t.scale = 1
 	t.setLink()
 	if period := c.Params.FlowPeriod(); period != t.census.period {
 		t.memory.TurnFlowCount()
@@ -108,10 +110,17 @@ func (t *Ticker) Configure(c Config, now queue.Instant) {
 	t.guard(now, func() { t.lanes.configure(c, fresh) })
 }
 
+// Scale says that the rate is now so many times the one that was configured.
+func (t *Ticker) Scale(times float64) {
+	t.scale = times
+	t.setLink()
+	t.memory.SetDrain(t.drain.rate)
+}
+
 // setLink tells the meter the most that can drain, now that some may be held back.
 func (t *Ticker) setLink() {
 	link := t.config.Params.Link()
-	link.Rate = max(units.Rate(float64(link.Rate)*t.Paid()), 1)
+	link.Rate = max(units.Rate(float64(link.Rate)*t.scale*t.Paid()), 1)
 	if link != t.drain.link {
 		t.drain.setLink(link)
 	}

@@ -84,15 +84,15 @@ func TestAFollowedRateOutlivesItsDaemon(t *testing.T) {
 	}
 }
 
-func TestUDPIsFollowedOnlyByAReflector(t *testing.T) {
+func TestUDPIsFollowedOnlyByPings(t *testing.T) {
 	t.Parallel()
 	l := behindModem(t, modemRate)
-	l.run("aqmctl attach wan --rate 2mbit --set max-rate=3mbit")
+	l.run("aqmctl attach wan --rate 2mbit --set max-rate=3mbit --set reflectors=off")
 	udp := flows(scenario.CBR, 1, 0)
 	udp.Rate = modemRate
 	l.start(modemRate, udp).measure(time.Second)
 	if a := l.first(); a.Line.State != api.Holding || a.Rate != 2e6 {
-		t.Errorf("with no reflector: %+v at %d", a.Line, a.Rate)
+		t.Errorf("with reflectors=off: %+v at %d", a.Line, a.Rate)
 	}
 	l.run("aqmctl set wan reflectors=%s", testbed.Reflectors(false)[0])
 	eventually(t, patience, "the rate climbs to its limit", func() bool {

@@ -1,6 +1,7 @@
 package testbed
 
 import (
+	"errors"
 	"math/rand/v2"
 
 	"aqmctl/internal/machine"
@@ -13,24 +14,49 @@ import (
 // An Attachment is the product on one direction of a host's device, run in this
 // process by the code that the daemon runs.
 type Attachment struct {
-	kernel  queue.Kernel
+	host    *Host
 	device  queue.Device
-	loop    *shaper.Loop
 	shaper  *shaper.Shaper
 	batches *machine.BatchClaim
 }
 
-// Attach manages a device of the host until the Attachment is closed.
+// A product is what a host's attachments share, as those of a daemon do.
+type product struct {
+	kernel queue.Kernel
+	loop   *shaper.Loop
+	users  int
+}
+
+func (p *product) hold(h *Host) (err error) {
+	if p.users == 0 {
+		if p.kernel, err = attach.Open(h.ns); err != nil {
+			return err
+		}
+		if p.loop, err = shaper.NewLoop(p.kernel); err != nil {
+			return errors.Join(err, p.kernel.Close())
+		}
+	}
+	p.users++
+	return nil
+}
+
+func (p *product) release() {
+	if p.users--; p.users == 0 {
+		p.loop.Close()
+		_ = p.kernel.Close()
+	}
+}
+
+// Attach manages a device of the host until the Attachment is closed. It is not safe for concurrent use.
 func (h *Host) Attach(device string, dir queue.Direction, e settings.Effective) (*Attachment, error) {
 	machine, err := machine.FindBatchSwitch(machine.NamespaceID{})
 	if err != nil {
 		return nil, err
 	}
-	kernel, err := attach.Open(h.ns)
-	if err != nil {
+	if err := h.product.hold(h); err != nil {
 		return nil, err
 	}
-	a := &Attachment{kernel: kernel, batches: machine.ForProcess()}
+	a := &Attachment{host: h, batches: machine.ForProcess()}
 	if err := a.start(device, dir, e); err != nil {
 		a.Close()
 		return nil, err
@@ -39,17 +65,15 @@ func (h *Host) Attach(device string, dir queue.Direction, e settings.Effective) 
 }
 
 func (a *Attachment) start(device string, dir queue.Direction, e settings.Effective) (err error) {
-	if a.device, err = a.kernel.Device(device); err != nil {
+	p := &a.host.product
+	if a.device, err = p.kernel.Device(device); err != nil {
 		return err
 	}
-	record, err := a.kernel.Plan(a.device, dir, shaper.ShapeOf(e, dir), false)
+	record, err := p.kernel.Plan(a.device, dir, shaper.ShapeOf(e, dir), false)
 	if err != nil {
 		return err
 	}
-	if a.loop, err = shaper.NewLoop(a.kernel); err != nil {
-		return err
-	}
-	a.shaper, err = a.loop.Attach(record, a.device, e, rand.Uint64())
+	a.shaper, err = p.loop.Attach(record, a.device, e, rand.Uint64())
 	if err != nil {
 		return err
 	}
@@ -78,9 +102,13 @@ func (a *Attachment) Report() shaper.Report { return a.shaper.Report() }
 
 // Close leaves the tree, which goes with the host.
 func (a *Attachment) Close() {
-	if a.loop != nil {
-		a.loop.Close()
+	if a.host == nil {
+		return
+	}
+	if a.shaper != nil {
+		a.shaper.Close()
 	}
 	_ = a.batches.Set(false) // the next detach tries again
-	_ = a.kernel.Close()
+	a.host.product.release()
+	a.host = nil
 }

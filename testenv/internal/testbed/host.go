@@ -14,8 +14,9 @@ import (
 
 // A Host is a network namespace that cannot outlive this process.
 type Host struct {
-	ns   netns.NsHandle
-	link *netlink.Handle
+	product product
+	ns      netns.NsHandle
+	link    *netlink.Handle
 }
 
 // NewHost makes an empty host, to be closed by the caller.

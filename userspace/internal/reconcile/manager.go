@@ -24,6 +24,7 @@ import (
 	"aqmctl/internal/shaper"
 	"aqmctl/loader/attach"
 	"aqmctl/userspace/internal/journal"
+	"aqmctl/userspace/internal/rates"
 )
 
 const (
@@ -49,6 +50,7 @@ type Manager struct {
 
 	// Only in the daemon:
 	loop   *shaper.Loop
+	rates  *rates.Store
 	file   atomic.Pointer[settings.Config] // nil if it follows no config file
 	lookAt func(index int)                 // has a device tended soon
 
@@ -69,11 +71,16 @@ func ForDaemon(ns *machine.Namespace, dir *machine.RunDir, file *settings.Config
 	if err != nil {
 		return nil, err
 	}
-	if m.loop, err = shaper.NewLoop(m.kernel); err != nil {
+	state, err := machine.FindStateDir()
+	if err == nil {
+		m.loop, err = shaper.NewLoop(m.kernel)
+	}
+	if err != nil {
 		m.Close()
 		return nil, err
 	}
-	m.log, m.lookAt = log, lookAt
+	m.log, m.lookAt, m.rates = log, lookAt, rates.Open(state, log)
+	m.loop.Rates = m.rates
 	m.file.Store(file)
 	return m, nil
 }
@@ -125,6 +132,7 @@ func (m *Manager) Close() {
 	}
 	if m.loop != nil {
 		m.loop.Close()
+		m.rates.Close()
 	}
 	_ = m.kernel.Close()
 }
