@@ -54,6 +54,11 @@ func (c *Client) Detach(ctx context.Context, req DetachRequest) (Result, error) 
 	return call[Result](ctx, c, PathDetach, req)
 }
 
+// Name names a host, and saves that.
+func (c *Client) Name(ctx context.Context, req NameRequest) (Result, error) {
+	return call[Result](ctx, c, PathName, req)
+}
+
 // Reload has the daemon read its config file again.
 func (c *Client) Reload(ctx context.Context) (Result, error) {
 	return call[Result](ctx, c, PathReload, struct{}{})

@@ -9,6 +9,7 @@ const (
 	PathAttach = "/v1/attach"
 	PathSet    = "/v1/set"
 	PathDetach = "/v1/detach"
+	PathName   = "/v1/name"
 	PathReload = "/v1/reload"
 	PathYield  = "/v1/yield"
 )
@@ -38,6 +39,8 @@ type AttachRequest struct {
 	For     time.Duration `json:"for_ns,omitempty"`
 	Replace bool          `json:"replace,omitempty"`
 	DryRun  bool          `json:"dry_run,omitempty"`
+	// Save makes the settings outlast a reconnect and a reboot. It does not go with For.
+	Save bool `json:"save,omitempty"`
 }
 
 // SetRequest changes some settings of an attached interface.
@@ -46,6 +49,11 @@ type SetRequest struct {
 	Patch     map[string]string `json:"patch"`
 	Replace   bool              `json:"replace,omitempty"`
 	DryRun    bool              `json:"dry_run,omitempty"`
+	// For, if positive, is how long until the patch is undone, unless its keys are
+	// set again without For. Attachment.Until says when that is.
+	For time.Duration `json:"for_ns,omitempty"`
+	// Save makes the patch outlast a reconnect and a reboot. It does not go with For.
+	Save bool `json:"save,omitempty"`
 }
 
 // DetachRequest puts back one interface, those with certain labels, or all.
@@ -58,6 +66,16 @@ type DetachRequest struct {
 	// KeepPods narrows All to what the CNI plugin did not attach.
 	KeepPods bool `json:"keep_pods,omitempty"`
 	DryRun   bool `json:"dry_run,omitempty"`
+	// Save keeps the interfaces detached after a reconnect and a reboot.
+	Save bool `json:"save,omitempty"`
+}
+
+// NameRequest gives a host a name in place of any that it has. It is always saved.
+type NameRequest struct {
+	// Name is empty to forget the host's name.
+	Name string `json:"name"`
+	// Host is a MAC or an address.
+	Host string `json:"host"`
 }
 
 // Result is the status of what a request touched, as it left it.

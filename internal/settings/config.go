@@ -2,9 +2,7 @@ package settings
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
-	"net"
 	"strconv"
 
 	"aqmctl/internal/textfile"
@@ -26,8 +24,17 @@ type Config struct {
 	Version int `json:"version"`
 	// Metrics is the address to serve metrics on, or "" for none.
 	Metrics string `json:"metrics"`
+	// Web is the address to serve the page on, or "" for none.
+	Web string `json:"web,omitempty"`
+	// History is empty where the file does not say, which means HistoryOn.
+	History History `json:"history,omitempty"`
+	// HistoryDir is an absolute path, or "" for the usual place.
+	HistoryDir string    `json:"history_dir,omitempty"`
+	Names      HostNames `json:"names,omitempty"`
 	// Interfaces are in the file's order.
 	Interfaces []Interface `json:"interfaces"`
+	// Warnings say what could not be laid over the file.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // LoadConfig reads and checks a file. An error in its content matches
@@ -55,13 +62,18 @@ func parseConfig(path string, text []byte) (*Config, error) {
 	if err := checkTop(root); err != nil {
 		return nil, err
 	}
-	top, err := root.Fields("version", "daemon", "defaults", "interface")
+	top, err := root.Fields("version", "daemon", "names", "defaults", "interface")
 	if err != nil {
 		return nil, err
 	}
 	f := &Config{Version: ConfigVersion, Interfaces: []Interface{}}
 	if n := top["daemon"]; n != nil {
-		if f.Metrics, err = readDaemon(n); err != nil {
+		if err := f.readDaemon(n); err != nil {
+			return nil, err
+		}
+	}
+	if n := top["names"]; n != nil {
+		if f.Names, err = readNames(n); err != nil {
 			return nil, err
 		}
 	}
@@ -97,33 +109,4 @@ func checkTop(root *textfile.Node) error {
 		}
 	}
 	return nil
-}
-
-func readDaemon(n *textfile.Node) (metrics string, err error) {
-	fields, err := n.Fields("metrics")
-	if n = fields["metrics"]; err != nil || n == nil {
-		return "", err
-	}
-	if metrics, err = n.Scalar(); err != nil {
-		return "", err
-	}
-	if metrics, err = ParseMetrics(metrics); err != nil {
-		return "", n.Errorf("metrics: %v", err)
-	}
-	return metrics, nil
-}
-
-// ParseMetrics checks an address to serve metrics on, and returns "" for none.
-func ParseMetrics(address string) (string, error) {
-	if on, err := ParseSwitch(address); address == "" || err == nil && !on {
-		return "", nil
-	}
-	_, port, err := net.SplitHostPort(address)
-	if err == nil {
-		_, err = strconv.ParseUint(port, 10, 16)
-	}
-	if err != nil {
-		return "", fmt.Errorf(`%q is not an address and port, such as "127.0.0.1:9754"`, address)
-	}
-	return address, nil
 }

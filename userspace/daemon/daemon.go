@@ -17,6 +17,7 @@ import (
 	"aqmctl/internal/api"
 	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
+	"aqmctl/userspace/config"
 	"aqmctl/userspace/internal/reconcile"
 	"aqmctl/userspace/internal/server"
 )
@@ -32,6 +33,7 @@ type daemon struct {
 	log     *slog.Logger
 	ns      *machine.Namespace
 	dir     *machine.RunDir
+	store   *config.Store
 	manager *reconcile.Manager
 	stop    context.CancelCauseFunc
 	gate    gate
@@ -50,6 +52,9 @@ func (d *daemon) run(ctx context.Context) error {
 	dir := d.dir
 	ctx, d.stop = context.WithCancelCause(ctx)
 	defer d.stop(nil)
+	if err := d.openStore(); err != nil {
+		return err
+	}
 	file, err := d.readConfig()
 	if err != nil {
 		return err
@@ -77,7 +82,7 @@ func (d *daemon) run(ctx context.Context) error {
 	}
 	defer listener.Close()
 	d.work.busy = make(chan struct{}, reconcile.Workers)
-	if d.manager, err = reconcile.ForDaemon(d.ns, dir, file, d.log, func(index int) { d.enqueue(ctx, index) }); err != nil {
+	if d.manager, err = reconcile.ForDaemon(d.ns, dir, d.store, file, d.log, func(index int) { d.enqueue(ctx, index) }); err != nil {
 		return err
 	}
 	defer d.manager.Close()

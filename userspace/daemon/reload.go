@@ -1,16 +1,15 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"io/fs"
 	"strings"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/settings"
+	"aqmctl/userspace/config"
 )
 
 // readConfig returns nil for an autostarted daemon, which follows no file.
@@ -18,14 +17,17 @@ func (d *daemon) readConfig() (*settings.Config, error) {
 	if d.opts.Autostarted {
 		return nil, nil
 	}
+	return d.store.Load()
+}
+
+// openStore finds the config file, and the place for what is saved over it.
+func (d *daemon) openStore() (err error) {
 	if d.embedded() && d.opts.Config == "" {
-		return &settings.Config{}, nil
+		d.store = config.InMemory()
+	} else {
+		d.store, err = config.Open(d.opts.Config)
 	}
-	file, err := settings.LoadConfig(cmp.Or(d.opts.Config, settings.DefaultConfig))
-	if errors.Is(err, fs.ErrNotExist) && d.opts.Config == "" {
-		return &settings.Config{}, nil
-	}
-	return file, err
+	return err
 }
 
 // Reload reads the config file anew. A mistake in it changes nothing.

@@ -23,6 +23,7 @@ import (
 	"aqmctl/internal/settings"
 	"aqmctl/internal/shaper"
 	"aqmctl/loader/attach"
+	"aqmctl/userspace/config"
 	"aqmctl/userspace/internal/journal"
 	"aqmctl/userspace/internal/rates"
 )
@@ -54,6 +55,8 @@ type Manager struct {
 	file   atomic.Pointer[settings.Config] // nil if it follows no config file
 	lookAt func(index int)                 // has a device tended soon
 
+	saving
+
 	// Only in a command:
 	absence string // why no controller ticks
 	hung    bool   // a daemon runs, and does not answer
@@ -65,8 +68,9 @@ type Manager struct {
 }
 
 // ForDaemon returns a manager that runs controllers and follows file, unless that
-// is nil. It calls lookAt, which must not block, for a device that Tend is due for.
-func ForDaemon(ns *machine.Namespace, dir *machine.RunDir, file *settings.Config, log *slog.Logger, lookAt func(index int)) (*Manager, error) {
+// is nil. It saves to store. It calls lookAt, which must not block, for a device that
+// Tend is due for.
+func ForDaemon(ns *machine.Namespace, dir *machine.RunDir, store *config.Store, file *settings.Config, log *slog.Logger, lookAt func(index int)) (*Manager, error) {
 	m, err := newManager(ns, dir)
 	if err != nil {
 		return nil, err
@@ -81,7 +85,8 @@ func ForDaemon(ns *machine.Namespace, dir *machine.RunDir, file *settings.Config
 	}
 	m.log, m.lookAt, m.rates = log, lookAt, rates.Open(state, log)
 	m.loop.Rates = m.rates
-	m.file.Store(file)
+	m.store = store
+	m.adoptConfig(file)
 	return m, nil
 }
 

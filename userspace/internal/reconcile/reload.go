@@ -39,7 +39,7 @@ func (m *Manager) Reload(ctx context.Context, file *settings.Config, rest func()
 	}
 	result.Changed = result.Changed || moved
 
-	m.file.Store(file)
+	result.Changed = m.adoptConfig(file) || result.Changed
 	// From here it goes on whether or not the client waits.
 	indexes = m.everyDevice()
 	for i, err := range each(indexes, func(index int) error { return m.apply(context.Background(), index) }) {

@@ -1,0 +1,74 @@
+package config
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"aqmctl/internal/api"
+	"aqmctl/internal/settings"
+)
+
+// savedHost is a name that was saved for a host.
+type savedHost struct {
+	// Name is empty for a host that is to have none.
+	Name string `json:"name"`
+	// Under is the names that the file had for the host at the time.
+	Under []string `json:"under,omitempty"`
+}
+
+// SaveName gives a host a name, or given "" none, and returns all the names.
+func (s *Store) SaveName(name, host string) (settings.HostNames, error) {
+	name = strings.TrimSpace(name)
+	host, err := settings.ParseHost(host)
+	if err == nil && name != "" {
+		err = settings.CheckHostName(name)
+	}
+	if err != nil {
+		return nil, &settings.Error{Err: err}
+	}
+	whole, err := s.update(func(file *settings.Config, saved *changes) error {
+		if err := checkFree(saved.namesOver(file.Names), name, host); err != nil {
+			return err
+		}
+		under := file.Names.Of(host)
+		if saved.Names[host] = (savedHost{name, under}); strings.Join(under, ",") == name {
+			delete(saved.Names, host)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return whole.Names, nil
+}
+
+// checkFree keeps a name from moving to another host, and taking its rules along.
+func checkFree(names settings.HostNames, name, host string) error {
+	if other, taken := names.Find(name); taken && other != host {
+		return api.Invalidf("%q is the name of %s; choose another, or first take it from that host", name, other)
+	}
+	if name != "" && len(names) >= settings.MaxNames && len(names.Of(host)) == 0 {
+		return api.Invalidf("there are %d names already, which is the most", len(names))
+	}
+	return nil
+}
+
+// namesOver lets the file win where it has since named the host, or used the name.
+func (c *changes) namesOver(file settings.HostNames) settings.HostNames {
+	names := settings.HostNames{}
+	maps.Copy(names, file)
+	hosts := slices.DeleteFunc(slices.Sorted(maps.Keys(c.Names)), func(host string) bool {
+		return !slices.Equal(c.Names[host].Under, file.Of(host))
+	})
+	for _, host := range hosts {
+		names.Forget(host)
+	}
+	for _, host := range hosts {
+		name := c.Names[host].Name
+		if _, taken := names.Find(name); name != "" && !taken {
+			names[name] = host
+		}
+	}
+	return names
+}
