@@ -1,7 +1,7 @@
 // Package textfile reads text files as editors and spreadsheets really save them, and
 // hands on plain UTF-8 with Unix line ends. It reads TOML into a tree that remembers
 // the order and the line of every key, so that a reader can forgive letter case and
-// still point at a mistake.
+// still point at a mistake. It also reads and edits OpenWrt's UCI files.
 package textfile
 
 import (

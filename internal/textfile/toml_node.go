@@ -32,6 +32,7 @@ type Node struct {
 	Children []*Node
 
 	path   string
+	place  string // goes before an error, where a line does not say enough
 	byName map[string]*Node
 	// defined is set once a header or a value has named the node itself.
 	defined bool
@@ -91,7 +92,7 @@ func (n *Node) Fields(known ...string) (map[string]*Node, error) {
 
 // Errorf returns an *Error at the node's line.
 func (n *Node) Errorf(format string, args ...any) error {
-	return &Error{n.path, n.Line, fmt.Errorf(format, args...)}
+	return &Error{n.path, n.Line, fmt.Errorf("%s%w", n.place, fmt.Errorf(format, args...))}
 }
 
 func (n *Node) repeats(first *Node) error {
