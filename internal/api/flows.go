@@ -38,12 +38,15 @@ type Use struct {
 	Interface  string          `json:"interface"`
 	Direction  queue.Direction `json:"direction"`
 	Host       string          `json:"host"`
+	Name       string          `json:"name,omitempty"`
+	MAC        string          `json:"mac,omitempty"`
 	Rate       int64           `json:"rate_bits_per_second"`
 	QueueBytes int64           `json:"queue_bytes"`
 	Dropped    uint64          `json:"dropped"`
 	Marked     uint64          `json:"marked"`
-	// Flows is a host's number of them.
+	// Flows is a host's number of them, and Calls the number of those that are calls.
 	Flows int `json:"flows,omitempty"`
+	Calls int `json:"calls,omitempty"`
 }
 
 // Flow has its ends as address:port, as they are behind NAT.
@@ -54,6 +57,7 @@ type Flow struct {
 	Destination string `json:"destination"`
 	Tier        string `json:"tier"`
 	Rule        string `json:"rule"`
+	Call        bool   `json:"call,omitempty"`
 }
 
 // Flows returns once the window has passed.

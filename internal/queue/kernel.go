@@ -51,6 +51,7 @@ type Kernel interface {
 	Inside(f func() error) error
 
 	Inspector
+	Directory
 	// Close frees the descriptors. What was attached stays.
 	Close() error
 }

@@ -75,9 +75,6 @@ const (
 	ICMP        Protocol = "icmp"
 )
 
-// MAC is a link address. The zero one stands for none.
-type MAC [6]byte
-
 // Match picks out traffic. All of it must hold, and a zero field always does.
 type Match struct {
 	// Host or MAC is the local host, and Remote the other end.

@@ -35,7 +35,12 @@ type Flow struct {
 	Source, Destination netip.AddrPort
 	// Host is the local host. One with several addresses always has the same here.
 	Host netip.Addr
+	// Name and MAC are that host's, where they are known.
+	Name string
+	MAC  MAC
 	Tier Tier
+	// Call is set if it has been seen to be one.
+	Call bool
 	// Rule names the rule that gave it a cap, or else its tier.
 	Rule string
 	// Rate is what was let in, with its link headers.

@@ -87,8 +87,8 @@ func (q *Queue) entries() map[uint32]program.Entry {
 func (q *Queue) flowOf(e program.Entry) queue.Flow {
 	host := q.hostOf(e)
 	flow := queue.Flow{
-		Protocol: e.Protocol, Source: host.End, Destination: e.Destination, Host: host.Name,
-		Tier: queue.BestEffort, Dropped: e.Dropped, Marked: e.Marked,
+		Protocol: e.Protocol, Source: host.End, Destination: e.Destination, Host: host.Address, Name: host.Name, MAC: host.MAC,
+		Tier: queue.BestEffort, Call: e.Call, Dropped: e.Dropped, Marked: e.Marked,
 	}
 	if q.shape.HostsReceive {
 		flow.Source, flow.Destination = e.Source, host.End

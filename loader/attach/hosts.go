@@ -88,7 +88,7 @@ func (q *Queue) answerOne(entry int, tag uint32, now queue.Instant) {
 		q.answers.overdrafts.charge(q.shape.Rules, flow, host, remote)
 	}
 	q.program.Answer(entry, flow.Tag, host)
-	if host.MAC == (queue.MAC{}) && given.retries < retries {
+	if !host.HasMAC() && given.retries < retries {
 		given.retryAt = now.Add(firstRetry << (2 * given.retries))
 		given.retries++
 	}
@@ -103,9 +103,16 @@ func (q *Queue) endsOf(flow program.Entry) (local, remote netip.AddrPort) {
 
 func (q *Queue) hostOf(flow program.Entry) hosts.Host {
 	local, remote := q.endsOf(flow)
-	host, err := q.k.hosts.Find(flow.Protocol, local, remote, q.shape.NAT)
-	if q.shape.NAT && program.AsksHosts(q.shape) && local.Addr().Is4() && (err != nil || host.Outside.IsValid()) {
-		q.answers.natErr = err
+	host := hosts.Host{End: local}
+	if q.shape.NAT && local.Addr().Is4() {
+		c, err := q.k.hosts.Connection(flow.Protocol, local, remote)
+		if host.End = c.End; c.End != local {
+			host.Outside = local.Addr()
+		}
+		if program.AsksHosts(q.shape) && (err != nil || host.Outside.IsValid()) {
+			q.answers.natErr = err
+		}
 	}
+	host.Device, _ = q.k.hosts.DeviceAt(host.End.Addr())
 	return host
 }

@@ -43,7 +43,7 @@ func (o *overdrafts) charge(rules []queue.Rule, flow program.Entry, host hosts.H
 	alone := func(end netip.AddrPort) netip.Prefix { return netip.PrefixFrom(end.Addr(), end.Addr().BitLen()) }
 	at := func(port uint16) queue.Match {
 		return queue.Match{
-			Host: alone(host.End), MAC: host.MAC, Remote: alone(remote), Protocol: protocols[flow.Protocol],
+			Host: alone(host.End), MAC: host.Link(), Remote: alone(remote), Protocol: protocols[flow.Protocol],
 			FirstPort: port, LastPort: port, DSCP: flow.DSCP, HasDSCP: true,
 		}
 	}

@@ -13,37 +13,42 @@ import (
 	"aqmctl/internal/human"
 )
 
-// Flows returns a heading, and a line for each flow. The tier and the rule have a
-// column only if they tell flows apart.
+// Flows returns a heading, and a line for each flow. The tier has a column only if it
+// tells flows apart.
 func Flows(flows []api.Flow) []string {
-	var t table
+	t := table{named: slices.ContainsFunc(flows, func(f api.Flow) bool { return f.Interface != flows[0].Interface })}
 	sorted := slices.ContainsFunc(flows, func(f api.Flow) bool { return f.Tier != "" && f.Tier != "besteffort" })
-	ruled := slices.ContainsFunc(flows, func(f api.Flow) bool { return f.Rule != "" })
-	t.named = slices.ContainsFunc(flows, func(f api.Flow) bool { return f.Interface != flows[0].Interface })
-	row := func(use api.Use, ends []string, tier, rule string) {
-		if sorted {
-			ends = append(ends, tier)
-		}
-		if ruled {
-			ends = append(ends, rule)
-		}
-		t.add(use, ends...)
-	}
-	row(api.Use{}, []string{"PROTO", "SOURCE", "DESTINATION"}, "TIER", "RULE")
+	t.add(api.Use{}, "NAME", "PROTO", "SOURCE", "DESTINATION", "KIND", "TIER", "RULE")
 	for _, f := range flows {
-		row(f.Use, []string{f.Protocol, f.Source, f.Destination}, f.Tier, f.Rule)
+		t.add(f.Use, short(f.Name), f.Protocol, f.Source, f.Destination, onlyIf(f.Call, "call"), onlyIf(sorted, f.Tier), f.Rule)
 	}
-	return t.lines()
+	return t.lines("NAME", "KIND", "TIER", "RULE")
 }
 
 // Hosts returns a heading, and a line for each host.
 func Hosts(hosts []api.Use) []string {
 	t := table{named: slices.ContainsFunc(hosts, func(h api.Use) bool { return h.Interface != hosts[0].Interface })}
-	t.add(api.Use{}, "HOST", "FLOWS")
+	t.add(api.Use{}, "NAME", "HOST", "FLOWS", "CALLS")
 	for _, h := range hosts {
-		t.add(h, h.Host, strconv.Itoa(h.Flows))
+		t.add(h, short(h.Name), h.Host, strconv.Itoa(h.Flows), onlyIf(h.Calls > 0, human.Plural(h.Calls, "call")))
 	}
-	return t.lines()
+	return t.lines("NAME", "CALLS")
+}
+
+func onlyIf(shown bool, cell string) string {
+	if !shown {
+		return ""
+	}
+	return cell
+}
+
+// short keeps a host from pushing the figures off the screen with its name.
+func short(name string) string {
+	const longest = 24
+	if runes := []rune(human.Printable(name)); len(runes) > longest {
+		return string(runes[:longest-1]) + "…"
+	}
+	return name
 }
 
 type table struct {
@@ -65,7 +70,16 @@ func (t *table) add(u api.Use, names ...string) {
 	t.rows = append(t.rows, slices.Concat(before, names, after))
 }
 
-func (t *table) lines() []string {
+// lines leaves out the columns with those headings if they are empty.
+func (t *table) lines(optional ...string) []string {
+	for _, heading := range optional {
+		column := slices.Index(t.rows[0], heading)
+		if !slices.ContainsFunc(t.rows[1:], func(row []string) bool { return row[column] != "" }) {
+			for i, row := range t.rows {
+				t.rows[i] = slices.Delete(row, column, column+1)
+			}
+		}
+	}
 	var b strings.Builder
 	w := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
 	for _, row := range t.rows {

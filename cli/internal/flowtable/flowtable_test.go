@@ -25,3 +25,17 @@ ingress  100 bit/s  -            1      0 B     0        2`
 		t.Errorf("got:\n%s", got)
 	}
 }
+
+func TestNamesStayShortTextAndCallsShow(t *testing.T) {
+	tv := api.Use{Direction: queue.Egress, Host: "192.168.1.9", Name: "tv", Flows: 2, Calls: 1}
+	stranger := api.Use{Direction: queue.Egress, Host: "192.168.1.7", Name: "\x1b[2J\t" + strings.Repeat("x", 60), Flows: 1}
+	const want = `DIR     RATE     NAME                      PROTO  SOURCE  DESTINATION  KIND  QUEUE  DROPPED  MARKED
+egress  0 bit/s  tv                        udp    -       -            call  0 B    0        0
+egress  0 bit/s  \x1b[2J\txxxxxxxxxxxxxx…  tcp    -       -            -     0 B    0        0
+DIR     RATE     NAME  HOST         FLOWS  CALLS   QUEUE  DROPPED  MARKED
+egress  0 bit/s  tv    192.168.1.9  2      1 call  0 B    0        0`
+	flows := []api.Flow{{Use: tv, Protocol: "udp", Call: true}, {Use: stranger, Protocol: "tcp"}}
+	if got := strings.Join(append(Flows(flows), Hosts([]api.Use{tv})...), "\n"); got != want {
+		t.Errorf("got:\n%s", got)
+	}
+}

@@ -16,62 +16,92 @@ import (
 const (
 	getConnection = unix.NFNL_SUBSYS_CTNETLINK<<8 | nl.IPCTNL_MSG_CT_GET
 
-	ctaICMPID, ctaICMPType, ctaICMPCode = 4, 5, 6
-	sizeofNfgenmsg                      = 4
-	echoReply                           = 0
+	ctaICMPID, ctaICMPv6ID = 4, 7
+	sizeofNfgenmsg         = 4
 )
 
-// behindNAT returns the local end as the host has it. On the wire, conntrack knows
-// a connection by the packets that come in, and the host is the sender of the
-// other direction. The netlink library can only dump the whole table.
-func (d *Directory) behindNAT(protocol uint8, local, remote netip.AddrPort) (netip.AddrPort, error) {
+// Connection is what conntrack knows of a flow.
+type Connection struct {
+	// End is the local one as its host has it, behind NAT.
+	End     netip.AddrPort
+	Mark    uint32
+	Tracked bool
+}
+
+// Connection looks up a flow by its ends on the wire. There, conntrack knows a connection
+// by the packets that come in, and the host is the sender of the other direction. After an
+// error, End is as on the wire. The netlink library can only dump the whole table.
+func (d *Directory) Connection(protocol uint8, local, remote netip.AddrPort) (Connection, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	c := Connection{End: local}
 	if d.conntrack == nil {
 		err := d.k.Inside(func() (err error) {
 			d.conntrack, err = rtnl.Dial(unix.NETLINK_NETFILTER)
 			return err
 		})
 		if err != nil {
-			return local, err
+			return c, err
 		}
 	}
-	query := rtnl.Attrs{rtnl.Nest(nl.CTA_TUPLE_ORIG, inbound(protocol, local, remote)...)}
-	replies, err := d.conntrack.Do(rtnl.Request{Op: getConnection, Body: append([]byte{unix.AF_INET, 0, 0, 0}, query.Encode()...)})
+	f := ipv4
+	if local.Addr().Is6() {
+		f = ipv6
+	}
+	query := rtnl.Attrs{rtnl.Nest(nl.CTA_TUPLE_ORIG, f.inbound(protocol, local, remote)...)}
+	replies, err := d.conntrack.Do(rtnl.Request{Op: getConnection, Body: append([]byte{f.number, 0, 0, 0}, query.Encode()...)})
 	if len(replies) == 0 {
 		// Only for these does every conntrack take the question.
 		if errors.Is(err, unix.ENOENT) || protocol != unix.IPPROTO_TCP && protocol != unix.IPPROTO_UDP {
 			err = nil
 		}
-		return local, err
+		return c, err
 	}
 	list := rtnl.ParseAttrs(replies[0][sizeofNfgenmsg:])
-	original, reply := senderOf(list.Nested(nl.CTA_TUPLE_ORIG)), senderOf(list.Nested(nl.CTA_TUPLE_REPLY))
+	if mark := list.Get(nl.CTA_MARK); len(mark) == 4 {
+		c.Mark = binary.BigEndian.Uint32(mark)
+	}
+	original, reply := f.senderOf(list.Nested(nl.CTA_TUPLE_ORIG)), f.senderOf(list.Nested(nl.CTA_TUPLE_REPLY))
 	if original.Addr() == remote.Addr() {
 		original = reply
 	}
-	if !original.Addr().IsValid() {
-		return local, nil
+	if c.Tracked = true; original.Addr().IsValid() {
+		c.End = netip.AddrPortFrom(original.Addr(), cmp.Or(original.Port(), local.Port()))
 	}
-	return netip.AddrPortFrom(original.Addr(), cmp.Or(original.Port(), local.Port())), nil
+	return c, nil
 }
 
+// A family is how conntrack speaks of one version of IP.
+type family struct {
+	number, icmp, echoReply uint8
+	source, destination     uint16
+	// icmpID is followed by the attributes for the type and the code.
+	icmpID uint16
+}
+
+var (
+	ipv4 = family{unix.AF_INET, unix.IPPROTO_ICMP, 0, nl.CTA_IP_V4_SRC, nl.CTA_IP_V4_DST, ctaICMPID}
+	ipv6 = family{unix.AF_INET6, unix.IPPROTO_ICMPV6, 129, nl.CTA_IP_V6_SRC, nl.CTA_IP_V6_DST, ctaICMPv6ID}
+)
+
 // inbound is the tuple of what comes in. An echo has its id for one of its ports.
-func inbound(protocol uint8, local, remote netip.AddrPort) rtnl.Attrs {
+func (f family) inbound(protocol uint8, local, remote netip.AddrPort) rtnl.Attrs {
 	port := func(kind uint16, n uint16) rtnl.Attr {
 		return rtnl.Attr{Kind: kind, Value: binary.BigEndian.AppendUint16(nil, n)}
 	}
 	transport := rtnl.Attrs{port(nl.CTA_PROTO_SRC_PORT, remote.Port()), port(nl.CTA_PROTO_DST_PORT, local.Port())}
-	if protocol == unix.IPPROTO_ICMP {
-		transport = rtnl.Attrs{port(ctaICMPID, local.Port()|remote.Port()), {Kind: ctaICMPType, Value: []byte{echoReply}}, {Kind: ctaICMPCode, Value: []byte{0}}}
+	if protocol == f.icmp {
+		transport = rtnl.Attrs{port(f.icmpID, local.Port()|remote.Port()), {Kind: f.icmpID + 1, Value: []byte{f.echoReply}}, {Kind: f.icmpID + 2, Value: []byte{0}}}
 	}
 	return rtnl.Attrs{
 		rtnl.Nest(nl.CTA_TUPLE_IP,
-			rtnl.Attr{Kind: nl.CTA_IP_V4_SRC, Value: remote.Addr().AsSlice()}, rtnl.Attr{Kind: nl.CTA_IP_V4_DST, Value: local.Addr().AsSlice()}),
+			rtnl.Attr{Kind: f.source, Value: remote.Addr().AsSlice()}, rtnl.Attr{Kind: f.destination, Value: local.Addr().AsSlice()}),
 		rtnl.Nest(nl.CTA_TUPLE_PROTO, append(transport, rtnl.Attr{Kind: nl.CTA_PROTO_NUM, Value: []byte{protocol}})...),
 	}
 }
 
-func senderOf(tuple rtnl.Attrs) netip.AddrPort {
-	address, _ := netip.AddrFromSlice(tuple.Nested(nl.CTA_TUPLE_IP).Get(nl.CTA_IP_V4_SRC))
+func (f family) senderOf(tuple rtnl.Attrs) netip.AddrPort {
+	address, _ := netip.AddrFromSlice(tuple.Nested(nl.CTA_TUPLE_IP).Get(f.source))
 	var port uint16
 	if b := tuple.Nested(nl.CTA_TUPLE_PROTO).Get(nl.CTA_PROTO_SRC_PORT); len(b) == 2 {
 		port = binary.BigEndian.Uint16(b)
@@ -82,6 +112,6 @@ func senderOf(tuple rtnl.Attrs) netip.AddrPort {
 // CanSeeBehindNAT returns why conntrack cannot be asked, or nil.
 func (d *Directory) CanSeeBehindNAT() error {
 	nobody := netip.AddrPortFrom(netip.IPv4Unspecified(), 1)
-	_, err := d.Find(unix.IPPROTO_UDP, nobody, nobody, true)
+	_, err := d.Connection(unix.IPPROTO_UDP, nobody, nobody)
 	return err
 }

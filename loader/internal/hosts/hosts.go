@@ -1,44 +1,45 @@
 // Package hosts finds out who a flow's local end is: conntrack knows the address
-// behind NAT, and the neighbour table which addresses are one machine's. Both are
-// asked over netlink, once a flow, which needs neither BTF nor CAP_SYS_ADMIN.
+// behind NAT, and the neighbour table which addresses are one device's. Both are
+// asked over netlink, which needs neither BTF nor CAP_SYS_ADMIN.
 package hosts
 
 import (
-	"cmp"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"aqmctl/internal/queue"
+	"aqmctl/loader/internal/names"
 	"aqmctl/loader/internal/rtnl"
 )
 
 // Host is the local end of a flow.
 type Host struct {
+	*Device
 	// End is as the host itself has it, and Outside is the address on the wire if NAT has changed it.
 	End     netip.AddrPort
 	Outside netip.Addr
-	// MAC is zero unless the host is a neighbour.
-	MAC queue.MAC
-	// Name is the same one of a host's addresses for all its flows.
-	Name netip.Addr
 }
 
 // Directory answers for one namespace. It may be used from any goroutine.
 type Directory struct {
 	k *rtnl.Kernel
 
-	mu        sync.Mutex
-	conntrack *rtnl.Socket
-	macs      map[netip.Addr]queue.MAC
-	names     map[queue.MAC]netip.Addr
-	readAt    time.Time
+	mu         sync.Mutex
+	conntrack  *rtnl.Socket
+	neighbours neighbours
+	sources    names.Sources
+	book       *names.Book
+	census     census
+	version    uint64
+	readAt     time.Time
+	// missedAt is when each address that is nobody's was first asked for.
+	missedAt map[netip.Addr]time.Time
 }
 
 // New asks nothing yet.
-func New(k *rtnl.Kernel) *Directory { return &Directory{k: k} }
+func New(k *rtnl.Kernel) *Directory { return &Directory{k: k, missedAt: map[netip.Addr]time.Time{}} }
 
 // Close frees the descriptor.
 func (d *Directory) Close() {
@@ -49,69 +50,92 @@ func (d *Directory) Close() {
 	}
 }
 
-// Find looks up a flow by its ends on the wire. An error says why it could not look
-// behind NAT, and the Host is then the best that is known.
-func (d *Directory) Find(protocol uint8, local, remote netip.AddrPort, nat bool) (Host, error) {
+const (
+	// The neighbours and the names are read again when they are this old,
+	holds = 2 * time.Second
+	// or this old while a new address is missing from them.
+	holdsForNew = 50 * time.Millisecond
+	// Arriving is how long a new address may take to become a neighbour. One of IPv6 does
+	// so only when something is sent to it, a round trip after its first packet.
+	Arriving   = 300 * time.Millisecond
+	mostMissed = 4096
+)
+
+// refresh reads again what is older than that.
+func (d *Directory) refresh(age time.Duration) {
+	now := time.Now()
+	if now.Sub(d.readAt) <= age {
+		return
+	}
+	d.readAt = now
+	present, err := readNeighbours(d.k)
+	changed := err == nil && d.neighbours.update(present, now) // else the old table will do
+	if book := d.sources.Book(); changed || book != d.book {
+		d.book, d.census = book, takeCensus(d.neighbours.present, d.neighbours.past, book, d.census)
+		d.version++
+	}
+}
+
+// Version rises whenever a device may have changed.
+func (d *Directory) Version() uint64 {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	host := Host{End: local}
-	var err error
-	if nat && local.Addr().Is4() {
-		if host.End, err = d.behindNAT(protocol, local, remote); host.End != local {
-			host.Outside = local.Addr()
-		}
-	}
-	host.MAC, host.Name = d.neighbour(host.End.Addr())
-	return host, err
+	d.refresh(holds)
+	return d.version
 }
 
-// The neighbour table is read again when it is this old, or a tenth of that when
-// an address is missing from it.
-const neighboursHold = 2 * time.Second
-
-func (d *Directory) neighbour(address netip.Addr) (queue.MAC, netip.Addr) {
-	_, known := d.macs[address]
-	if age := time.Since(d.readAt); age > neighboursHold || !known && age > neighboursHold/10 {
-		d.readNeighbours()
-	}
-	mac := d.macs[address]
-	return mac, cmp.Or(d.names[mac], address)
-}
-
-// readNeighbours keeps each host's name, lest its flows seem to be another host's.
-// A new host is named by its lowest address, which is IPv4 if it has one. A MAC with
-// several of those gets no name: a Wi-Fi repeater has one for each host behind it.
-func (d *Directory) readNeighbours() {
-	d.readAt = time.Now()
-	replies, err := d.k.Socket.Do(rtnl.Request{Op: unix.RTM_GETNEIGH, Flags: unix.NLM_F_DUMP, Body: make([]byte, unix.SizeofNdMsg)})
-	if err != nil {
-		return // the old table will do
-	}
-	macs, names := map[netip.Addr]queue.MAC{}, map[queue.MAC]netip.Addr{}
-	ipv4s := map[queue.MAC]netip.Addr{}
-	var shared []queue.MAC
-	for _, body := range replies {
-		list := rtnl.ParseAttrs(body[unix.SizeofNdMsg:])
-		address, ok := netip.AddrFromSlice(list.Get(unix.NDA_DST))
-		link := list.Get(unix.NDA_LLADDR)
-		if !ok || !address.IsGlobalUnicast() || len(link) != len(queue.MAC{}) || link[0]&1 != 0 || queue.MAC(link) == (queue.MAC{}) {
-			continue
-		}
-		mac := queue.MAC(link)
-		if macs[address] = mac; address.Is4() {
-			if other, has := ipv4s[mac]; has && other != address {
-				shared = append(shared, mac)
+// DeviceAt returns the device that has an address. arriving is set while an address that
+// is nobody's is so new that it may yet turn out to be a neighbour's.
+func (d *Directory) DeviceAt(address netip.Addr) (_ *Device, arriving bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.refresh(holds); d.census[address] == nil {
+		since, missed := d.missedAt[address]
+		if !missed {
+			if len(d.missedAt) == mostMissed {
+				clear(d.missedAt)
 			}
-			ipv4s[mac] = address
+			since = time.Now()
+			d.missedAt[address] = since
 		}
-		if name, named := d.names[mac]; named {
-			names[mac] = name
-		} else if name, named := names[mac]; !named || address.Less(name) {
-			names[mac] = address
+		if d.readAt.Sub(since) < Arriving {
+			d.refresh(holdsForNew)
+		}
+		arriving = d.readAt.Sub(since) < Arriving
+	}
+	if device := d.census[address]; device != nil {
+		return device, false
+	}
+	return alone(address, queue.MAC{}, d.book), arriving
+}
+
+// SetNames replaces the names that the user has given.
+func (d *Directory) SetNames(given map[string]string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.sources.Give(given)
+	d.readAt = time.Time{}
+}
+
+// HasName reports whether any host has the name with that key.
+func (d *Directory) HasName(key string) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.refresh(holds)
+	return d.book.Has(key)
+}
+
+// Hosts lists the devices, without the gateways, nor those on an outward interface that have no name.
+func (d *Directory) Hosts(gateways []netip.Addr, outward []int) (hosts []queue.Host) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.refresh(holds)
+	for _, device := range d.census.devices() {
+		if !slices.ContainsFunc(device.Addresses, func(address netip.Addr) bool {
+			return slices.Contains(gateways, address) || device.Name == "" && slices.Contains(outward, d.neighbours.indexOf(address))
+		}) {
+			hosts = append(hosts, device.Host)
 		}
 	}
-	for _, mac := range shared {
-		delete(names, mac)
-	}
-	d.macs, d.names = macs, names
+	return hosts
 }

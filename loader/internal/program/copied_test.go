@@ -100,7 +100,7 @@ func TestCopiedMemoryIsAsGoodAsMapped(t *testing.T) {
 
 	ruled := shape
 	ruled.Rate, ruled.Target, ruled.Rules = units.Mbit, 999, []queue.Rule{{Name: "a", Tier: queue.Bulk}}
-	host := hosts.Host{Name: netip.MustParseAddr("192.0.2.7"), End: netip.MustParseAddrPort("192.0.2.7:9"), Outside: netip.MustParseAddr("192.0.2.1")}
+	host := hosts.Host{Device: &hosts.Device{Host: queue.Host{Address: netip.MustParseAddr("192.0.2.7")}}, End: netip.MustParseAddrPort("192.0.2.7:9"), Outside: netip.MustParseAddr("192.0.2.1")}
 	for what, write := range map[string]func(){
 		"a shape":  func() { r.SetShape(ruled, queue.Device{}, l) },
 		"a policy": func() { r.reshape(ruled) },

@@ -21,6 +21,7 @@ type Entry struct {
 	// Entered tells one stay in the table from the next. The counts are of this one, and wrap at 32 bits.
 	Entered                uint32
 	Bytes, Dropped, Marked uint64
+	Call                   bool
 
 	// These hold only where the program has a policy.
 	Tier queue.Tier
@@ -85,8 +86,8 @@ func (m *Memory) TakeQuestions() {
 
 // Answer tells the program who the local end of the flow with that tag is.
 func (m *Memory) Answer(entry int, tag uint32, host hosts.Host) {
-	w := words(host.Name.AsSlice())
-	h := bpf.Host{Id: w[0] + 3*w[1] + 0x10001*w[2] + 0x01000193*w[3], Mac: macWords(host.MAC)} // as in sort_flow
+	w := words(host.Address.AsSlice())
+	h := bpf.Host{Id: w[0] + 3*w[1] + 0x10001*w[2] + 0x01000193*w[3], Mac: macWords(host.Link())} // as in sort_flow
 	if host.Outside.IsValid() {
 		h.Inside, h.Port = words(host.End.Addr().AsSlice())[0], uint32(host.End.Port())
 		store(&m.shared.Config.Policy.Outside, words(host.Outside.AsSlice())[0])

@@ -85,6 +85,7 @@ func ForDaemon(ns *machine.Namespace, dir *machine.RunDir, store *config.Store, 
 	}
 	m.log, m.lookAt, m.rates = log, lookAt, rates.Open(state, log)
 	m.loop.Rates = m.rates
+	m.WatchNames(func(names settings.HostNames) { m.kernel.SetNames(names) })
 	m.store = store
 	m.adoptConfig(file)
 	return m, nil

@@ -34,12 +34,14 @@ var protocolNames = map[uint8]string{
 func addFlows(t *api.Traffic, device string, dir queue.Direction, flows []queue.Flow) {
 	hosts := map[netip.Addr]int{} // places in t.Hosts
 	for _, f := range flows {
-		who := api.Use{Interface: device, Direction: dir, Host: ifValid(f.Host)}
+		who := api.Use{Interface: device, Direction: dir, Host: ifValid(f.Host), Name: f.Name, MAC: f.MAC.String()}
 		if _, seen := hosts[f.Host]; !seen {
 			hosts[f.Host], t.Hosts = len(t.Hosts), append(t.Hosts, who)
 		}
 		host := &t.Hosts[hosts[f.Host]]
-		host.Flows++
+		if host.Flows++; f.Call {
+			host.Calls++
+		}
 		for _, u := range []*api.Use{&who, host} {
 			u.Rate, u.QueueBytes = u.Rate+int64(f.Rate), u.QueueBytes+int64(f.Backlog)
 			u.Dropped, u.Marked = u.Dropped+f.Dropped, u.Marked+f.Marked
@@ -47,7 +49,7 @@ func addFlows(t *api.Traffic, device string, dir queue.Direction, flows []queue.
 		t.Flows = append(t.Flows, api.Flow{
 			Use: who, Protocol: cmp.Or(protocolNames[f.Protocol], strconv.Itoa(int(f.Protocol))),
 			Source: ifValid(f.Source), Destination: ifValid(f.Destination),
-			Tier: cmp.Or(f.Tier, queue.BestEffort).String(), Rule: f.Rule,
+			Tier: cmp.Or(f.Tier, queue.BestEffort).String(), Rule: f.Rule, Call: f.Call,
 		})
 	}
 }

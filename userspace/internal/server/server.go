@@ -17,6 +17,7 @@ import (
 type Attachments interface {
 	Status(context.Context, api.StatusRequest) (api.Status, error)
 	Flows(context.Context, api.FlowsRequest) (api.Traffic, error)
+	Devices(context.Context, struct{}) (api.Devices, error)
 	Attach(context.Context, api.AttachRequest) (api.Result, error)
 	Set(context.Context, api.SetRequest) (api.Result, error)
 	Detach(context.Context, api.DetachRequest) (api.Result, error)
@@ -47,15 +48,16 @@ type handler func(ctx context.Context, body []byte) api.HTTPAnswer
 // New returns a server that has yet to Serve.
 func New(listener *net.UnixListener, d Daemon, attachments Attachments, log *slog.Logger) *Server {
 	return &Server{listener: listener, log: log, stopped: make(chan struct{}), routes: map[string]handler{
-		api.PathHello:  route(d, false, func(context.Context, struct{}) (api.Hello, error) { return d.Hello(), nil }),
-		api.PathStatus: route(d, false, attachments.Status),
-		api.PathFlows:  route(d, false, attachments.Flows),
-		api.PathAttach: route(d, true, attachments.Attach),
-		api.PathSet:    route(d, true, attachments.Set),
-		api.PathDetach: route(d, true, attachments.Detach),
-		api.PathName:   route(d, false, attachments.Name),
-		api.PathReload: route(d, false, func(ctx context.Context, _ struct{}) (api.Result, error) { return d.Reload(ctx) }),
-		api.PathYield:  route(d, false, func(context.Context, struct{}) (struct{}, error) { return struct{}{}, d.Yield() }),
+		api.PathHello:   route(d, false, func(context.Context, struct{}) (api.Hello, error) { return d.Hello(), nil }),
+		api.PathStatus:  route(d, false, attachments.Status),
+		api.PathFlows:   route(d, false, attachments.Flows),
+		api.PathDevices: route(d, false, attachments.Devices),
+		api.PathAttach:  route(d, true, attachments.Attach),
+		api.PathSet:     route(d, true, attachments.Set),
+		api.PathDetach:  route(d, true, attachments.Detach),
+		api.PathName:    route(d, false, attachments.Name),
+		api.PathReload:  route(d, false, func(ctx context.Context, _ struct{}) (api.Result, error) { return d.Reload(ctx) }),
+		api.PathYield:   route(d, false, func(context.Context, struct{}) (struct{}, error) { return struct{}{}, d.Yield() }),
 	}}
 }
 
