@@ -46,6 +46,7 @@ func (e *env) commands() []*cli.Command {
 		e.setCommand(),
 		e.statusCommand(),
 		e.topCommand(),
+		e.webCommand(),
 		e.flowsCommand(),
 		e.detachCommand(),
 		e.algosCommand(),

@@ -18,6 +18,8 @@ type Parts struct {
 	Top     func(ctx context.Context, around console.Env, daemon api.Daemon, only string) error
 	CNI     *CNI
 	Metrics api.NewExporter
+	// Web is the page of aqmctl web, and DaemonWeb that of the config file.
+	Web, DaemonWeb api.NewPage
 }
 
 // CNI is the program's part as a container runtime's plugin.

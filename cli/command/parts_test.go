@@ -17,7 +17,7 @@ func runLine(parts Parts, line string) (status int, stdout, stderr string) {
 }
 
 func TestAskingForAnAbsentPartSaysSo(t *testing.T) {
-	for _, line := range []string{"demo", "bench run bulk --algo auto", "top eth0", "install-cni /opt/cni/bin"} {
+	for _, line := range []string{"demo", "bench run bulk --algo auto", "top eth0", "web", "install-cni /opt/cni/bin"} {
 		name, _, _ := strings.Cut(line, " ")
 		if status, _, said := runLine(Parts{}, line); status != exitFailed || !strings.Contains(said, "this build has no "+name) || !strings.Contains(said, ".deb") {
 			t.Errorf("%s: status %d, %q", line, status, said)

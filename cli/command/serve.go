@@ -44,6 +44,7 @@ func (e *env) serveCommand() *cli.Command {
 				Config:      c.String("config"),
 				Metrics:     c.String("metrics"),
 				Exporter:    e.Metrics,
+				Page:        e.DaemonWeb,
 				Autostarted: c.Bool("autostarted"),
 				Log:         log,
 			})

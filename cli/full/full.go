@@ -10,6 +10,7 @@ import (
 	"aqmctl/cli/internal/console"
 	"aqmctl/cli/internal/lab"
 	"aqmctl/cli/internal/top"
+	"aqmctl/cli/internal/web"
 	"aqmctl/internal/api"
 	"aqmctl/internal/machine"
 	"aqmctl/userspace/client"
@@ -23,6 +24,7 @@ func Parts() command.Parts {
 		Top:     runTop,
 		CNI:     &command.CNI{Invoked: cni.Invoked, Run: runPlugin, Install: cni.Install},
 		Metrics: metrics.Prometheus,
+		Web:     web.ForCommand, DaemonWeb: web.ForDaemon,
 	}
 }
 

@@ -97,6 +97,8 @@ type Error struct {
 	Message string `json:"error"`
 	// Invalid is set when the request was wrong, rather than the system.
 	Invalid bool `json:"invalid,omitempty"`
+	// Key is the setting at fault, if it is one.
+	Key string `json:"key,omitempty"`
 }
 
 func (e *Error) Error() string { return e.Message }

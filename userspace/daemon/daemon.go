@@ -43,6 +43,8 @@ type daemon struct {
 	mayFreeMemory atomic.Bool
 
 	metrics      api.Exporter
+	page         api.Page
+	pageAddress  string
 	reloading    sync.Mutex
 	reloadFailed atomic.Bool
 }
@@ -63,7 +65,9 @@ func (d *daemon) run(ctx context.Context) error {
 	opened := make(chan struct{})
 	d.metrics = d.newMetrics(ctx, opened)
 	defer d.metrics.Close()
-	if _, err := d.followMetrics(file); err != nil {
+	d.page = d.newPage()
+	defer d.page.Close()
+	if _, err := d.listen(file); err != nil {
 		return err
 	}
 	release, err := claim(ctx, dir, d.opts.Autostarted)

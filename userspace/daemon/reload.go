@@ -45,7 +45,7 @@ func (d *daemon) Reload(ctx context.Context) (result api.Result, err error) {
 	if err != nil {
 		return result, err
 	}
-	return d.manager.Reload(ctx, file, func() (bool, error) { return d.followMetrics(file) })
+	return d.manager.Reload(ctx, file, func() (bool, error) { return d.listen(file) })
 }
 
 func (d *daemon) reloadOnSignal(ctx context.Context) {

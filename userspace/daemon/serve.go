@@ -25,6 +25,8 @@ type Options struct {
 	Metrics string
 	// Exporter is nil in a build that has no metrics.
 	Exporter api.NewExporter
+	// Page is nil in a build that has no web page.
+	Page api.NewPage
 	// Autostarted makes the daemon that a command starts. It reads no config
 	// file, logs to the run folder, comes back if it dies, and exits with its last attachment.
 	Autostarted bool

@@ -10,12 +10,14 @@ import (
 	"time"
 
 	"aqmctl/internal/api"
+	"aqmctl/userspace/httpd"
 )
 
 func scrape(t *testing.T, snapshot api.Snapshot, err error) *httptest.ResponseRecorder {
 	answer := httptest.NewRecorder()
 	server := Prometheus(func() (api.Snapshot, error) { return snapshot, err }, slog.New(slog.DiscardHandler))
-	server.(*exporter).handler.ServeHTTP(answer, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/metrics", nil))
+	prepared, _ := server.(*httpd.Server).Prepare("", nil)
+	prepared.Handler.ServeHTTP(answer, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/metrics", nil))
 	return answer
 }
 

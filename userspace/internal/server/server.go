@@ -2,15 +2,12 @@
 package server
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
 	"log/slog"
 	"net"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/settings"
 )
 
 // Attachments carries out the requests about devices.
@@ -18,6 +15,8 @@ type Attachments interface {
 	Status(context.Context, api.StatusRequest) (api.Status, error)
 	Flows(context.Context, api.FlowsRequest) (api.Traffic, error)
 	Devices(context.Context, struct{}) (api.Devices, error)
+	Usage(context.Context, api.UsageRequest) (api.Traffic, error)
+	Choices(context.Context, struct{}) (api.Choices, error)
 	Attach(context.Context, api.AttachRequest) (api.Result, error)
 	Set(context.Context, api.SetRequest) (api.Result, error)
 	Detach(context.Context, api.DetachRequest) (api.Result, error)
@@ -28,6 +27,7 @@ type Attachments interface {
 type Daemon interface {
 	Hello() api.Hello
 	Reload(context.Context) (api.Result, error)
+	Page(context.Context, api.PageRequest) (api.PageLink, error)
 	Yield() error
 	// Enter admits a request, unless the daemon is exiting. Leave ends it, and
 	// reports whether the daemon now exits for lack of work.
@@ -52,6 +52,9 @@ func New(listener *net.UnixListener, d Daemon, attachments Attachments, log *slo
 		api.PathStatus:  route(d, false, attachments.Status),
 		api.PathFlows:   route(d, false, attachments.Flows),
 		api.PathDevices: route(d, false, attachments.Devices),
+		api.PathUsage:   route(d, false, attachments.Usage),
+		api.PathChoices: route(d, false, attachments.Choices),
+		api.PathPage:    route(d, false, d.Page),
 		api.PathAttach:  route(d, true, attachments.Attach),
 		api.PathSet:     route(d, true, attachments.Set),
 		api.PathDetach:  route(d, true, attachments.Detach),
@@ -72,12 +75,9 @@ func (s *Server) answer(ctx context.Context, request api.HTTPRequest) api.HTTPAn
 // daemon that has none left exits.
 func route[Request, Answer any](d Daemon, changes bool, handle func(context.Context, Request) (Answer, error)) handler {
 	return func(ctx context.Context, body []byte) (reply api.HTTPAnswer) {
-		var req Request
-		dec := json.NewDecoder(bytes.NewReader(body))
-		// An older daemon must not carry out part of what a newer command asks.
-		dec.DisallowUnknownFields()
-		if err := dec.Decode(&req); err != nil {
-			return unreadable(err)
+		req, err := api.Decode[Request](body)
+		if err != nil {
+			return refusal(err)
 		}
 		if !d.Enter() {
 			return api.HTTPAnswer{Status: api.HTTPUnavailable}
@@ -99,11 +99,8 @@ func unreadable(err error) api.HTTPAnswer {
 }
 
 func refusal(err error) api.HTTPAnswer {
-	e := &api.Error{Message: err.Error(), Invalid: errors.Is(err, settings.ErrInvalid)}
-	if inner, ok := errors.AsType[*api.Error](err); ok {
-		e.Invalid = inner.Invalid
-	}
-	body, _ := json.Marshal(e) // a string and a switch
+	e := api.Refusal(err)
+	body, _ := json.Marshal(e) // strings and a switch
 	if e.Invalid {
 		return api.HTTPAnswer{Status: api.HTTPBadRequest, Body: body}
 	}
