@@ -4,15 +4,15 @@
 //
 //  1. It reads the backlog: from the kernel's qdiscs, or without BTF from a model (backlog.h).
 //  2. It finds the packet's flow (packet.h, flows.h). With a policy it sorts the flow into a tier
-//  or
-//     under a cap, and to a host (policy.h).
-//  3. It picks a lane (lanes.h). A sparse flow takes the fast lane. Any other has a lane of its
-//  own,
-//     in the pool of its tier, cap or host. A flow that has a packet waiting stays where that is.
-//  4. It drops the packet if its lane or pool is out of room (limit.h), and else drops or marks it
-//     with the lane's probability (verdict.h). If Go has fallen silent it works one out
-//     (deadline.h).
-//  5. It leaves a sample for Go.
+//     or under a cap, and to a host (policy.h).
+//  3. It looks whether the flow is a call (calls.h), and refuses an acknowledgement that the link
+//     can do without (acks.h).
+//  4. It picks a lane (lanes.h). A call takes the call lane, and a sparse flow the fast lane. Any
+//     other has a lane of its own, in the pool of its tier, cap or host. A flow that has a packet
+//     waiting stays where that is.
+//  5. It drops the packet if its lane or pool is out of room (limit.h), and else drops or marks it
+//     with the lane's probability (verdict.h), or its own if Go has fallen silent (deadline.h).
+//  6. It leaves a sample for Go.
 //
 // One rule holds for all that flows can run short of: it is shared down the tree, from the link to
 // a tier or cap, to a host, to a flow. A flow's share is a part of its own pool's (share.h), so is
@@ -20,7 +20,9 @@
 //
 // The program sees packets come but never go, and may neither call a function nor divide 64 bits.
 
+#include "acks.h"
 #include "bloom.h"
+#include "calls.h"
 #include "lanes.h"
 #include "verdict.h"
 
@@ -44,7 +46,7 @@ stage void begin(struct __sk_buff *skb, struct arrival *a)
 	a->features = config.shape.features;
 	a->len = skb->wire_len;
 	a->segments = 1;
-	a->light = a->marked = a->refused = false;
+	a->light = a->call = a->marked = a->refused = false;
 	if (rarely(a->len > config.shape.plain)) {
 		__u32 segments = skb->gso_segs;
 		a->segments = max(segments, 1);
@@ -80,6 +82,20 @@ stage void find_flow(struct __sk_buff *skb, struct build build, struct arrival *
 		sort_flow(a, flow);
 }
 
+// Returns whether the packet is an acknowledgement that is refused.
+stage bool look_inside(struct __sk_buff *skb, const struct arrival *a, const struct headers *h)
+{
+	struct flow *flow = flow_of(a);
+	if (h->ends.protocol == IPPROTO_TCP)
+		return a->len <= LONGEST_ACK && a->features & THIN_ACKS &&
+		       thin_acks(skb, a, h, &flow->acks);
+	if (h->ends.protocol == IPPROTO_UDP && a->features & FIND_CALLS)
+		find_call(skb, a, h, flow);
+	else
+		flow->call = false;
+	return false;
+}
+
 stage void count_admitted(struct build build, struct arrival *a)
 {
 	struct counters *count = &state.counters;
@@ -88,7 +104,9 @@ stage void count_admitted(struct build build, struct arrival *a)
 	if (a->features & TRACK_FLOWS) {
 		struct flow *flow = flow_of(a);
 		flow->bytes += a->len;
-		if (a->lane == FAST_LANE) {
+		if (rarely(a->call)) {
+			count->call_bytes += a->len;
+		} else if (a->lane == FAST_LANE) {
 			count->fast += a->segments;
 		} else {
 			flow->marked += a->marked * a->segments;
@@ -145,6 +163,11 @@ stage int classify(struct __sk_buff *skb, struct build build)
 	end_stage();
 
 	if (build.policy || a->features & TRACK_FLOWS) {
+		if (rarely(look_inside(skb, a, h))) {
+			state.counters.thinned++;
+			return TC_ACT_SHOT;
+		}
+		end_stage();
 		sweep_competitors(build, a);
 		choose_lane(build, a, h, flow_of(a));
 	} else {
@@ -161,7 +184,7 @@ stage int classify(struct __sk_buff *skb, struct build build)
 	end_stage();
 	if (a->dropped)
 		return TC_ACT_SHOT;
-	skb->tc_classid = LANE_MINOR + a->lane;
+	skb->tc_classid = LANE_MINOR + a->lane + a->call * CALL_LANE;
 	if (build.policy && a->lane != FAST_LANE && pool_config_of(build, a)->flags & NESTED) {
 		skb->cb[0] = LANE_MINOR + a->lane;
 		skb->tc_classid = POOL_MINOR + a->pool;

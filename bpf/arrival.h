@@ -41,6 +41,7 @@ struct arrival {
 	bool light;      // its flow is under its share
 	bool known;      // its flow has sent before
 	bool waiting;    // its flow has a packet in a bulk lane
+	bool call;       // it takes the call lane, and otherwise counts as in the fast lane
 	bool refused;    // it is dropped whatever the backlog
 	bool marked, dropped;
 } arrival __attribute__((aligned(64)));

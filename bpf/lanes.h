@@ -154,14 +154,14 @@ stage void give_notice(struct build build, struct arrival *a, struct flow *flow)
 		    flow->dropped || flow->marked || (build.policy && flow->cap_rule != NO_RULE);
 }
 
-stage bool may_go_fast(struct build build, const struct arrival *a, const struct headers *h,
-                       const struct flow *flow)
+// Whether neither a rule nor the sender has put the flow behind others.
+stage bool may_go_ahead(struct build build, const struct arrival *a, const struct headers *h,
+                        const struct flow *flow)
 {
 	bool background = a->features & HEED_BACKGROUND && is_background(h);
 	if (build.policy && (flow->tier == BULK_TIER || flow->cap_rule != NO_RULE))
 		return false;
-	return a->features & USE_FAST_LANE &&
-	       !(background && (!build.policy || flow->tier_rule == NO_RULE));
+	return !(background && (!build.policy || flow->tier_rule == NO_RULE));
 }
 
 // Returns whether the packet takes the fast lane.
@@ -169,7 +169,7 @@ stage bool try_fast_lane(struct build build, struct arrival *a, const struct hea
                          struct flow *flow)
 {
 	bool by_host = build.policy && a->features & BY_HOST;
-	if (a->sparse && may_go_fast(build, a, h, flow)) {
+	if (a->sparse && a->features & USE_FAST_LANE && may_go_ahead(build, a, h, flow)) {
 		if (a->waiting || rarely(flow->follows_spare)) {
 			state.latest.held_up++;
 			return false;
@@ -195,7 +195,12 @@ stage void choose_lane(struct build build, struct arrival *a, const struct heade
 	end_stage();
 	charge_as_sparse(build, a, flow);
 	end_stage();
-	if (try_fast_lane(build, a, h, flow)) {
+	// A call does not wait for its bulk lane to empty, which it might never do. RTP's receiver
+	// puts the few packets that are overtaken back in order.
+	a->call = rarely(flow->call) && (!build.policy || flow->tier_rule == NO_RULE) &&
+	          may_go_ahead(build, a, h, flow);
+	end_stage();
+	if (a->call || try_fast_lane(build, a, h, flow)) {
 		a->lane = FAST_LANE;
 		a->pool_bytes = 0;
 		return;

@@ -51,7 +51,8 @@ stage void enter_pool(struct arrival *a, __u32 number)
 // In stamps, at a flow's share of its pool.
 stage __u64 time_at_share(struct build build, const struct arrival *a, __u32 bytes)
 {
-	return time_to_send(drain_of(build, a), (__u64)bytes * pool_of(build, a)->flows);
+	const struct drain *drain = build.policy ? &a->drain : &pool_config_at(0)->drain;
+	return time_to_send(drain, (__u64)bytes * pool_of(build, a)->flows);
 }
 
 stage void leave_pool(struct build build, __u32 number)

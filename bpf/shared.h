@@ -17,6 +17,7 @@ enum constant {
 	FIFO_MAJOR = 0xaa00,
 	LANE_MINOR = 0x100,
 	POOL_MINOR = 0x800,
+	CALL_LANE = -1, // it has no entry in the tables
 	FAST_LANE = 0,
 	LANE_BITS = 10,
 	BAND_POOLS = 64,
@@ -37,6 +38,8 @@ enum constant {
 	STAMP_SHIFT = 6,
 	// A beat is the clock in units of 16.8 ms, and wraps after two years.
 	BEAT_SHIFT = 24,
+	// An epoch is the clock in units of 1.07 s.
+	EPOCH_SHIFT = 30,
 	// A deadline further ahead than this many beats (69 s) lies in the past.
 	HORIZON = 4096,
 	// How long a flow keeps a lane that it is not using, and a host a pool, in stamps (1.07 s).
@@ -56,10 +59,12 @@ enum feature {
 	USE_FAST_LANE = 1 << 2,
 	FAIR = 1 << 3,
 	COUNT_FLOWS = 1 << 4,
-	TRACK_FLOWS = 1 << 5, // set with USE_FAST_LANE, FAIR and any policy
+	TRACK_FLOWS = 1 << 5, // set with all that needs the table of flows
 	HAS_ETHERNET = 1 << 6,
 	HAS_CELLS = 1 << 7,
 	HEED_BACKGROUND = 1 << 8,
+	FIND_CALLS = 1 << 20,
+	THIN_ACKS = 1 << 21,
 
 	// The program with a policy alone knows these.
 	BY_HOST = 1 << 9,
@@ -243,6 +248,13 @@ struct counters {
 	__u64 tagged;              // seen with a VLAN tag still in the frame
 	__u64 blind;               // seen while the htb could not be found
 	__u64 exempt;
+	__u64 thinned; // acknowledgements
+	__u64 call_bytes;
+};
+
+// The calls that have sent in an epoch, and in the one before.
+struct census {
+	__u32 epoch, count, before, pad;
 };
 
 struct tally {
@@ -321,6 +333,24 @@ struct ends {
 	__u8 pad;
 };
 
+// What is known of a UDP flow's RTP: see calls.h.
+struct media {
+	__u32 place; // of the stream that is followed
+	__u32 due;   // stamp at which it has paid for what it sent
+	__u8 heard;  // the beat in which the stream last went on
+	__u8 trust;
+	__u8 counted; // the epoch in which it last was
+	bool in_step;
+};
+
+// A TCP flow's last acknowledgement: see acks.h.
+struct acks {
+	__u32 acknowledged, rest;
+	__u32 admitted; // stamp of the last that was let in
+	__u8 refused;   // since then
+	bool bare;
+};
+
 struct flow {
 	__u32 tag;
 	__u32 entered, seen;         // stamps
@@ -343,7 +373,12 @@ struct flow {
 	__u8 tier_rule, cap_rule;
 	bool exempt;
 	bool anonymous; // Go has yet to say whose it is
-	bool pad;
+	bool call;
+
+	union {
+		struct acks acks;
+		struct media media;
+	};
 
 	// Its place among the competitors, which the entry keeps for its next flow.
 	__u32 competes_until; // stamp
@@ -371,6 +406,7 @@ struct sample {
 struct state {
 	struct latest latest;
 	struct counters counters;
+	struct census calls;
 	struct fluid fluid;
 	struct tally tier_tallies[TIERS];
 	struct tally rule_tallies[RULES];

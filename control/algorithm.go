@@ -12,7 +12,7 @@ type Algorithm struct {
 	Name    string `json:"name"`
 	Summary string `json:"summary"`
 	// FastLane and Fair say whether, by default, sparse flows pass the queue and
-	// each flow has a queue of its own.
+	// each flow has a queue of its own. With Fair, hosts get equal shares, and calls go first.
 	FastLane bool `json:"fast_lane"`
 	Fair     bool `json:"fair"`
 	// Spaced asks for drops at even intervals, not independent ones.

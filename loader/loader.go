@@ -154,6 +154,7 @@ func (q *Queue) Reshape(shape Shape) error {
 	}
 	if err == nil {
 		q.queue.SetDrain(shape.Rate)
+		q.queue.SetPoolDrain(0, shape.Rate)
 	}
 	return err
 }

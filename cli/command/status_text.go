@@ -97,12 +97,6 @@ func (s statusText) verdict(a api.Attachment) {
 	}
 }
 
-// queueSources explains each way of reading the queue.
-var queueSources = map[string]string{
-	"direct": "the kernel's own count of the queue",
-	"model":  "the queue is worked out from arrivals, as on a kernel with no BTF",
-}
-
 func (s statusText) figures(a api.Attachment) {
 	row := func(label string, parts ...string) {
 		s.row(labelStyle, label, strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ", "))
@@ -127,8 +121,11 @@ func (s statusText) figures(a api.Attachment) {
 		if n.Marked > 0 {
 			row("marked", shareText(n.Marked, n.Offered)+" with ECN, in place of a drop")
 		}
-		if q.Source != "" {
-			row("reading", q.Source+": "+queueSources[q.Source])
+		if n.ThinnedAcks > 0 {
+			row("thinned", human.Plural(n.ThinnedAcks, "acknowledgement")+", to leave room for uploads")
+		}
+		if a.Calls.Bytes > 0 {
+			row("calls", fmt.Sprintf("%d now", a.Calls.Active), human.Amount(float64(a.Calls.Bytes), "B")+" sent before other traffic")
 		}
 	}
 	s.policy(a)

@@ -37,7 +37,6 @@ func TestStatusPutsTroubleFirst(t *testing.T) {
   queue    4.2 ms, 7 packets, 8 flows, drop probability 1.20%
   sent     74.5 MB in 49,211 packets, 990 (2.00%) by the fast lane
   dropped  301 (0.61%) to hold the target, 0 by a full buffer
-  reading  direct: the kernel's own count of the queue
   settings ecn=on fair=flow fast-lane=on link=docsis
   from     the config file, 2d 2h ago
 

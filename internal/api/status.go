@@ -51,10 +51,14 @@ type Attachment struct {
 	Labels    map[string]string `json:"labels,omitempty"`
 	Since     time.Time         `json:"since"`
 	// Until is when settings given with --for are undone.
-	Until    time.Time `json:"until,omitzero"`
-	State    State     `json:"state"`
-	Reason   string    `json:"reason"`
-	Warnings []string  `json:"warnings"`
+	Until time.Time `json:"until,omitzero"`
+	// SecondsLeft is the time to Until, for a reader whose clock differs.
+	SecondsLeft int64 `json:"seconds_left,omitempty"`
+	// Saved is the keys that --save has laid over the config file; "default" takes one out.
+	Saved    map[string]string `json:"saved,omitempty"`
+	State    State             `json:"state"`
+	Reason   string            `json:"reason"`
+	Warnings []string          `json:"warnings"`
 	// Notes are worth knowing, and call for no action.
 	Notes []string `json:"notes,omitempty"`
 
@@ -69,10 +73,19 @@ type Attachment struct {
 	Counters    Counters `json:"counters"`
 	Delays      Delays   `json:"-"`
 	Line        Line     `json:"line"`
+	Calls       Calls    `json:"calls"`
 	Tiers       []Tier   `json:"tiers"`
 	Rules       []Rule   `json:"rules"`
 	// Detail is the algorithm's own state. Its names may change.
 	Detail map[string]float64 `json:"detail"`
+}
+
+// Calls are those that were found, and are sent first.
+type Calls struct {
+	// Active is the number that are under way.
+	Active int `json:"active"`
+	// Bytes is what all have sent so far.
+	Bytes uint64 `json:"bytes"`
 }
 
 // Queue is what waits to be sent.
@@ -102,4 +115,6 @@ type Counters struct {
 	// of the program's own rule while no decision was in force.
 	DroppedController uint64 `json:"dropped_controller"`
 	DroppedFallback   uint64 `json:"dropped_fallback"`
+	// ThinnedAcks were refused by ack-filter, and are not among those offered.
+	ThinnedAcks uint64 `json:"thinned_acks"`
 }

@@ -25,6 +25,8 @@ type Device struct {
 	Switched bool
 	// XDP is set if a program sees packets before the kernel's stack does.
 	XDP bool
+	// Forwards is set if the machine routes what arrives here, by IPv4 or IPv6.
+	Forwards bool
 
 	RxPackets, RxBytes uint64
 
@@ -37,6 +39,9 @@ type Device struct {
 	Alias      string
 	TxQueueLen uint32
 }
+
+// ServesOthers reports whether it may carry the traffic of other hosts than this machine.
+func (d Device) ServesOthers() bool { return d.Forwards || d.Master != 0 || d.Kind == "bridge" }
 
 func (d Device) Named(name string) bool { return d.Name == name || slices.Contains(d.AltNames, name) }
 

@@ -60,6 +60,8 @@ type Status struct {
 	Rules    []RuleTally
 	// Lanes is the number of bulk lanes.
 	Lanes int
+	// Calls is the number of them that are under way.
+	Calls int
 	// Fallback is set when no decision holds, and the program follows its own rule.
 	Fallback bool
 	Source   Source
@@ -87,6 +89,8 @@ type Counters struct {
 	DroppedBytes uint64
 	// Spared were picked by the probability but were not the cause of the queue.
 	Spared uint64
-	// Exempt went past the queue, and are not among Offered.
-	Exempt uint64
+	// CallBytes were let into the call lane.
+	CallBytes uint64
+	// Exempt went past the queue, and Thinned are acknowledgements that it did without. Neither are among Offered.
+	Exempt, Thinned uint64
 }

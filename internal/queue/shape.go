@@ -31,6 +31,8 @@ type Shape struct {
 	Spaced     bool // signal at even intervals, not at random
 	CountFlows bool
 	FastLane   bool
+	Calls      bool // find calls, and send them first
+	ThinAcks   bool
 	Fair       Fair
 	// HostsReceive is set where the local hosts are the packets' destinations.
 	HostsReceive bool

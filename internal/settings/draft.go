@@ -12,15 +12,16 @@ type draft struct {
 	dir   queue.Direction
 	given Given
 
-	rate          rateSetting
-	following     Following
-	algorithm     *control.Algorithm
-	params        map[string]string
-	ecn, fastLane bool
-	fair          Fair
-	link          string
-	framing       units.Framing
-	policy        queue.Policy
+	rate             rateSetting
+	following        Following
+	algorithm        *control.Algorithm
+	params           map[string]string
+	ecn, fastLane    bool
+	calls, ackFilter bool
+	fair             Fair
+	link             string
+	framing          units.Framing
+	policy           queue.Policy
 	// chargeDrops is nil if it is left to the direction and the device.
 	chargeDrops *bool
 	batch       bool
@@ -64,7 +65,7 @@ func readDraft(given Given, dir queue.Direction) (*draft, error) {
 		ecn: true, fastLane: a.FastLane, fair: FairOff, link: none,
 		policy: queue.Policy{NAT: true, DSCP: queue.OneTier}, split: queue.SplitAuto}
 	if a.Fair {
-		d.fair = FairFlow
+		d.fair, d.calls, d.ackFilter = FairHost, true, dir == queue.Egress
 	}
 	// The bare key is read even where the direction's own overrides it, so that a
 	// wrong value cannot hide there. The table has link before what overrides it.

@@ -7,10 +7,7 @@ import (
 	"aqmctl/control/units"
 )
 
-const (
-	noACKFilter = "aqmctl has no ACK filter, so leave it out"
-	sqmUnits    = ", with a unit: sqm's 20000 is 20000kbit"
-)
+const sqmUnits = ", with a unit: sqm's 20000 is 20000kbit"
 
 // otherToolsKeys are words that people bring from tc, cake and sqm, and what to
 // say in their place on the command line.
@@ -39,9 +36,8 @@ var otherToolsKeys = map[string]string{
 	"diffserv3":      "use --dscp=diffserv3",
 	"diffserv4":      "use --dscp=diffserv4",
 
-	"ack-filter":            noACKFilter,
-	"ack-filter-aggressive": noACKFilter,
-	"no-ack-filter":         noACKFilter,
+	"ack-filter-aggressive": "use --ack-filter=on",
+	"no-ack-filter":         "use --ack-filter=off",
 }
 
 // FlagHint says what to put on the command line in place of another tool's word.

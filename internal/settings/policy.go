@@ -9,6 +9,7 @@ import (
 
 var (
 	markChoices  = []string{string(queue.OneTier), string(queue.IgnoreMarks), string(queue.Diffserv3), string(queue.Diffserv4)}
+	batchChoices = []string{"on", "off", "auto"}
 	splitChoices = []string{string(queue.SplitAuto), string(queue.SplitOn), string(queue.SplitOff)}
 )
 
@@ -30,8 +31,8 @@ var policyKeys = []Key{
 		func(d *draft, v string) (err error) { d.policy.Exempt, err = parseExempt(v); return err }},
 	{"charge-drops", "count dropped packets against the rate, as they have crossed the line: on or off", "on for ingress, but not for a pod", onOff,
 		func(d *draft, v string) error { on, err := ParseSwitch(v); d.chargeDrops = &on; return err }},
-	{"batch", "send about 1 ms at a time, for less CPU; it affects every htb on the machine: on or off", "off", onOff,
-		func(d *draft, v string) (err error) { d.batch, err = ParseSwitch(v); return err }},
+	{"batch", "send about 1 ms at a time, for less CPU; it affects every htb on the machine: on, off, or auto for as long as no other tool has an htb", "off", batchChoices,
+		func(d *draft, v string) (err error) { d.batch, err = parseBatch(v); return err }},
 	{"split-gso", "take merged packets apart: auto, on or off", string(queue.SplitAuto), splitChoices,
 		func(d *draft, v string) (err error) {
 			if on, err := ParseSwitch(v); err == nil {
@@ -40,6 +41,14 @@ var policyKeys = []Key{
 			d.split, err = parseChoice[queue.Split](v, splitChoices)
 			return err
 		}},
+}
+
+func parseBatch(s string) (bool, error) {
+	if on, err := ParseSwitch(s); err == nil {
+		return on, nil
+	}
+	_, err := parseChoice[string](s, batchChoices)
+	return err == nil, err
 }
 
 func parseChoice[Word ~string](s string, choices []string) (Word, error) {

@@ -23,6 +23,8 @@ type Device struct {
 	// Pod is set for the node's end of a pod's veth. No line lies before it, and the
 	// local host is beyond it.
 	Pod bool
+	// OneHost is set where the machine forwards nothing, so that all the traffic is its own.
+	OneHost bool
 }
 
 // Ethernet is an Ethernet device that reports no speed.
@@ -43,9 +45,13 @@ type Effective struct {
 	Params    control.Params
 	ECN       bool
 	FastLane  bool
+	Calls     bool
+	AckFilter bool
 	Fair      Fair
-	Framing   units.Framing
-	Policy    queue.Policy
+	// OneHost is set where Fair is FairHost only by default, and there is one host. Its flows then share the link.
+	OneHost bool
+	Framing units.Framing
+	Policy  queue.Policy
 	// ChargeDrops counts dropped packets against the rate.
 	ChargeDrops bool
 	// LongLimit is what the limit would be without room for each flow's two frames, or 0.
@@ -130,7 +136,9 @@ func (d *draft) resolve(dev Device) (Effective, error) {
 	if d.chargeDrops != nil {
 		charge = *d.chargeDrops
 	}
+	_, _, fairGiven := d.given.lookup(d.dir, "fair")
 	e, err := Effective{Following: following, Algorithm: d.algorithm, device: dev, params: d.params,
+		Calls: d.calls, AckFilter: d.ackFilter, OneHost: d.fair == FairHost && !fairGiven && (dev.OneHost || dev.Pod),
 		ECN: d.ecn, FastLane: d.fastLane, Fair: d.fair, Framing: d.framing, link: d.link,
 		Policy: d.policy, ChargeDrops: charge, Batch: d.batch, Split: d.split, Pod: dev.Pod}.At(rate)
 	if wrong, ok := errors.AsType[*control.ParamError](err); ok {
@@ -192,6 +200,7 @@ func (e Effective) Strings() map[string]string {
 	all["algo"] = e.Algorithm.Name
 	all["ecn"] = formatSwitch(e.ECN)
 	all["fast-lane"] = formatSwitch(e.FastLane)
+	all["calls"], all["ack-filter"] = formatSwitch(e.Calls), formatSwitch(e.AckFilter)
 	all["fair"] = string(e.Fair)
 	all["link"], all["overhead"], all["mpu"] = e.link, none, none
 	if e.Framing.FromIP {

@@ -39,7 +39,7 @@ func resolved(t *testing.T, line string, dir queue.Direction, dev Device) Effect
 
 func TestResolve(t *testing.T) {
 	for _, c := range []struct{ given, egress, ingress string }{
-		{"rate=20mbit", "algo=auto ecn=on fast-lane=on fair=flow rtt=100ms link=none overhead=none mpu=none", ""},
+		{"rate=20mbit", "algo=auto ecn=on fast-lane=on fair=host calls=on ack-filter=on rtt=100ms link=none overhead=none mpu=none", ""},
 		{"rate=9mbit ingress.rate=9mbit", "nat=on dscp=besteffort fwmark=none wash=off exempt=none charge-drops=off batch=off split-gso=auto", "charge-drops=on"},
 		{"rate=9mbit ingress.rate=9mbit fair=SRC-host ingress.fair=dst-host nat=no dscp=DiffServ4 fwmark=3840 ingress.wash=on exempt=fd00::/8,10.0.0.1/32,10.0.0.1 charge-drops=off batch=on split-gso=false",
 			"fair=src-host nat=off dscp=diffserv4 fwmark=0xf00 wash=off exempt=10.0.0.1,fd00::/8 batch=on split-gso=off", "fair=dst-host wash=on charge-drops=off"},
@@ -81,7 +81,7 @@ func TestRefusalsNameCauseAndMend(t *testing.T) {
 		"window=8": {"not a key of auto", "wdse"}, "algo=wdse ingress.algo=red ingress.window=8": {"ingress.window", "red"},
 		"algo=wsde": {"did you mean wdse?"}, "burst=9kb": {"reserved"}, "ecn=maybe": {"ecn", "on"}, "fair=on": {"flow"},
 		"link=dsl": {"docsis"}, "overhead=300": {"256"}, "mpu=-1": {"0 to 256"}, "ingress.target=soon": {"ingress.target"},
-		"ack-filter=on": {"no ACK filter"}, "dscp=diffserv8": {"diffserv4"}, "fwmark=0x1ffffffff": {"32 bits"}, "split-gso=2": {"auto"},
+		"ack-filter=aggressive": {"neither on nor off"}, "dscp=diffserv8": {"diffserv4"}, "fwmark=0x1ffffffff": {"32 bits"}, "split-gso=2": {"auto"},
 		"exempt=10.0.0.0/8,modem": {`"modem"`}, "rule=off": {"rule.nas"}, "rule.=off": {"name"}, "rule.a.b=off": {"name"},
 		"rule.a=udp egress.rule.a=off ingress.rule.a=off": {"no action"},
 		"ecn=maybe egress.ecn=on ingress.ecn=on":          {"maybe"},

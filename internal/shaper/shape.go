@@ -15,7 +15,7 @@ func ShapeOf(e settings.Effective, dir queue.Direction) queue.Shape {
 		Rate: e.Rate, Framing: e.Framing, Split: e.Split, Batched: e.Batch, Frame: link.Frame,
 		Target: e.Params.Target().Bytes(link.Rate, link.Frame), Limit: limit.Bytes(link.Rate, link.Frame),
 		ECN: e.ECN, Spaced: e.Algorithm.Spaced, CountFlows: e.Params.FlowPeriod() > 0, FastLane: e.FastLane,
-		Policy: e.Policy, HostsReceive: dir == queue.Ingress, Pod: e.Pod, LongLimit: e.LongLimit,
+		Calls: e.Calls, ThinAcks: e.AckFilter, Policy: e.Policy, HostsReceive: dir == queue.Ingress, Pod: e.Pod, LongLimit: e.LongLimit,
 	}
 	if limit.InPackets() {
 		shape.LimitPackets = int(math.Round(limit.Packets(link.Rate, link.Frame)))
@@ -24,7 +24,9 @@ func ShapeOf(e settings.Effective, dir queue.Direction) queue.Shape {
 	case settings.FairSrcHost, settings.FairDstHost:
 		shape.Fair, shape.HostsReceive = queue.FairHost, e.Fair == settings.FairDstHost
 	case settings.FairHost:
-		shape.Fair = queue.FairHost
+		if shape.Fair = queue.FairHost; e.OneHost {
+			shape.Fair = queue.FairFlow
+		}
 	case settings.FairFlow:
 		shape.Fair = queue.FairFlow
 	default:

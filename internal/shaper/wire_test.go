@@ -44,7 +44,7 @@ func resolve(tb testing.TB, dev queue.Device, keys string) settings.Effective {
 		key, value, _ := strings.Cut(pair, "=")
 		given[key] = value
 	}
-	e, _, err := settings.Resolve(given, queue.Egress, settings.Device{MTU: dev.MTU, Header: dev.Header})
+	e, _, err := settings.Resolve(given, queue.Egress, settings.Device{MTU: dev.MTU, Header: dev.Header, OneHost: true})
 	must(tb, err)
 	return e
 }

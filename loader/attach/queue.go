@@ -148,7 +148,7 @@ func (q *Queue) discardStale() error {
 	longestFirst := func(a, b int) int { return cmp.Compare(lanes[b].Bytes, lanes[a].Bytes) }
 	for _, number := range slices.SortedFunc(maps.Keys(lanes), longestFirst) {
 		lane := lanes[number]
-		if total <= cmp.Or(q.shape.LongLimit, q.shape.Limit)/2 || number == bpf.FastLane {
+		if total <= cmp.Or(q.shape.LongLimit, q.shape.Limit)/2 || number <= bpf.FastLane {
 			continue
 		}
 		if err := q.tree.Discard(number, lane); err != nil {

@@ -20,7 +20,7 @@ func (q *Queue) Status() queue.Status {
 	s := queue.Status{
 		Packets: packets, Bytes: bytes, Delay: p.Drain().Time(bytes),
 		Counters: p.Counters(uint64(packets+q.discarded.Packets), bytes+q.discarded.Bytes),
-		Rules:    p.Rules(), Lanes: l.BulkLanes(), Fallback: p.Expired(queue.Now()), Source: p.Source(),
+		Rules:    p.Rules(), Lanes: l.BulkLanes(), Calls: p.Calls(queue.Now()), Fallback: p.Expired(queue.Now()), Source: p.Source(),
 		Warnings: q.warnings(),
 	}
 	s.Counters.DroppedOverflow += uint64(q.discarded.Packets)

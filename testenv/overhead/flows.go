@@ -69,8 +69,11 @@ func newSender(l *link, in setup, flows, size int) (_ *sender, err error) {
 	for flow := range flows {
 		near, far := &unix.SockaddrInet4{Addr: local}, &unix.SockaddrInet4{Addr: remote, Port: 9}
 		near.Addr[3], far.Addr[3] = byte(flow+1), byte(flow+1)
+		if in.household && !in.marked {
+			near.Addr[3] = byte(flow%homeHosts + 1)
+		}
 		fd, err := l.flow(in.dir, near, far)
-		if err == nil && in.household {
+		if err == nil && in.marked {
 			err = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, marks[flow%len(marks)]<<2)
 		}
 		if err != nil {

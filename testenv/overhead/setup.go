@@ -16,9 +16,9 @@ import (
 type setup struct {
 	name, about string
 	dir         queue.Direction
-	// household puts the local hosts behind NAT, and marks some of their flows.
-	household  bool
-	ours, cake settings.Given
+	// household puts the local hosts behind NAT. They are homeHosts, or with marked one for each flow.
+	household, marked bool
+	ours, cake        settings.Given
 }
 
 var bare = setup{name: "egress", dir: queue.Egress}
@@ -30,13 +30,17 @@ var setups = []setup{
 		dir: queue.Ingress, cake: settings.Given{"ingress": "on"},
 	},
 	{
+		name: "home", about: "egress behind NAT, with no settings; cake with nat dual-srchost",
+		dir: queue.Egress, household: true, cake: settings.Given{"nat": "on", "isolation": "dual-srchost"},
+	},
+	{
 		name: "household", about: "ingress behind NAT; fair=host dscp=diffserv4 and 8 rules; cake with ingress nat dual-dsthost diffserv4",
-		dir: queue.Ingress, household: true, ours: policy(8),
+		dir: queue.Ingress, household: true, marked: true, ours: policy(8),
 		cake: settings.Given{"ingress": "on", "nat": "on", "isolation": "dual-dsthost", "diffserv": "diffserv4"},
 	},
 	{
 		name: "rules", about: "egress behind NAT; fair=host dscp=diffserv4 and 64 rules; cake with diffserv4 nat",
-		dir: queue.Egress, household: true, ours: policy(64),
+		dir: queue.Egress, household: true, marked: true, ours: policy(64),
 		cake: settings.Given{"nat": "on", "diffserv": "diffserv4"},
 	},
 }
@@ -55,6 +59,8 @@ func setupNamed(name string) (setup, error) {
 	}
 	return setup{}, fmt.Errorf("there is no setup %.40q; there are %s", name, strings.Join(Setups(), ", "))
 }
+
+const homeHosts = 8
 
 // marks are the DSCPs of each eight flows of a household: CS1, AF41, EF and none.
 var marks = [8]int{8, 34, 46}
@@ -77,7 +83,7 @@ func policy(rules int) settings.Given {
 }
 
 func (s setup) place(rate units.Rate) variant.Place {
-	return variant.Place{Direction: s.dir, MTU: mtu, Rate: rate}
+	return variant.Place{Direction: s.dir, MTU: mtu, Rate: rate, OneHost: !s.household}
 }
 
 // overload is the percentage by which the queued load exceeds the rate. On ingress a

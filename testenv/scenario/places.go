@@ -19,6 +19,7 @@ func (l Link) ReverseOnWAN() bool { return l.Ingress || l.ReverseModem.Exists() 
 func (s *Scenario) Places() []variant.Place {
 	l := s.Link
 	forward := variant.Place{Direction: queue.Egress, MTU: l.MTU, Rate: scaleRate(l.Line().Ceiling(), 1), Rated: true}
+	forward.OneHost = !slices.ContainsFunc(s.Groups, func(g Group) bool { return g.Home > 0 })
 	if l.Line().Varies() {
 		forward.Mean = l.Line().Mean(s.Duration)
 	}
@@ -28,7 +29,7 @@ func (s *Scenario) Places() []variant.Place {
 	if l.ReverseRate == 0 {
 		return []variant.Place{forward}
 	}
-	reverse := variant.Place{Direction: queue.Egress, MTU: l.MTU, Rate: l.ReverseRate}
+	reverse := variant.Place{Direction: queue.Egress, MTU: l.MTU, Rate: l.ReverseRate, OneHost: forward.OneHost}
 	if l.ReverseOnWAN() {
 		reverse.Direction = forward.Direction.Opposite()
 		forward.Rated, reverse.Rated = !l.Ingress, l.Ingress

@@ -21,6 +21,8 @@ type Place struct {
 	Rated bool
 	// BesideIngress is set for egress if the device's ingress is managed too.
 	BesideIngress bool
+	// OneHost is set where all flows count as one host's, unless the variant gives fair.
+	OneHost bool
 	// Mean is that of a line that pushes back, or 0. A buffer that is given as a
 	// time, or not at all, is sized at it.
 	Mean units.Rate
@@ -78,7 +80,9 @@ func resolve(given settings.Given, p Place) (settings.Effective, error) {
 			}
 		}
 	}
-	e, managed, err := settings.Resolve(given, p.Direction, settings.Ethernet(p.MTU))
+	dev := settings.Ethernet(p.MTU)
+	dev.OneHost = p.OneHost
+	e, managed, err := settings.Resolve(given, p.Direction, dev)
 	if err == nil && !managed {
 		err = errNoRate
 	}

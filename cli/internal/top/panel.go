@@ -39,6 +39,9 @@ func (t *track) charts() []chart {
 	if t.Queue.Flows > 0 {
 		queue += ", " + human.Plural(t.Queue.Flows, "flow")
 	}
+	if t.Calls.Active > 0 {
+		queue += ", " + human.Plural(t.Calls.Active, "call")
+	}
 	use := ""
 	if t.Rate > 0 {
 		use = fmt.Sprintf("  %.0f%% of %s", 100*float64(now.rate)/float64(t.Rate), t.RateText())

@@ -20,7 +20,7 @@ type lanes struct {
 	all    []*lane // by number; nil until first used
 	active []*lane
 	delays Histogram
-	// fastShare is the part of the link that the fast lane has been taking.
+	// fastShare is the part of the link that the fast lane and calls have been taking.
 	fastShare float64
 	// floodBytes counts what has been dropped from floods.
 	floodBytes uint64
@@ -176,7 +176,7 @@ func (l *lanes) measureFastLane(link *linkState, admitted units.Size) {
 	const memory = 500 * time.Millisecond
 	span := max(link.elapsed, memory)
 	l.fastShare += float64(link.drain.Time(admitted))/float64(span) - l.fastShare*float64(link.elapsed)/float64(span)
-	l.fastShare = min(max(l.fastShare, 0), 0.5) // the program gives it no more
+	l.fastShare = min(max(l.fastShare, 0), 0.9) // calls get no more
 }
 
 // sort threads the tick's samples by lane, and returns the longest backlog found.

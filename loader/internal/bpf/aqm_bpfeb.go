@@ -59,6 +59,7 @@ const (
 	aqmConstantFIFO_MAJOR       aqmConstant = 43520
 	aqmConstantLANE_MINOR       aqmConstant = 256
 	aqmConstantPOOL_MINOR       aqmConstant = 2048
+	aqmConstantCALL_LANE        aqmConstant = 4294967295
 	aqmConstantFAST_LANE        aqmConstant = 0
 	aqmConstantLANE_BITS        aqmConstant = 10
 	aqmConstantBAND_POOLS       aqmConstant = 64
@@ -73,6 +74,7 @@ const (
 	aqmConstantBLOOM_RECENT     aqmConstant = 256
 	aqmConstantSTAMP_SHIFT      aqmConstant = 6
 	aqmConstantBEAT_SHIFT       aqmConstant = 24
+	aqmConstantEPOCH_SHIFT      aqmConstant = 30
 	aqmConstantHORIZON          aqmConstant = 4096
 	aqmConstantLEASE            aqmConstant = 16777216
 	aqmConstantBYTE_TIME_SHIFT  aqmConstant = 12
@@ -98,6 +100,8 @@ type aqmCounters struct {
 	Tagged             uint64
 	Blind              uint64
 	Exempt             uint64
+	Thinned            uint64
+	CallBytes          uint64
 }
 
 type aqmDrain struct {
@@ -129,6 +133,8 @@ const (
 	aqmFeatureHAS_ETHERNET    aqmFeature = 64
 	aqmFeatureHAS_CELLS       aqmFeature = 128
 	aqmFeatureHEED_BACKGROUND aqmFeature = 256
+	aqmFeatureFIND_CALLS      aqmFeature = 1048576
+	aqmFeatureTHIN_ACKS       aqmFeature = 2097152
 	aqmFeatureBY_HOST         aqmFeature = 512
 	aqmFeatureHOSTS_RECEIVE   aqmFeature = 1024
 	aqmFeatureASK_HOSTS       aqmFeature = 2048
@@ -137,34 +143,43 @@ const (
 )
 
 type aqmFlow struct {
-	_             structs.HostLayout
-	Tag           uint32
-	Entered       uint32
-	Seen          uint32
-	SparseDue     uint32
-	ShareDue      uint32
-	Bytes         uint32
-	Dropped       uint32
-	Marked        uint32
-	Rtt           uint32
-	End           uint32
-	Ahead         uint32
-	At            uint32
-	Misplaced     uint32
-	Lane          uint16
-	Queued        bool
-	FollowsSpare  bool
-	Generation    uint32
-	Answer        uint32
-	HostTag       uint32
-	Tier          uint8
-	Band          uint8
-	Pool          uint8
-	TierRule      uint8
-	CapRule       uint8
-	Exempt        bool
-	Anonymous     bool
-	Pad           bool
+	_            structs.HostLayout
+	Tag          uint32
+	Entered      uint32
+	Seen         uint32
+	SparseDue    uint32
+	ShareDue     uint32
+	Bytes        uint32
+	Dropped      uint32
+	Marked       uint32
+	Rtt          uint32
+	End          uint32
+	Ahead        uint32
+	At           uint32
+	Misplaced    uint32
+	Lane         uint16
+	Queued       bool
+	FollowsSpare bool
+	Generation   uint32
+	Answer       uint32
+	HostTag      uint32
+	Tier         uint8
+	Band         uint8
+	Pool         uint8
+	TierRule     uint8
+	CapRule      uint8
+	Exempt       bool
+	Anonymous    bool
+	Call         bool
+	Acks         struct {
+		_            structs.HostLayout
+		Acknowledged uint32
+		Rest         uint32
+		Admitted     uint32
+		Refused      uint8
+		Bare         bool
+		_            [2]byte
+	}
 	CompetesUntil uint32
 	Next          uint16
 	CompetesIn    uint8
@@ -377,9 +392,16 @@ type aqmShape struct {
 }
 
 type aqmState struct {
-	_           structs.HostLayout
-	Latest      aqmLatest
-	Counters    aqmCounters
+	_        structs.HostLayout
+	Latest   aqmLatest
+	Counters aqmCounters
+	Calls    struct {
+		_      structs.HostLayout
+		Epoch  uint32
+		Count  uint32
+		Before uint32
+		Pad    uint32
+	}
 	Fluid       aqmFluid
 	TierTallies [8]aqmTally
 	RuleTallies [80]aqmTally
@@ -422,7 +444,9 @@ const (
 	aqmProgAqmModel          = "aqm_model"
 	aqmProgAqmModelPolicy    = "aqm_model_policy"
 	aqmProgAqmNested         = "aqm_nested"
+	aqmVarAcksDue            = "acks_due"
 	aqmVarArrival            = "arrival"
+	aqmVarCallsDue           = "calls_due"
 	aqmVarCursor             = "cursor"
 	aqmVarDatagrams          = "datagrams"
 	aqmVarExportedAllowance  = "exported_allowance"
@@ -442,11 +466,13 @@ const (
 	aqmVarModel              = "model"
 	aqmVarQdiscs             = "qdiscs"
 	aqmVarQueueWasRead       = "queue_was_read"
+	aqmVarRtp                = "rtp"
 	aqmVarSearch             = "search"
 	aqmVarShared             = "shared"
 	aqmVarShares             = "shares"
 	aqmVarSubject            = "subject"
 	aqmVarSums               = "sums"
+	aqmVarTcp                = "tcp"
 	aqmVarWake               = "wake"
 )
 
@@ -510,7 +536,9 @@ type aqmMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type aqmVariableSpecs struct {
+	AcksDue            *ebpf.VariableSpec `ebpf:"acks_due"`
 	Arrival            *ebpf.VariableSpec `ebpf:"arrival"`
+	CallsDue           *ebpf.VariableSpec `ebpf:"calls_due"`
 	Cursor             *ebpf.VariableSpec `ebpf:"cursor"`
 	Datagrams          *ebpf.VariableSpec `ebpf:"datagrams"`
 	ExportedAllowance  *ebpf.VariableSpec `ebpf:"exported_allowance"`
@@ -530,11 +558,13 @@ type aqmVariableSpecs struct {
 	Model              *ebpf.VariableSpec `ebpf:"model"`
 	Qdiscs             *ebpf.VariableSpec `ebpf:"qdiscs"`
 	QueueWasRead       *ebpf.VariableSpec `ebpf:"queue_was_read"`
+	Rtp                *ebpf.VariableSpec `ebpf:"rtp"`
 	Search             *ebpf.VariableSpec `ebpf:"search"`
 	Shared             *ebpf.VariableSpec `ebpf:"shared"`
 	Shares             *ebpf.VariableSpec `ebpf:"shares"`
 	Subject            *ebpf.VariableSpec `ebpf:"subject"`
 	Sums               *ebpf.VariableSpec `ebpf:"sums"`
+	Tcp                *ebpf.VariableSpec `ebpf:"tcp"`
 	Wake               *ebpf.VariableSpec `ebpf:"wake"`
 }
 
@@ -571,7 +601,9 @@ func (m *aqmMaps) Close() error {
 //
 // It can be passed to loadAqmObjects or ebpf.CollectionSpec.LoadAndAssign.
 type aqmVariables struct {
+	AcksDue            *ebpf.Variable `ebpf:"acks_due"`
 	Arrival            *ebpf.Variable `ebpf:"arrival"`
+	CallsDue           *ebpf.Variable `ebpf:"calls_due"`
 	Cursor             *ebpf.Variable `ebpf:"cursor"`
 	Datagrams          *ebpf.Variable `ebpf:"datagrams"`
 	ExportedAllowance  *ebpf.Variable `ebpf:"exported_allowance"`
@@ -591,11 +623,13 @@ type aqmVariables struct {
 	Model              *ebpf.Variable `ebpf:"model"`
 	Qdiscs             *ebpf.Variable `ebpf:"qdiscs"`
 	QueueWasRead       *ebpf.Variable `ebpf:"queue_was_read"`
+	Rtp                *ebpf.Variable `ebpf:"rtp"`
 	Search             *ebpf.Variable `ebpf:"search"`
 	Shared             *ebpf.Variable `ebpf:"shared"`
 	Shares             *ebpf.Variable `ebpf:"shares"`
 	Subject            *ebpf.Variable `ebpf:"subject"`
 	Sums               *ebpf.Variable `ebpf:"sums"`
+	Tcp                *ebpf.Variable `ebpf:"tcp"`
 	Wake               *ebpf.Variable `ebpf:"wake"`
 }
 

@@ -44,6 +44,8 @@ func (m *Memory) Counters(packets uint64, bytes units.Size) queue.Counters {
 		DroppedFallback: load64(&k.DroppedFallback),
 		DroppedBytes:    load64(&k.DroppedBytes),
 		Spared:          load64(&k.Spared),
+		Thinned:         load64(&k.Thinned),
+		CallBytes:       load64(&k.CallBytes),
 		Exempt:          load64(&k.Exempt),
 	}
 	c.DroppedAQM = load64(&k.DroppedProbability) + c.DroppedECN + c.DroppedFallback

@@ -3,6 +3,7 @@ package program
 import (
 	"encoding/binary"
 	"net"
+	"slices"
 	"testing"
 
 	"github.com/gopacket/gopacket"
@@ -17,8 +18,10 @@ type craft struct {
 	options    bool // IPv4 options, or IPv6 extension headers
 	tos        uint8
 	host, port int
-	size       int // of the payload
-	fragment   int // 1 for the first part of a datagram, 2 for a later one
+	size       int    // of the payload
+	head       []byte // the payload's first bytes
+	tcp        []byte // takes the place of the UDP header and the payload
+	fragment   int    // 1 for the first part of a datagram, 2 for a later one
 }
 
 // link returns the headers before IP.
@@ -46,6 +49,11 @@ func (c craft) link() []byte {
 func (c craft) bytes(tb testing.TB) []byte {
 	tb.Helper()
 	body := make([]byte, 8+c.size)
+	copy(body[8:], c.head)
+	next := layers.IPProtocolUDP
+	if c.tcp != nil {
+		body, next = slices.Clone(c.tcp), layers.IPProtocolTCP
+	}
 	binary.BigEndian.PutUint16(body, uint16(1000+c.port))
 	binary.BigEndian.PutUint16(body[2:], 443)
 
@@ -53,7 +61,6 @@ func (c craft) bytes(tb testing.TB) []byte {
 	if c.v6 {
 		source := net.ParseIP("2001:db8::")
 		binary.BigEndian.PutUint16(source[14:], uint16(c.host))
-		next := layers.IPProtocolUDP
 		if c.fragment > 0 {
 			body, next = append([]byte{byte(next), 0, 0, byte(8*c.fragment - 7), 0, 0, 0, 1}, body...), layers.IPProtocolIPv6Fragment
 		}
@@ -64,7 +71,7 @@ func (c craft) bytes(tb testing.TB) []byte {
 		}
 		ip = &layers.IPv6{Version: 6, TrafficClass: c.tos, NextHeader: next, HopLimit: 9, SrcIP: source, DstIP: net.ParseIP("2001:db8:1::1")}
 	} else {
-		v4 := &layers.IPv4{Version: 4, TOS: c.tos, Id: uint16(c.size * 251), TTL: 9, Protocol: layers.IPProtocolUDP,
+		v4 := &layers.IPv4{Version: 4, TOS: c.tos, Id: uint16(c.size * 251), TTL: 9, Protocol: next,
 			SrcIP: net.IP{192, 0, byte(c.host >> 8), byte(c.host)}, DstIP: net.IP{198, 51, 100, 1}}
 		if c.options {
 			v4.Options = []layers.IPv4Option{{OptionType: 148, OptionLength: 4, OptionData: []byte{0, 0}}}

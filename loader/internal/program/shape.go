@@ -55,7 +55,8 @@ func features(shape queue.Shape, dev queue.Device) uint32 {
 	fair := shape.Fair != queue.FairOff
 	return flag(dev.Header > 0, bpf.HasEthernet) | flag(shape.ECN, bpf.UseECN) | flag(shape.Spaced, bpf.SpaceSignals) |
 		flag(shape.FastLane, bpf.UseFastLane) | flag(shape.CountFlows, bpf.CountFlows) | flag(fair, bpf.Fair) |
-		flag(fair || shape.FastLane || NeedsPolicy(shape), bpf.TrackFlows) |
+		flag(shape.Calls, bpf.FindCalls) | flag(shape.ThinAcks, bpf.ThinAcks) |
+		flag(fair || shape.FastLane || shape.Calls || shape.ThinAcks || NeedsPolicy(shape), bpf.TrackFlows) |
 		flag(shape.DSCP == "" || shape.DSCP == queue.OneTier, bpf.HeedBackground) |
 		flag(shape.Fair == queue.FairHost, bpf.ByHost) | flag(shape.HostsReceive, bpf.HostsReceive) |
 		flag(AsksHosts(shape), bpf.AskHosts) | flag(shape.Wash, bpf.Wash) |

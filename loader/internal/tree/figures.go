@@ -22,6 +22,8 @@ const (
 	// capBurst lets a cap make up for the time that its flows wait for their turn, in
 	// which it must be able to send all that a turn allows.
 	capBurst = 24 * time.Millisecond
+	// callBurst lets a frame of video leave at the link's own rate.
+	callBurst = 32 * time.Millisecond
 
 	// From wholeRate up, a merged packet takes under 0.6 ms, and splitting it would
 	// cost more than it spares. That takes in gigabit lines, which are shaped a
@@ -76,7 +78,7 @@ func figuresOf(shape queue.Shape, dev queue.Device, backstop units.Size, splits 
 			mpu:      uint16(min(max(shape.Framing.MPU, 0), math.MaxUint16)),
 		},
 		frame: max(shape.Frame, leastMTU+dev.Header), split: units.Size(max(dev.MTU, leastMTU)) + dev.Header + tagRoom,
-		oneLane: shape.Fair == queue.FairOff && !shape.FastLane,
+		oneLane: shape.Fair == queue.FairOff && !shape.FastLane && !shape.Calls,
 	}
 	if shape.Batched {
 		f.framing.burst = batchBurst
@@ -151,6 +153,14 @@ func (f figures) fastLane() class {
 	own := f.at(f.rate)
 	own.burst = turnBurst + min(f.rate.Time(4*f.frame), 30*time.Second).Truncate(rtnl.SchedTick)
 	return class{rate: own, ceil: unlimited, quantum: f.quantum}
+}
+
+// callLane borrows from the link before any other. Its ceiling is the program's bound on a call, so
+// that one which probes past that meets a growing delay, and backs off before it is turned away.
+func (f figures) callLane() class {
+	ceil := f.at(f.rate - f.rate/10)
+	ceil.burst = callBurst
+	return class{rate: trickle(0), ceil: ceil, quantum: f.quantum}
 }
 
 // turn gives the class of what takes turns on the link: a lane, or a host's pool.

@@ -48,7 +48,10 @@ func numbered(value uint32, first, count int) (int, bool) {
 	return n, n >= 0 && n < count
 }
 
-func laneOf(class uint32) (int, bool) { return numbered(class&0xffff, bpf.LaneMinor, queue.MaxLanes) }
+func laneOf(class uint32) (int, bool) {
+	lane, ok := numbered(class&0xffff, bpf.LaneMinor, queue.MaxLanes)
+	return lane, ok || lane == bpf.CallLane
+}
 
 func bandOf(class uint32) (int, bool) {
 	if class == bandClass(0) {

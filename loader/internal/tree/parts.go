@@ -43,7 +43,7 @@ func (p plan) parts() []part {
 		parts = append(parts, part{place: place{aTBF, tbfHandle}, parent: rtnl.RootParent, size: p.split, shorten: p.shorten})
 	}
 	parts = append(append(parts, htb), p.rated()...)
-	parts = append(parts, p.fifo(htbHandle, bpf.FastLane))
+	parts = append(parts, p.fifo(htbHandle, bpf.FastLane), p.fifo(htbHandle, bpf.CallLane))
 	for _, pool := range p.layout.Pools {
 		parts = p.appendPool(parts, pool)
 	}
@@ -61,7 +61,8 @@ func (p plan) rated() (parts []part) {
 		}
 		parts = append(parts, classAt(bandClass(number), parent, p.band(number, band)))
 	}
-	parts = append(parts, classAt(laneClass(htbHandle, bpf.FastLane), bandClass(0), p.fastLane()))
+	parts = append(parts, classAt(laneClass(htbHandle, bpf.FastLane), bandClass(0), p.fastLane()),
+		classAt(laneClass(htbHandle, bpf.CallLane), bandClass(0), p.callLane()))
 	if p.isAlone() {
 		parts = append(parts, classAt(laneClass(htbHandle, queue.FirstBulkLane), bandClass(0), p.alone()))
 	}

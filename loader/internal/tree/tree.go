@@ -89,7 +89,7 @@ func (t *Tree) Install(program Program) error {
 	return nil
 }
 
-// SetRate changes the link's class, the fast lane's and the tiers'.
+// SetRate changes the link's class, the fast lane's, the call lane's and the tiers'.
 func (t *Tree) SetRate(rate units.Rate) error {
 	if err := Validate(queue.Shape{Rate: rate}); err != nil {
 		return err

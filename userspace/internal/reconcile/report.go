@@ -153,8 +153,9 @@ func showFigures(a *api.Attachment, r shaper.Report) {
 	a.Counters = api.Counters{
 		Offered: n.Offered, SentPackets: n.SentPackets, SentBytes: n.SentBytes,
 		DroppedAQM: n.DroppedAQM, DroppedOverflow: n.DroppedOverflow, Marked: n.Marked, Fast: n.Fast,
-		DroppedController: n.DroppedAQM - n.DroppedFallback, DroppedFallback: n.DroppedFallback,
+		DroppedController: n.DroppedAQM - n.DroppedFallback, DroppedFallback: n.DroppedFallback, ThinnedAcks: n.Thinned,
 	}
+	a.Calls = api.Calls{Active: r.Calls, Bytes: n.CallBytes}
 	showPolicy(a, r.Tiers, r.Rules)
 	for name, value := range r.Detail {
 		if !math.IsNaN(value) && !math.IsInf(value, 0) { // JSON has no spelling for those

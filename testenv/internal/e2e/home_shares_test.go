@@ -1,0 +1,66 @@
+package e2e
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"aqmctl/control/units"
+	"aqmctl/internal/testkit"
+	"aqmctl/testenv/scenario"
+)
+
+// Nothing here has a setting but the rates.
+
+func TestATVKeepsUpBesideAnotherHostsDownloads(t *testing.T) {
+	t.Parallel()
+	testkit.Slow(t)
+	const rate = 45 * units.Mbit
+	l := measuredLab(t, atHome())
+	l.attach(noBTF, fmt.Sprintf("wan ingress.rate=%v rate=9.5mbit", rate))
+	tv := flows(scenario.TV, 1, hostsRTT)
+	tv.Host, tv.Home, tv.Reverse, tv.Rate = "tv", 2, true, 8*units.Mbit
+	load := l.start(rate, hostFlows(1, 16, ingress), tv)
+	time.Sleep(time.Second)
+	got := load.measure(4 * time.Second).tallies[1]
+	testkit.Within(l.m, "the longest time for 2 s of video", got.Completion.Quantile(1), 300*ms, 2*time.Second)
+}
+
+func TestAcknowledgementsLeaveAnUploadItsPart(t *testing.T) {
+	t.Parallel()
+	for name, uploader := range map[string]int{"own host": 1, "another host": 2} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			testkit.Slow(t)
+			const down, up = 80 * units.Mbit, 2 * units.Mbit
+			l := measuredLab(t, atHome())
+			l.attach(btf(uploader-1), fmt.Sprintf("wan ingress.rate=%v rate=%v", down, up))
+			load := l.start(down, hostFlows(1, 16, ingress), hostFlows(uploader, 1, egress))
+			time.Sleep(1500 * ms)
+			got := load.measure(2500 * ms)
+			testkit.Within(l.m, "the downloads' percentage", got.goodput(down, true), 90, 101)
+			testkit.Within(l.m, "the upload's percentage", got.goodput(up, false), 33, 101)
+			if l.status().Attachments[0].Counters.ThinnedAcks == 0 {
+				t.Error("status counts no thinned acknowledgement")
+			}
+		})
+	}
+}
+
+// The classes of a host's pool hold an htb of their own.
+func TestAMachineSharesByHostOnceItForwards(t *testing.T) {
+	t.Parallel()
+	l := newLab(t, atHome())
+	forward := func(on int) {
+		l.run("sysctl -w net.ipv4.ip_forward=%d net.ipv6.conf.all.forwarding=%[1]d", on)
+	}
+	tellsHostsApart := func() bool { return strings.Count(l.run("tc qdisc show dev wan"), "qdisc htb") > 1 }
+	forward(0)
+	l.run("aqmctl attach wan --rate 20mbit")
+	if a := l.status().Attachments[0]; tellsHostsApart() || a.Params["fair"] != "host" || len(a.Warnings) > 0 {
+		t.Errorf("on a machine that forwards nothing, status has %+v, and the tree is\n%s", a, l.run("tc qdisc show dev wan"))
+	}
+	forward(1)
+	eventually(t, patience, "hosts are told apart", tellsHostsApart)
+}
