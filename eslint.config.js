@@ -15,6 +15,8 @@ export default [
       'no-restricted-properties': ['error', ...['innerHTML', 'outerHTML', 'insertAdjacentHTML'].map((property) => ({ property }))],
     },
   },
+  // LuCI runs a view as the body of a function.
+  { files: ['packaging/**/*.js'], languageOptions: { sourceType: 'commonjs', globals: { L: 'readonly', rpc: 'readonly', view: 'readonly' } } },
   // Only the standalone page's own entry may reach the network: inside LuCI, calls go another way.
   { ignores: ['**/main.js'], rules: { 'no-restricted-globals': ['error', 'fetch', 'XMLHttpRequest', 'WebSocket', 'EventSource'] } },
 ];

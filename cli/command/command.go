@@ -59,6 +59,7 @@ func (e *env) commands() []*cli.Command {
 		lab.Bench,
 		e.versionCommand(),
 		e.completeCommand(),
+		e.rpcdCommand(),
 	}
 }
 

@@ -30,3 +30,8 @@ func Refusal(err error) *Error {
 	}
 	return e
 }
+
+// Unanswered reports whether a request got no verdict.
+func Unanswered(err error) bool {
+	return errors.Is(err, ErrAbsent) || errors.Is(err, ErrHung) || errors.Is(err, ErrLost)
+}

@@ -109,7 +109,7 @@ func blameOtherProgram(err error) error {
 // Status reads attachments from the daemon, or else from the journal and kernel.
 func (c *Client) Status(ctx context.Context, req api.StatusRequest) (api.Status, error) {
 	status, err := ask(ctx, c, api.RequestTimeout, func(ctx context.Context) (api.Status, error) { return c.api.Status(ctx, req) })
-	if !unanswered(err) {
+	if !api.Unanswered(err) {
 		return status, err
 	}
 	return alone(c, err, func(m *reconcile.Manager) (api.Status, error) { return m.Status(ctx, req) })
@@ -122,7 +122,7 @@ func (c *Client) Detach(ctx context.Context, req api.DetachRequest) (api.Result,
 		timeout = api.BulkTimeout
 	}
 	result, err := ask(ctx, c, timeout, func(ctx context.Context) (api.Result, error) { return c.api.Detach(ctx, req) })
-	if !unanswered(err) {
+	if !api.Unanswered(err) {
 		return result, err
 	}
 	if errors.Is(err, api.ErrLost) {

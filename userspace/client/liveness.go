@@ -78,10 +78,6 @@ func stopped(pid int) bool {
 	return bytes.Contains(status, []byte("\nState:\tT"))
 }
 
-func unanswered(err error) bool {
-	return errors.Is(err, api.ErrAbsent) || errors.Is(err, api.ErrHung) || errors.Is(err, api.ErrLost)
-}
-
 // absence words the reason why no controller ticks.
 func (c *Client) absence(err error) string {
 	if errors.Is(err, api.ErrHung) {

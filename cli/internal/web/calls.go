@@ -3,7 +3,6 @@ package web
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"io"
 	"net/http"
 	"strings"
@@ -45,7 +44,7 @@ func calls(daemon api.Relay) http.Handler {
 		switch {
 		case err == nil:
 			reply(w, http.StatusOK, answer)
-		case errors.Is(err, api.ErrAbsent), errors.Is(err, api.ErrHung), errors.Is(err, api.ErrLost):
+		case api.Unanswered(err):
 			refuse(w, http.StatusServiceUnavailable, err)
 		default:
 			refuse(w, http.StatusConflict, err)

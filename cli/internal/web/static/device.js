@@ -40,7 +40,7 @@ export function openDevice(page, opened) {
       await saveRule(page, old, hasAction(rule) ? rule : undefined);
     }
     if (form.changed('name')) {
-      await page.change(page.ask('name', { name: form.values.name.trim(), host: opened.id }), 'Saved.').catch((error) => {
+      await page.change(page.ask('name', { name: form.values.name.trim().replace(/\s+/g, '-'), host: opened.id }), 'Saved.').catch((error) => {
         throw error instanceof Refusal ? new Refusal(error.message, 'name') : error;
       });
     }

@@ -125,6 +125,8 @@ function addOwnPoints(page, status) {
  */
 export function poller(page) {
   const states = feeds.map((feed) => ({ feed, busy: false, about: '', next: 0 }));
+  // A router that is slow to give a status is asked less often for everything.
+  let leastPause = 0;
   /** @param {Feed} feed */
   const subject = (feed) => {
     const about = (feed === feeds[0] || !page.trouble) && feed.about(page);
@@ -134,6 +136,7 @@ export function poller(page) {
     const about = subject(state.feed);
     if (document.hidden || state.busy || !about || (about === state.about && performance.now() < state.next)) return;
     Object.assign(state, { busy: true, about });
+    const asked = performance.now();
     let pause = 2000;
     try {
       const store = await state.feed.load(page);
@@ -143,7 +146,8 @@ export function poller(page) {
     } catch {
       // The status says what is wrong, and this is asked again.
     }
-    Object.assign(state, { busy: false, next: performance.now() + pause });
+    if (state.feed === feeds[0]) leastPause = Math.min(10 * (performance.now() - asked), 8000);
+    Object.assign(state, { busy: false, next: performance.now() + Math.max(pause, leastPause) });
     page.redraw();
   });
 }

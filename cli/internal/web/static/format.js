@@ -6,6 +6,7 @@
  * @returns {[string, string]}
  */
 function scale(value, units) {
+  if (Number.isNaN(value)) return ['–', ''];
   let i = 0;
   for (; value >= 999.5 && i < units.length - 1; i++) value /= 1000;
   return [String(Number(value.toFixed(value < 99.95 ? 1 : 0))), units[i]];

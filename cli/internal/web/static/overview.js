@@ -14,7 +14,7 @@ import { delayChart, lately, useChart } from './plots.js';
 /** @param {Page} page */
 export function overviewTab(page) {
   const busy = household(page).filter((d) => d.rates.ingress + d.rates.egress > 0).slice(0, 4);
-  const waits = directions.map((d) => recent(page, d, (p) => p.delay_us + (p.line_delay_us ?? 0)));
+  const waits = page.sides.filter(isShaping).map((a) => recent(page, a.direction, (p) => p.delay_us + (p.line_delay_us ?? 0)));
   return [
     summary(page),
     warningsCard(page),
@@ -27,14 +27,14 @@ export function overviewTab(page) {
 }
 
 /**
- * The mean of the last few seconds, which a person can read.
+ * The mean of the last few seconds, which a person can read, or NaN before the first.
  * @param {Page} page
  * @param {Direction} direction
  * @param {(point: Point) => number} value
  */
 function recent(page, direction, value) {
   const points = page.live[direction].slice(-4);
-  return points.reduce((sum, p) => sum + value(p), 0) / (points.length || 1);
+  return points.reduce((sum, p) => sum + value(p), 0) / points.length;
 }
 
 /** @param {Page} page */

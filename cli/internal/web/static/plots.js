@@ -25,7 +25,7 @@ export const pick = (points, value) => points.flatMap((p) => {
  */
 export function lately(page) {
   const newest = Math.max(...directions.map((d) => Date.parse(page.live[d].at(-1)?.time ?? '') || 0));
-  const to = page.now - newest < 6000 ? newest : page.now;
+  const to = page.now - newest < 12e3 ? newest : page.now;
   return { from: to - liveSpan, to, step: page.day?.keeps === 'off' ? 3000 : 1500 };
 }
 
