@@ -57,7 +57,8 @@ shortened() {
 	'bench overhead'*) overhead "$@" ;;
 	'bench scorecard'*) scorecard "$@" ;;
 	'bench compare '*) command "$@" || (($? == 1)) ;; # Such short runs differ by chance.
-	top* | serve*) stays_up "$@" ;;
+	'web --new-secret') command "$@" ;;
+	top* | serve* | web* | 'demo --web'*) stays_up "$@" ;;
 	*) command "$@" ;;
 	esac
 }

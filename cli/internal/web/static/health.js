@@ -13,6 +13,8 @@ const advice = [
   [/is down/, 'Check its cable and the modem. Shaping goes on by itself when it is up.'],
   [/is absent|no device matches/, 'Shaping starts by itself when it appears. If the name is wrong, pick another interface under Settings.'],
   [/overloaded/, 'Look for what keeps the processor busy, or try batch under Settings.'],
+  [/cannot follow the line|cannot watch the line/, 'If this lasts, give it a fixed rate under Settings.'],
+  [/above the line's/, 'Under Settings, lower the rate or let it follow the line.'],
   [/offload takes them/, 'Turn off flow offloading in the firewall, or remove the other filter.'],
 ];
 

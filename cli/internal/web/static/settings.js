@@ -77,7 +77,7 @@ function askToStop(page) {
   page.update({
     dialog: () => [
       dialogHeading(page, `Stop shaping ${name}?`),
-      form.view(stop, h('p', {}, 'Traffic goes on, with the delays that it had before. The rates and rules that were set here are forgotten.'), h('button.danger', {}, 'Stop shaping')),
+      form.view(stop, h('p', {}, 'Traffic goes on, with the delays that it had before. It stays unshaped after a reboot, and if you start again you begin with no rules.'), h('button.danger', {}, 'Stop shaping')),
     ],
   });
 }
