@@ -60,10 +60,10 @@ give_back() {
 	fi
 }
 
-# modules prints the folder of each Go module: the product's, and the examples'.
+# modules prints the folder of each Go module: the product's, the examples', and that of the tests' call.
 modules() {
 	local file
-	for file in ./go.mod examples/*/go.mod; do
+	for file in ./go.mod examples/*/go.mod testenv/internal/webrtc/go.mod; do
 		[[ ! -f $file ]] || dirname "$file"
 	done
 }

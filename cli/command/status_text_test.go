@@ -62,7 +62,7 @@ func TestStatusShowsAFollowedRate(t *testing.T) {
 	a := sampleAttachment()
 	a.Rate, a.Params["rate"] = 8_312_345, "auto"
 	for line, want := range map[api.Line]string{
-		{State: api.Following, DelayUS: 2500, Source: "tcp"}: "line     following, 2.5 ms of queue beyond ours, measured on tcp",
+		{State: api.Following, DelayUS: 2500, Source: "tcp"}: "line     following, 2.5 ms of queue beyond ours, measured on TCP traffic",
 		{State: api.Holding, Source: api.NoSource}:           "line     holding the rate until there is traffic",
 	} {
 		a.Line = line
