@@ -59,6 +59,8 @@ type Latest struct {
 	Empties uint32
 	// Dropped counts packets, and DroppedBytes their lengths.
 	Dropped, DroppedBytes uint64
+	// CallBytes is the part of Admitted that took the call lane.
+	CallBytes uint64
 	// Merged counts segments that came inside another's packet.
 	Merged uint64
 	// Jumbo counts packets longer than an Ethernet frame, and JumboBytes their lengths.

@@ -41,6 +41,9 @@ type Shape struct {
 	Policy
 }
 
+// MostForCalls is the part of a link that calls can take.
+const MostForCalls = 0.9
+
 // Fair says who gets equal shares.
 type Fair int
 

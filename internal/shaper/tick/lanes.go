@@ -176,7 +176,7 @@ func (l *lanes) measureFastLane(link *linkState, admitted units.Size) {
 	const memory = 500 * time.Millisecond
 	span := max(link.elapsed, memory)
 	l.fastShare += float64(link.drain.Time(admitted))/float64(span) - l.fastShare*float64(link.elapsed)/float64(span)
-	l.fastShare = min(max(l.fastShare, 0), 0.9) // calls get no more
+	l.fastShare = min(max(l.fastShare, 0), queue.MostForCalls)
 }
 
 // sort threads the tick's samples by lane, and returns the longest backlog found.

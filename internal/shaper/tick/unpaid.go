@@ -16,7 +16,8 @@ type unpaidMeter struct {
 	last       queue.Latest
 	floodBytes uint64
 	at         queue.Instant
-	exact      float64
+	// exact, and what calls take, are parts of the line.
+	exact, calls float64
 	// part is exact as it was when it last moved by enough to be worth a message.
 	part float64
 }
@@ -24,7 +25,8 @@ type unpaidMeter struct {
 const (
 	unpaidEvery  = 50 * time.Millisecond
 	unpaidMemory = 150 * time.Millisecond
-	// However much is dropped, the rest of the rate is delivered.
+	// However much is dropped, the rest of the rate is delivered. Calls are not charged for others' drops,
+	// so it is a third of what they leave.
 	mostUnpaid = 1.0 / 3
 	unpaidStep = 0.002
 )
@@ -42,13 +44,16 @@ func (m *unpaidMeter) update(latest queue.Latest, floodBytes uint64, now queue.I
 		charged := dropped - min(floodBytes-m.floodBytes, dropped)
 		bytes += charged + (latest.Dropped-m.last.Dropped)*overhead*charged/max(dropped, 1)
 	}
+	callBytes := latest.CallBytes - m.last.CallBytes
 	m.last, m.floodBytes, m.at = latest, floodBytes, now
 
 	// The link's rate is of frames without their overhead.
 	link := c.Params.Link()
 	line := float64(link.Rate.Size(span)) * float64(uint64(link.Frame)+overhead) / float64(link.Frame)
 	kept := math.Exp(-span.Seconds() / unpaidMemory.Seconds())
-	m.exact = min(kept*m.exact+(1-kept)*float64(bytes)/max(line, 1), mostUnpaid)
+	recent := func(part float64, bytes uint64) float64 { return kept*part + (1-kept)*float64(bytes)/max(line, 1) }
+	m.calls = recent(m.calls, callBytes)
+	m.exact = min(recent(m.exact, bytes), mostUnpaid*max(1-m.calls/queue.MostForCalls, 0))
 
 	next := math.Round(m.exact/unpaidStep) * unpaidStep
 	moved := next != m.part

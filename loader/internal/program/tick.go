@@ -16,7 +16,7 @@ func (m *Memory) Latest(now queue.Instant) queue.Latest {
 	latest := queue.Latest{
 		At: unwrap(load(&l.Stamp), now), Packets: int(load(&l.Packets)), Bytes: units.Size(load(&l.Bytes)),
 		Admitted: load64(&k.AdmittedBytes), AdmittedPackets: load64(&k.Admitted), Empties: load(&l.Empties),
-		Dropped: m.droppedAQM() + load64(&k.DroppedOverflow), DroppedBytes: load64(&k.DroppedBytes),
+		Dropped: m.droppedAQM() + load64(&k.DroppedOverflow), DroppedBytes: load64(&k.DroppedBytes), CallBytes: load64(&k.CallBytes),
 		Merged: load64(&k.Merged), Jumbo: load64(&k.Jumbo), JumboBytes: load64(&k.JumboBytes),
 	}
 	if reading := m.reading.Load(); reading != nil && m.Source() == queue.Model {

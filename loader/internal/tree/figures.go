@@ -158,7 +158,7 @@ func (f figures) fastLane() class {
 // callLane borrows from the link before any other. Its ceiling is the program's bound on a call, so
 // that one which probes past that meets a growing delay, and backs off before it is turned away.
 func (f figures) callLane() class {
-	ceil := f.at(f.rate - f.rate/10)
+	ceil := f.at(units.Rate(queue.MostForCalls * float64(f.rate)))
 	ceil.burst = callBurst
 	return class{rate: trickle(0), ceil: ceil, quantum: f.quantum}
 }

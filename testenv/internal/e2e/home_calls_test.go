@@ -89,7 +89,8 @@ func TestACallFitsASlowLine(t *testing.T) {
 		time.Sleep(3 * time.Second)
 		got := load.measure(5 * time.Second)
 		t.Logf("the call settles on %.0f bit/s, and the others get %.0f", got.rates()[1], got.rates()[0])
-		l.wantWhole(got.tallies[1], 25*ms)
+		// The call sends a frame at once, which takes 28 ms even on an empty line of this rate.
+		l.wantWhole(got.tallies[1], rate.Time(call.Rate.Size(scenario.CallFrame))+10*ms)
 	})
 }
 
