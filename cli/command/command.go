@@ -48,6 +48,7 @@ func (e *env) commands() []*cli.Command {
 		e.topCommand(),
 		e.webCommand(),
 		e.flowsCommand(),
+		e.historyCommand(),
 		e.detachCommand(),
 		e.algosCommand(),
 		e.doctorCommand(),

@@ -31,6 +31,7 @@ var formats = map[string][2]string{
 	"status":                   {"internal/api", "Status"},
 	"attach,set,detach,reload": {"internal/api", "Result"},
 	"flows":                    {"internal/api", "Traffic"},
+	"history":                  {"internal/api", "History"},
 	"algos":                    {"cli/command", "algosCommand"},
 	"doctor":                   {"cli/internal/doctor", "Report"},
 	"check-config":             {"internal/settings", "Config"},

@@ -33,6 +33,7 @@ type Daemon interface {
 	Detach(context.Context, DetachRequest) (Result, error)
 	Status(context.Context, StatusRequest) (Status, error)
 	Flows(context.Context, FlowsRequest) (Traffic, error)
+	History(context.Context, HistoryRequest) (History, error)
 	Name(context.Context, NameRequest) (Result, error)
 	Reload(context.Context) (Result, error)
 	// Ready says why Attach would get no answer.

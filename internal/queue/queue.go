@@ -32,6 +32,8 @@ type Queue interface {
 	Status() Status
 	// Flows watches for a while, and returns the flows that sent.
 	Flows(ctx context.Context, window time.Duration) ([]Flow, error)
+	// MeterUsage begins to count each host's bytes.
+	MeterUsage() UsageMeter
 
 	// KeepAcrossExec lets the program that this process executes next go on with all
 	// that is known of the flows, so that it reorders none.

@@ -39,8 +39,8 @@ type Home struct {
 }
 
 // StartHome returns once the router's daemon shapes the line, and the hosts have begun to use it.
-// They go on until Close. Meanwhile this process's run folder and state folder are the home's
-// own, so there can be only one home at a time.
+// They go on until Close. Meanwhile this process's run folder, state folder and names of hosts are the
+// home's own, so there can be only one home at a time.
 func StartHome(ctx context.Context) (*Home, error) {
 	h := &Home{failed: make(chan error, 2)}
 	if err := h.start(ctx); err != nil {
@@ -112,6 +112,7 @@ func (h *Home) makeFolder() (config string, err error) {
 	return config, errors.Join(
 		h.setenv(machine.RunDirVariable, filepath.Join(folder, "run")),
 		h.setenv(machine.StateDirVariable, filepath.Join(folder, "state")),
+		h.setenv("AQMCTL_FILES_ROOT", folder), // else this machine's leases would name the hosts
 		os.WriteFile(config, []byte(h.config()), 0o600))
 }
 
@@ -129,6 +130,14 @@ func (h *Home) config() string {
 	var b strings.Builder
 	// With no ceiling the rates would start at a gigabit, and flatten the first charts.
 	fmt.Fprintf(&b, "version = 1\n[interface.%s]\nrate = 'auto'\nmax-rate = '12mbit'\ningress.rate = 'auto'\ningress.max-rate = '45mbit'\n", HomeInterface)
+	b.WriteString("[names]\n")
+	named := map[int]bool{}
+	for _, g := range h.scenario.Groups {
+		if !named[g.Home] {
+			fmt.Fprintf(&b, "%s = '%s'\n", g.Host, testbed.HomeMAC(g.Home))
+		}
+		named[g.Home] = true
+	}
 	return b.String()
 }
 

@@ -31,3 +31,6 @@ func (h *Histogram) observe(delay time.Duration, packets int) {
 	h.Counts[bucket] += uint64(packets)
 	h.SumSeconds += float64(delay) * float64(packets) / 1e9
 }
+
+// Delays returns the waits that have been counted so far.
+func (t *Ticker) Delays() Histogram { return t.lanes.delays }

@@ -160,6 +160,7 @@ func (s *slot) note(dev queue.Device) bool {
 // drive has one direction's controller run with the given settings.
 func (s *slot) drive(dir queue.Direction, dev queue.Device, eff settings.Effective, fresh bool) error {
 	if side := s.sides[dir]; side != nil && !fresh {
+		s.record(dir, dev) // it may have been renamed
 		if changed, err := side.shaper.Mend(); err != nil {
 			return err
 		} else if changed != "" {
@@ -186,6 +187,7 @@ func (s *slot) drive(dir queue.Direction, dev queue.Device, eff settings.Effecti
 	// What arrived while the queue was being built has not missed it.
 	since, _ := s.m.kernel.DeviceAt(s.index) // a device that has gone has an event of its own
 	s.sides[dir] = &side{shaper: running, dev: dev, eff: eff, arrivals: arrivals{device: since.RxPackets, at: time.Now()}}
+	s.record(dir, dev)
 	if dir == queue.Ingress {
 		time.AfterFunc(firstLook, func() { s.m.lookForMerging(s.index) })
 	}

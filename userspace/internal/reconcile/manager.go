@@ -56,6 +56,7 @@ type Manager struct {
 	lookAt func(index int)                 // has a device tended soon
 
 	saving
+	recording
 
 	// Only in a command:
 	absence string // why no controller ticks
@@ -77,6 +78,9 @@ func ForDaemon(ns *machine.Namespace, dir *machine.RunDir, store *config.Store, 
 	}
 	state, err := machine.FindStateDir()
 	if err == nil {
+		err = m.findHistory(ns)
+	}
+	if err == nil {
 		m.loop, err = shaper.NewLoop(m.kernel)
 	}
 	if err != nil {
@@ -88,6 +92,10 @@ func ForDaemon(ns *machine.Namespace, dir *machine.RunDir, store *config.Store, 
 	m.WatchNames(func(names settings.HostNames) { m.kernel.SetNames(names) })
 	m.store = store
 	m.adoptConfig(file)
+	if err := m.openHistory(); err != nil {
+		m.Close()
+		return nil, err
+	}
 	return m, nil
 }
 
@@ -139,6 +147,7 @@ func (m *Manager) Close() {
 	if m.loop != nil {
 		m.loop.Close()
 		m.rates.Close()
+		m.closeHistory()
 	}
 	_ = m.kernel.Close()
 }

@@ -39,7 +39,7 @@ func (m *Manager) Name(_ context.Context, req api.NameRequest) (api.Result, erro
 	return api.Result{Status: emptyStatus(), Changed: m.publishNames(names)}, nil
 }
 
-// adoptConfig makes file the config that is followed, and reports whether its names are news.
+// adoptConfig makes file the config that is followed, and reports whether its names or its keys for the history are news.
 func (m *Manager) adoptConfig(file *settings.Config) bool {
 	m.naming.Lock()
 	defer m.naming.Unlock()
@@ -50,7 +50,8 @@ func (m *Manager) adoptConfig(file *settings.Config) bool {
 			return false
 		}
 	}
-	return m.publishNames(file.Names)
+	changed := m.configureHistory(file)
+	return m.publishNames(file.Names) || changed
 }
 
 func (m *Manager) publishNames(names settings.HostNames) bool {

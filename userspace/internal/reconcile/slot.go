@@ -86,6 +86,7 @@ func (s *slot) letGo() {
 
 func (s *slot) stopSide(dir queue.Direction) {
 	if side := s.sides[dir]; side != nil {
+		s.m.history.Release(side.shaper)
 		side.shaper.Close()
 		delete(s.sides, dir)
 	}

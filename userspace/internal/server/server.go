@@ -14,6 +14,7 @@ import (
 type Attachments interface {
 	Status(context.Context, api.StatusRequest) (api.Status, error)
 	Flows(context.Context, api.FlowsRequest) (api.Traffic, error)
+	History(context.Context, api.HistoryRequest) (api.History, error)
 	Devices(context.Context, struct{}) (api.Devices, error)
 	Usage(context.Context, api.UsageRequest) (api.Traffic, error)
 	Choices(context.Context, struct{}) (api.Choices, error)
@@ -51,6 +52,7 @@ func New(listener *net.UnixListener, d Daemon, attachments Attachments, log *slo
 		api.PathHello:   route(d, false, func(context.Context, struct{}) (api.Hello, error) { return d.Hello(), nil }),
 		api.PathStatus:  route(d, false, attachments.Status),
 		api.PathFlows:   route(d, false, attachments.Flows),
+		api.PathHistory: route(d, false, attachments.History),
 		api.PathDevices: route(d, false, attachments.Devices),
 		api.PathUsage:   route(d, false, attachments.Usage),
 		api.PathChoices: route(d, false, attachments.Choices),
