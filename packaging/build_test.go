@@ -82,7 +82,8 @@ var build = sync.OnceValue(func() error {
 
 func TestPackageRefusesWrongArguments(t *testing.T) {
 	for args, want := range map[string]string{
-		"--arch x86": "amd64, arm64", "--arch": "amd64, arm64", "--version=1.0-1": "1.2.3", "--out": "folder", "--only deb": "ipk", "amd64": "--help",
+		"--arch x86": "amd64, arm64", "--arch": "amd64, arm64", "--version=1.0-1": "1.2.3", "--out": "folder", "--only deb": "ipk or apk", "amd64": "--help",
+		"--only apk --version 1.0+mine": "no version like",
 	} {
 		out, err := exec.Command("../scripts/package", strings.Fields(args)...).CombinedOutput()
 		if err == nil || !strings.Contains(string(out), want) {

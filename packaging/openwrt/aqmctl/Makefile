@@ -26,7 +26,7 @@ GO_PKG_LDFLAGS_X:=aqmctl/internal/api.release=$(PKG_VERSION)
 include $(INCLUDE_DIR)/package.mk
 include $(TOPDIR)/feeds/packages/lang/golang/golang-package.mk
 
-# scripts/package takes the .ipk's dependencies from this line. In order: htb, tbf, the
+# scripts/package takes its packages' dependencies from this line. In order: htb, tbf, the
 # ingress hook, u32 and mirred; cls_bpf; ifb; and conntrack, for the hosts behind NAT.
 AQMCTL_MODULES:=kmod-sched-core kmod-sched-bpf kmod-ifb kmod-nf-conntrack-netlink
 
@@ -48,7 +48,7 @@ endef
 
 define Build/Prepare
 	$(INSTALL_DIR) $(PKG_BUILD_DIR)
-	$(CP) $(addprefix $(AQMCTL_CHECKOUT)/,LICENSE go.mod go.sum cmd control internal loader userspace) $(PKG_BUILD_DIR)/
+	$(CP) $(addprefix $(AQMCTL_CHECKOUT)/,LICENSE go.mod go.sum cli cmd control internal loader userspace) $(PKG_BUILD_DIR)/
 endef
 
 define Package/aqmctl/install
