@@ -3,7 +3,9 @@ package cni
 import (
 	"encoding/json"
 	"math"
+	"net/netip"
 	"strconv"
+	"strings"
 
 	"github.com/containernetworking/cni/pkg/types"
 
@@ -31,19 +33,37 @@ func (b bandwidth) stated() bool {
 		b.ShapedSubnets != nil || b.UnshapedSubnets != nil
 }
 
-// addTo puts the rates among the settings. where is the keys' place in the config.
+// addTo puts the rates and the exempt subnets among the settings. where is the keys' place in the config.
 func (b bandwidth) addTo(given settings.Given, where string) error {
-	const whole = "%s%s: %q is not supported; aqmctl shapes all of a pod's traffic, so remove the key"
 	if len(b.ShapedSubnets) > 0 {
-		return failf(types.ErrUnsupportedField, whole, where, "shapedSubnets", b.ShapedSubnets)
+		return failf(types.ErrUnsupportedField, "%sshapedSubnets: %q is not supported; list what is not to be shaped in unshapedSubnets", where, b.ShapedSubnets)
 	}
-	if len(b.UnshapedSubnets) > 0 {
-		return failf(types.ErrUnsupportedField, whole, where, "unshapedSubnets", b.UnshapedSubnets)
+	if err := addExempt(given, b.UnshapedSubnets, where+"unshapedSubnets"); err != nil {
+		return err
 	}
 	if err := addRate(given, queue.Ingress, b.IngressRate, where); err != nil {
 		return err
 	}
 	return addRate(given, queue.Egress, b.EgressRate, where)
+}
+
+// addExempt reads subnets as bandwidth does, to which 10.1.2.3/8 is 10.0.0.0/8.
+func addExempt(given settings.Given, subnets []string, key string) error {
+	if len(subnets) == 0 {
+		return nil
+	}
+	var masked []string
+	for _, text := range subnets {
+		subnet, err := netip.ParsePrefix(text)
+		if err != nil {
+			return failf(types.ErrInvalidNetworkConfig, "%s: %.50q is not a subnet, such as 10.0.0.0/8", key, text)
+		}
+		masked = append(masked, subnet.Masked().String())
+	}
+	if err := given.Add("exempt", strings.Join(masked, ",")); err != nil {
+		return failf(types.ErrInvalidNetworkConfig, "%s and %v", key, err)
+	}
+	return nil
 }
 
 func addRate(given settings.Given, dir queue.Direction, value json.RawMessage, where string) error {

@@ -30,6 +30,7 @@ func TestConfigBecomesTheHostsSettings(t *testing.T) {
 		{"our keys leave the annotations", `"algo": "wdse", "ECN": false, "ingress.target": "8ms", "overhead": 50, ` + annotated,
 			"algo=wdse ecn=false egress.rate=20mbit egress.target=8ms ingress.rate=5mbit overhead=50"},
 		{"rules", `"rule.dns": "port 53 tier voice", "egress.rule.s3": "cap 1mbit"`, "ingress.rule.s3=cap 1mbit rule.dns=port 53 tier voice"},
+		{"unshaped subnets", `"unshapedSubnets": ["10.1.2.3/8", "fd00::/8"], "egressRate": 16000`, "exempt=10.0.0.0/8,fd00::/8 ingress.rate=16kbit"},
 		{"others' keys", `"deviceID": "0000:03:02.3", "mtu": 1400, "logLevel": "info", "shapedSubnets": [], "egressRate": 16000`, "ingress.rate=16kbit"},
 	} {
 		conf, err := parseConfig(configWith(c.fields))
@@ -56,7 +57,9 @@ func TestWrongConfigIsRefusedWithItsCode(t *testing.T) {
 		{`"ingresRate": 20000000`, types.ErrUnsupportedField, `"ingresRate": 20000000; did you mean "ingressRate"`},
 		{`"traget": "5ms"`, types.ErrUnsupportedField, `did you mean "target"`},
 		{`"ingress": {"target": "5ms"}`, types.ErrUnsupportedField, `"ingress`},
-		{`"unshapedSubnets": ["10.0.0.0/8"]`, types.ErrUnsupportedField, `unshapedSubnets: ["10.0.0.0/8"]`},
+		{`"shapedSubnets": ["10.0.0.0/8"]`, types.ErrUnsupportedField, `shapedSubnets: ["10.0.0.0/8"]`},
+		{`"unshapedSubnets": ["cluster"]`, types.ErrInvalidNetworkConfig, `unshapedSubnets: "cluster"`},
+		{`"unshapedSubnets": ["10.0.0.0/8"], "exempt": "10.0.0.1"`, types.ErrInvalidNetworkConfig, "unshapedSubnets and"},
 		{`"algo": "wdsf"`, types.ErrInvalidNetworkConfig, "wdse"},
 		{`"rules": {"dns": "port 53 tier voice"}`, types.ErrUnsupportedField, `"rule.backup"`},
 		{`"rule.dns": "port 53"`, types.ErrInvalidNetworkConfig, "rule.dns: the rule has no action"},
