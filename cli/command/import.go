@@ -17,10 +17,11 @@ import (
 func (e *env) importCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "import",
-		Usage:     "print a config file that does what a set-up of sqm-scripts or cake does",
+		Usage:     "print a config file that does what a set-up of cake, sqm-scripts, cake-autorate or qosmate does",
 		ArgsUsage: "FILE|INTERFACE|TC-LINE",
-		Description: "It reads /etc/config/sqm, an sqm-scripts .iface.conf, a script or line of tc, or a device that runs cake; - is standard input. " +
-			"It runs none of it, changes nothing, and names each option that it leaves out.",
+		Description: "It reads /etc/config/sqm, an sqm-scripts .iface.conf, cake-autorate's config.primary.sh, /etc/config/qosmate, a .network file with [CAKE], " +
+			"a script, line or listing of tc, or a device that runs cake; - is standard input. " +
+			"It runs none of it, changes nothing, and names each line and option that it leaves out.",
 		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "interface", Usage: "the device's `NAME`, for input that gives none, or only an ifb's"},
 			netnsFlag(),

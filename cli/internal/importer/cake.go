@@ -69,6 +69,9 @@ func (c *cake) choose(word string) bool {
 		}
 	}
 	switch {
+	case word == "diffserv":
+		c.chosen["tiers"] = "diffserv4"
+	case word == "via-ethernet": // tc still takes it, and does nothing
 	case word == "unlimited":
 		c.rate = 0
 	case roundTrips[word] != "":
@@ -137,7 +140,7 @@ func (c *cake) side(l *Link, dir queue.Direction, headerOf headerFunc) (settings
 		l.try(side, "rtt "+rtt, "rtt", tcTime(rtt))
 	}
 	if filter := c.chosen["ack-filter"]; strings.HasPrefix(filter, "ack-filter") {
-		l.leaveOut(filter, "aqmctl has no ACK filter")
+		side["ack-filter"] = "on"
 	}
 	if limit := c.chosen["memlimit"]; limit != "" {
 		l.leaveOut("memlimit "+limit, "it counts memory and not packets' bytes; limit follows from the rate")
@@ -157,6 +160,7 @@ func (c *cake) share(side settings.Given, l *Link) {
 	isolation := c.chosen["isolation"]
 	switch isolation {
 	case "flows":
+		side["fair"] = string(settings.FairFlow)
 		return
 	case "flowblind":
 		side["fair"], side["fast-lane"] = string(settings.FairOff), "off"

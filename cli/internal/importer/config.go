@@ -34,6 +34,15 @@ func newLink(name string) *Link {
 	return &Link{Name: name, sides: map[queue.Direction]settings.Given{}}
 }
 
+// link returns the one of that name that is on, and adds it if there is none.
+func (c *Config) link(name string) *Link {
+	if i := slices.IndexFunc(*c, func(l *Link) bool { return l.Name == name && l.Off == "" }); i >= 0 {
+		return (*c)[i]
+	}
+	*c = append(*c, newLink(name))
+	return (*c)[len(*c)-1]
+}
+
 func (l *Link) note(option, fate string) {
 	switch i := slices.IndexFunc(l.notes, func(n note) bool { return n.fate == fate }); {
 	case i < 0:
@@ -80,31 +89,48 @@ func (l *Link) Notes() (notes []string) {
 // directions agree.
 func (l *Link) keys() (pairs [][2]string) {
 	egress, ingress := l.sides[queue.Egress], l.sides[queue.Ingress]
+	var names []string
 	for _, k := range settings.Keys() {
-		up, down := egress[k.Name], ingress[k.Name]
+		names = append(names, k.Name)
+	}
+	all := settings.Given{}
+	maps.Copy(all, egress)
+	maps.Copy(all, ingress)
+	rules := slices.DeleteFunc(slices.Sorted(maps.Keys(all)), func(name string) bool { return slices.Contains(names, name) })
+	for _, name := range append(names, rules...) {
+		up, down := egress[name], ingress[name]
 		add := func(key, value string) {
 			if value != "" {
 				pairs = append(pairs, [2]string{key, value})
 			}
 		}
 		switch {
-		case k.Name == "rate" || ingress == nil:
-			add(k.Name, up)
-			add(queue.Ingress.Key(k.Name), down)
+		case name == "rate" || name == "min-rate" || name == "max-rate" || ingress == nil:
+			add(name, up)
+			add(queue.Ingress.Key(name), down)
 		case up == down:
-			add(k.Name, up)
+			add(name, up)
 		default:
-			add(queue.Egress.Key(k.Name), up)
-			add(queue.Ingress.Key(k.Name), down)
+			add(queue.Egress.Key(name), up)
+			add(queue.Ingress.Key(name), down)
 		}
 	}
 	return pairs
 }
 
+// Given returns the link's settings.
+func (l *Link) Given() settings.Given {
+	given := settings.Given{}
+	for _, pair := range l.keys() {
+		given[pair[0]] = pair[1]
+	}
+	return given
+}
+
 // TOML writes the config file, with the notes as comments.
 func (c Config) TOML() string {
 	var b strings.Builder
-	b.WriteString("# Written by aqmctl import. Stop sqm-scripts, or whatever sets up cake, before this is used.\nversion = 1\n")
+	b.WriteString("# Written by aqmctl import. Stop whatever shapes the link now before this is used.\nversion = 1\n")
 	for _, l := range c {
 		b.WriteString("\n")
 		for _, note := range l.Notes() {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
@@ -21,24 +20,11 @@ func Device(name string) (Config, error) {
 		return nil, fmt.Errorf("%s is neither a file nor a device here: %w", name, err)
 	}
 	name = link.Attrs().Name
-	ifbs, err := redirections(link)
+	lines, err := linesOf(link.Attrs())
 	if err != nil {
-		return nil, fmt.Errorf("%s: read its filters: %w", name, err)
+		return nil, fmt.Errorf("%s: read its qdiscs and filters: %w", name, err)
 	}
-	var lines []line
-	for i, dev := range append([]netlink.Link{link}, ifbs...) {
-		words, err := cakeLine(dev.Attrs())
-		if err != nil {
-			return nil, fmt.Errorf("%s: read its qdisc: %w", dev.Attrs().Name, err)
-		}
-		if words != nil {
-			lines = append(lines, line{place: dev.Attrs().Name, words: words})
-		}
-		if words != nil && i > 0 {
-			lines = append(lines, line{words: []string{"dev", name, "redirect", "dev", dev.Attrs().Name}})
-		}
-	}
-	if len(lines) == 0 {
+	if !slices.ContainsFunc(lines, setsCake) {
 		return nil, fmt.Errorf("%s runs no cake, at its root or on an ifb", name)
 	}
 	return readTC(lines, "", func(string) (header int, guessed bool) {
@@ -49,50 +35,79 @@ func Device(name string) (Config, error) {
 	})
 }
 
-func redirections(link netlink.Link) (ifbs []netlink.Link, err error) {
-	filters, err := netlink.FilterList(link, netlink.HANDLE_MIN_INGRESS)
+// linesOf spells what shapes, sorts or redirects a device's packets, and the redirects of
+// other devices to the same ifbs.
+func linesOf(dev *netlink.LinkAttrs) ([]line, error) {
+	all, err := netlink.LinkList()
 	if err != nil {
 		return nil, err
 	}
-	for _, filter := range filters {
-		var actions []netlink.Action
-		switch f := filter.(type) {
-		case *netlink.U32:
-			actions = f.Actions
-		case *netlink.MatchAll:
-			actions = f.Actions
-		case *netlink.Flower:
-			actions = f.Actions
-		}
-		for _, action := range actions {
-			if mirred, ok := action.(*netlink.MirredAction); ok && mirred.MirredAction == netlink.TCA_EGRESS_REDIR {
-				if target, err := netlink.LinkByIndex(mirred.Ifindex); err == nil && target.Type() == "ifb" {
-					ifbs = append(ifbs, target)
-				}
-			}
-		}
+	names := map[int]string{}
+	for _, link := range all {
+		names[link.Attrs().Index] = link.Attrs().Name
 	}
-	return ifbs, nil
+	hooked, err := hookLines(dev, names)
+	if err != nil {
+		return nil, err
+	}
+	fed := func(name string) bool {
+		return slices.ContainsFunc(hooked, func(l line) bool { return target(l) == name })
+	}
+	lines := slices.Clone(hooked)
+	for _, link := range all {
+		var more []line
+		if other := link.Attrs(); other.Index == dev.Index || link.Type() == "ifb" && fed(other.Name) {
+			more, err = rootLines(other, names)
+		} else if more, err = hookLines(other, names); err == nil {
+			more = slices.DeleteFunc(more, func(l line) bool { return target(l) == "" || !fed(target(l)) })
+		}
+		if err != nil {
+			return nil, err
+		}
+		lines = append(lines, more...)
+	}
+	return lines, nil
 }
 
-// cakeLine spells a device's root as the command that would make it, or returns nil
-// if it is not cake. The netlink library does not decode cake's options.
-func cakeLine(dev *netlink.LinkAttrs) ([]string, error) {
+func hookLines(dev *netlink.LinkAttrs, names map[int]string) ([]line, error) {
+	arriving, err := filterLines(dev, netlink.HANDLE_MIN_INGRESS, names)
+	if err != nil {
+		return nil, err
+	}
+	if hook, _, err := qdiscAt(dev, netlink.HANDLE_CLSACT); err != nil || text(hook[nl.TCA_KIND]) != "clsact" {
+		return arriving, err
+	}
+	leaving, err := filterLines(dev, netlink.HANDLE_MIN_EGRESS, names)
+	return append(arriving, leaving...), err
+}
+
+// rootLines spells a device's root as the commands that would make it. The netlink
+// library does not decode cake's options.
+func rootLines(dev *netlink.LinkAttrs, names map[int]string) ([]line, error) {
+	root, handle, err := qdiscAt(dev, netlink.HANDLE_ROOT)
+	kind := text(root[nl.TCA_KIND])
+	if err != nil || handle == 0 && !isCake(kind) {
+		return nil, err
+	}
+	words := []string{kind}
+	if isCake(kind) {
+		words = slices.Concat(stabWords(root[nl.TCA_STAB]), cakeWords(root[nl.TCA_OPTIONS]))
+	}
+	filters, err := filterLines(dev, handle, names)
+	return append(filters, line{place: dev.Name, words: append([]string{"qdisc", "add", "dev", dev.Name, "root"}, words...)}), err
+}
+
+// qdiscAt returns no attributes if there is no qdisc.
+func qdiscAt(dev *netlink.LinkAttrs, parent uint32) (_ map[uint16][]byte, handle uint32, err error) {
 	req := nl.NewNetlinkRequest(unix.RTM_GETQDISC, unix.NLM_F_DUMP)
 	req.AddData(&nl.TcMsg{Ifindex: int32(dev.Index)})
 	replies, err := req.Execute(unix.NETLINK_ROUTE, unix.RTM_NEWQDISC)
-	if err != nil {
-		return nil, err
-	}
 	for _, reply := range replies {
-		if msg := nl.DeserializeTcMsg(reply); int(msg.Ifindex) != dev.Index || msg.Parent != netlink.HANDLE_ROOT {
-			continue
-		}
-		if top := attributes(reply[nl.SizeofTcMsg:]); isCake(strings.TrimRight(string(top[nl.TCA_KIND]), "\x00")) {
-			return slices.Concat([]string{"qdisc", "add", "dev", dev.Name}, stabWords(top[nl.TCA_STAB]), cakeWords(top[nl.TCA_OPTIONS])), nil
+		if msg := nl.DeserializeTcMsg(reply); int(msg.Ifindex) == dev.Index && msg.Parent == parent {
+			return attributes(reply[nl.SizeofTcMsg:]), msg.Handle, nil
 		}
 	}
-	return nil, nil
+	return nil, 0, err
 }
 
 func attributes(raw []byte) map[uint16][]byte {

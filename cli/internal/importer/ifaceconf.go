@@ -1,7 +1,6 @@
 package importer
 
 import (
-	"cmp"
 	"errors"
 	"io/fs"
 	"path/filepath"
@@ -30,6 +29,7 @@ func setsSQM(l line) bool {
 // readIfaceConf reads NAME.iface.conf, over the default.conf beside it.
 func readIfaceConf(path string, lines []line, device string) (Config, error) {
 	q := newSQM(line{place: path})
+	q.variables = true
 	q.set("enabled", "1", q.start)
 	q.set("script", "piece_of_cake.qos", q.start)
 	if name, ok := strings.CutSuffix(filepath.Base(path), ifaceSuffix); ok {
@@ -43,17 +43,8 @@ func readIfaceConf(path string, lines []line, device string) (Config, error) {
 	}
 	known := variables{}
 	for _, l := range lines {
-		if err := l.whole(); err != nil {
+		if err := q.assign(l, known, uciNames); err != nil {
 			return nil, err
-		}
-		if !known.assign(l) {
-			return nil, l.errorf("%.40q is not NAME=VALUE, and import runs nothing: put a value with spaces in quotes, or remove the line",
-				strings.Join(l.words, " "))
-		}
-		for _, word := range l.words {
-			if name, _, ok := strings.Cut(word, "="); ok {
-				q.setAs(cmp.Or(uciNames[strings.ToUpper(name)], name), name, known[name], l)
-			}
 		}
 	}
 	if device != "" {

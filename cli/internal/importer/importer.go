@@ -1,6 +1,6 @@
-// Package importer turns a set-up of sqm-scripts or cake into a config file with
-// the same rates, framing, fairness and tiers, and names what it leaves out. It
-// reads its input, and never runs it.
+// Package importer turns another shaper's set-up into a config file with the same
+// rates, framing, fairness and tiers. It names each line that it leaves out, and refuses
+// where a device or a direction is in doubt. It reads its input, and never runs it.
 package importer
 
 import (
@@ -30,22 +30,26 @@ func File(path, device string) (Config, error) {
 	return Text(path, string(text), device)
 }
 
-// Text reads /etc/config/sqm, what uci shows of it, an sqm-scripts .iface.conf, or
-// lines of tc: its commands, or what tc qdisc show prints. name is where it is from.
+// Text reads a config of sqm-scripts, cake-autorate, qosmate or systemd-networkd, or
+// lines of tc: its commands, or what it shows. name is where it is from.
 func Text(name, text, device string) (config Config, err error) {
 	lines := split(name, text)
 	has := func(kind func(line) bool) bool { return slices.ContainsFunc(lines, kind) }
 	switch {
 	case has(startsSection):
-		config, err = readUCI(lines)
+		config, err = readUCI(name, text)
 	case has(isUCIShow):
 		config, err = readUCIShow(lines)
+	case has(startsCakeSection):
+		config, err = readNetworkd(name, text, device)
+	case has(setsAutorate) && !has(setsCake):
+		config, err = readAutorate(name, lines, device)
 	case has(setsCake):
 		config, err = readTC(lines, device, headerByName)
 	case has(setsSQM) || strings.HasSuffix(name, ifaceSuffix):
 		config, err = readIfaceConf(name, lines, device)
 	default:
-		return nil, fmt.Errorf("%s: found no queue section of sqm, no UPLINK or DOWNLINK, and no tc line for cake", name)
+		return nil, fmt.Errorf("%s: %w", name, errUnknown)
 	}
 	if err == nil && len(config) > maxLinks {
 		return nil, fmt.Errorf("%s: %w", name, errTooMany)
@@ -66,6 +70,9 @@ type line struct {
 func (l line) errorf(format string, args ...any) error {
 	return fmt.Errorf("%s: %w", l.place, fmt.Errorf(format, args...))
 }
+
+// quote names a line in a note.
+func (l line) quote() string { return fmt.Sprintf("%s: %.100s", l.place, strings.Join(l.words, " ")) }
 
 // whole refuses a line that could be read only in part.
 func (l line) whole() error {

@@ -41,11 +41,16 @@ func shaped(t testing.TB, c Config) string {
 }
 
 var samples = map[string]string{
-	"sqm": "eth0.2 rate=18mbit ingress.rate=76mbit egress.fair=src-host ingress.fair=dst-host overhead=34 mpu=68 " +
+	"sqm": "eth0.2 rate=18mbit ingress.rate=76mbit egress.fair=src-host ingress.fair=dst-host egress.ack-filter=on overhead=34 mpu=68 " +
 		"egress.dscp=diffserv3 ingress.dscp=ignore ingress.wash=on",
-	"pppoe-wan.iface.conf": "pppoe-wan rate=900kbit target=20ms ecn=off link=atm overhead=40 dscp=diffserv3",
+	"pppoe-wan.iface.conf": "pppoe-wan rate=900kbit target=20ms ecn=off fair=flow link=atm overhead=40 dscp=diffserv3",
 	"cake.sh": "eth0 rate=18mbit ingress.rate=190mbit egress.fair=src-host ingress.fair=dst-host link=docsis " +
 		"egress.dscp=diffserv4 ingress.wash=on",
+	"config.primary.sh": "wan rate=8mbit ingress.rate=40mbit min-rate=2mbit ingress.min-rate=10mbit max-rate=25mbit ingress.max-rate=150mbit " +
+		"reflectors=192.0.2.1,192.0.2.2,192.0.2.3",
+	"qosmate": "eth1 rate=20mbit ingress.rate=90mbit rtt=50ms egress.fair=src-host ingress.fair=dst-host link=docsis dscp=diffserv4 egress.wash=on " +
+		"ingress.rule.01-tv=host 192.168.1.30 cap 10mbit rule.02-game-console=host 192.168.1.40 port 3074 udp tier voice rule.03-udpbulkport=udp port 51413 tier bulk",
+	"wan.network": "enp1s0 rate=18mbit rtt=50ms fair=src-host overhead=18 mpu=64 dscp=diffserv4",
 }
 
 func sample(t testing.TB, name string) string {
@@ -110,7 +115,7 @@ func TestMeanings(t *testing.T) {
 		{plainCake + "diffserv8 fwmark 0xf0", "dscp=diffserv4", "fwmark 0xf0: left out"},
 		{plainCake + "rtt 50000", "rtt=50000us", ""},
 		{plainCake + "datacentre", "", "rtt 100us: left out"},
-		{plainCake + "ack-filter-aggressive", "", "ack-filter-aggressive: left out"},
+		{plainCake + "ack-filter-aggressive", "ack-filter=on", ""},
 		{plainCake + "memlimit 4mb", "", "memlimit 4mb: left out"},
 		{plainCake + "autorate-ingress", "", "autorate-ingress: left out"},
 		{plainCake + "\ntc qdisc add dev ifb4eth0 root cake unlimited", "", "ingress: left out"},
@@ -131,7 +136,7 @@ func TestMeanings(t *testing.T) {
 		got, err := Text("in", c.text, "")
 		if want := strings.TrimSpace("eth0 rate=9mbit " + c.want); err != nil {
 			t.Errorf("%s: %v", c.text, err)
-		} else if shaped(t, got) != want || !strings.Contains(got.TOML(), c.note) {
+		} else if strings.Replace(shaped(t, got), " fair=flow", "", 1) != want || !strings.Contains(got.TOML(), "fair = ") || !strings.Contains(got.TOML(), c.note) {
 			t.Errorf("%s: want %q and the note %q, got\n%s", c.text, want, c.note, got.TOML())
 		}
 	}
@@ -151,7 +156,7 @@ func TestAnIfaceConfLiesOverItsDefaults(t *testing.T) {
 	dir := t.TempDir()
 	write(t, dir+"/default.conf", "UPLINK=1000\nDOWNLINK=85000\nSCRIPT=simplest.qos\n")
 	c, err := File(write(t, dir+"/wan.iface.conf", "UPLINK=9000"), "")
-	if want := "wan rate=9mbit ingress.rate=85mbit ingress.dscp=ignore ingress.charge-drops=off"; err != nil || shaped(t, c) != want {
+	if want := "wan rate=9mbit ingress.rate=85mbit fair=flow ingress.dscp=ignore ingress.charge-drops=off"; err != nil || shaped(t, c) != want {
 		t.Errorf("got %v and\n%s", err, c.TOML())
 	}
 }
@@ -192,6 +197,7 @@ func TestADeviceReadsLikeItsCommands(t *testing.T) {
 	testkit.NeedModule(t, "ifb", "act_mirred", "cls_u32")
 	for _, options := range []string{
 		"cake bandwidth 9mbit",
+		"cake bandwidth 9mbit diffserv overhead 8 via-ethernet",
 		"cake bandwidth 40gbit diffserv4 dual-srchost nat wash ingress no-split-gso fwmark 0xff000000 rtt 30ms ptm overhead 34 mpu 68",
 		"cake bandwidth 900kbit besteffort flowblind raw atm overhead -4",
 		"stab overhead 8 mpu 64 linklayer atm cake bandwidth 9mbit dsthost",
@@ -212,12 +218,10 @@ func TestADeviceReadsLikeItsCommands(t *testing.T) {
 		if shaped(t, got) != shaped(t, want) || !strings.Contains(shaped(t, got), "ingress.rate=77mbit") {
 			t.Errorf("%s: the device gives\n%s\nand the script\n%s", options, got.TOML(), want.TOML())
 		}
-		if !strings.HasPrefix(options, "stab") { // which tc shows only with -d
-			_, filter, _ := strings.Cut(script, "filter")
-			shown, err := Text("shown", ns.TC("qdisc show")+"\nfilter"+filter, "")
-			if err != nil || shaped(t, shown) != shaped(t, want) {
-				t.Errorf("%s: tc's listing gives %v and\n%s", options, err, shown.TOML())
-			}
+		_, filter, _ := strings.Cut(script, "filter")
+		shown, err := Text("shown", ns.TC("-d qdisc show")+"\nfilter"+filter, "")
+		if err != nil || shaped(t, shown) != shaped(t, want) {
+			t.Errorf("%s: tc's listing gives %v and\n%s", options, err, shown.TOML())
 		}
 	}
 }

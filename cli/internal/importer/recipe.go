@@ -39,6 +39,9 @@ func (q *sqm) recipe(l *Link) recipe {
 	if r.cake = r.cakeScript || isCake(qdisc); !r.cake {
 		l.note("qdisc "+qdisc, "gives way to the algorithm auto")
 	}
+	if script == "simple.qos" && !r.cake {
+		l.note("script "+script, "becomes diffserv3, which unlike it does not favour AF42, demote ICMP or hold its top tier to a third")
+	}
 	return r
 }
 
@@ -69,7 +72,7 @@ func (r recipe) shape(q *sqm, l *Link, s sqmSide, rate units.Rate) error {
 	if !r.cake {
 		words = append(words, "flows")
 	} else if opts := q.take(s.opts, ""); opts != "" {
-		words, place = append(words, strings.Fields(opts)...), q.options[s.opts].at
+		words, place = append(words, strings.Fields(opts)...), q.all[s.opts].at
 	}
 
 	var side settings.Given
@@ -88,6 +91,8 @@ func (r recipe) shape(q *sqm, l *Link, s sqmSide, rate units.Rate) error {
 	}
 	if !r.cake {
 		q.tune(l, s, side)
+	} else if r.cakeScript && side["nat"] == "" && q.value(s.cakeOpts) == "" && !slices.Contains(strings.Fields(q.take(s.opts, "")), "nat") {
+		l.note("nat", "is on, so that hosts behind NAT are told apart; sqm-scripts 1.6.0 did not give cake that word")
 	}
 	return nil
 }
@@ -127,17 +132,25 @@ func (q *sqm) tune(l *Link, s sqmSide, side settings.Given) {
 	if q.take(s.ecn, "ecn") == "noecn" {
 		side["ecn"] = "off"
 	}
-	for _, name := range []string{"target", s.target} {
-		if target := q.take(name, "auto"); target != "auto" && target != "default" {
-			l.try(side, q.options[name].spelt, "target", tcTime(target))
+	targets, limits := []string{s.target}, []string{s.limit}
+	if q.variables {
+		targets, limits = []string{"target", s.target}, []string{"limit", s.limit}
+	}
+	for _, name := range targets {
+		switch target := q.take(name, "auto"); {
+		case target == "auto" || target == "default":
+		case strings.Trim(target, "0123456789.") == "":
+			l.leaveOut(q.all[name].spelt, "sqm ignores a target with no unit")
+		default:
+			l.try(side, q.all[name].spelt, "target", tcTime(target))
 		}
 	}
-	for _, name := range []string{"limit", s.limit} {
+	for _, name := range limits {
 		if limit := q.take(name, "default"); limit != "default" {
-			l.try(side, q.options[name].spelt, "limit", limit+"p")
+			l.try(side, q.all[name].spelt, "limit", limit+"p")
 		}
 	}
 	if opts := q.take(s.opts, ""); opts != "" {
-		l.leaveOut(q.options[s.opts].spelt+" "+opts, "they are for a qdisc that aqmctl does not use")
+		l.leaveOut(q.all[s.opts].spelt+" "+opts, "they are for a qdisc that aqmctl does not use")
 	}
 }

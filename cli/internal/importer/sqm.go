@@ -1,66 +1,20 @@
 package importer
 
 import (
-	"cmp"
-	"maps"
 	"slices"
-	"strconv"
 	"strings"
 
-	"aqmctl/control/units"
 	"aqmctl/internal/queue"
-	"aqmctl/internal/settings"
 )
 
-// sqm is one queue of sqm-scripts, with its options under their UCI names in
-// lower case. It notes which are taken, so that all others can be named.
+// sqm is one queue of sqm-scripts, with its options under their UCI names.
 type sqm struct {
-	start   line
-	options map[string]*option
+	*options
+	// variables is set if they are the scripts' own, and did not come through UCI.
+	variables bool
 }
 
-type option struct {
-	spelt, value string
-	at           line
-	taken        bool
-}
-
-func newSQM(start line) *sqm { return &sqm{start, map[string]*option{}} }
-
-func (q *sqm) set(name, value string, at line) { q.setAs(name, name, value, at) }
-
-func (q *sqm) setAs(name, spelt, value string, at line) {
-	q.options[strings.ToLower(name)] = &option{spelt: spelt, value: strings.TrimSpace(value), at: at}
-}
-
-func (q *sqm) value(name string) string {
-	if o := q.options[name]; o != nil {
-		return o.value
-	}
-	return ""
-}
-
-// take returns an option in lower case, or its default if it is empty.
-func (q *sqm) take(name, byDefault string) string {
-	if o := q.options[name]; o != nil {
-		o.taken = true
-	}
-	return cmp.Or(strings.ToLower(q.value(name)), byDefault)
-}
-
-func (q *sqm) takeSwitch(name, byDefault string) (bool, error) {
-	value := q.take(name, byDefault)
-	on, err := settings.ParseSwitch(cmp.Or(map[string]string{"0": "off", "1": "on"}[value], value))
-	if err != nil {
-		return false, q.wrong(name, "is neither 0 nor 1")
-	}
-	return on, nil
-}
-
-func (q *sqm) wrong(name, why string) error {
-	o := q.options[name]
-	return o.at.errorf("%s: %.40q %s", o.spelt, o.value, why)
-}
+func newSQM(start line) *sqm { return &sqm{options: newOptions(start)} }
 
 // convert shapes each interface by the first enabled queue that names it.
 func convert(queues []*sqm) (config Config, err error) {
@@ -112,34 +66,32 @@ func (q *sqm) fill(l *Link) error {
 	}
 	r := q.recipe(l)
 	for _, s := range sqmSides {
-		kbit, err := strconv.ParseUint(q.take(s.rate, "0"), 10, 32)
+		rate, err := q.takeKbit(s.rate)
 		if err != nil {
-			return q.wrong(s.rate, "is not a whole number of kbit/s, such as 18000")
+			return err
 		}
-		if kbit > 0 {
-			if err := r.shape(q, l, s, units.Rate(kbit)*units.Kbit); err != nil {
+		if rate > 0 {
+			if err := r.shape(q, l, s, rate); err != nil {
 				return err
 			}
 		} else if q.value(s.rate) == "" {
 			l.leaveOut(string(s.dir), "no rate is given for it")
 		}
 	}
-	for _, name := range slices.Sorted(maps.Keys(q.options)) {
-		if o := q.options[name]; !o.taken && o.value != "" {
-			l.leaveOut(o.spelt, whyNotTaken(name))
-		}
-	}
+	q.nameTheRest(l, whyNotTaken)
 	return nil
 }
 
 func whyNotTaken(name string) string {
-	inEffect := []string{"target", "limit", "overhead", "tcmpu", "linklayer", "linklayer_adaptation_mechanism", "squash_dscp", "squash_ingress"}
+	inEffect := []string{"overhead", "tcmpu", "linklayer", "linklayer_adaptation_mechanism", "squash_dscp", "squash_ingress"}
 	for _, s := range sqmSides {
 		inEffect = append(inEffect, s.target, s.limit, s.ecn, s.opts, s.cakeOpts)
 	}
 	switch {
 	case slices.Contains(inEffect, name):
 		return "sqm makes no use of them with this script, link layer and rates"
+	case name == "target" || name == "limit":
+		return "sqm does not read them from UCI, nor pass them to cake"
 	case strings.HasSuffix(name, "_advanced"):
 		return "they only fold the web page"
 	case name == "debug_logging" || name == "verbosity":

@@ -40,40 +40,85 @@ type qdisc struct {
 	last          line
 }
 
+// A script is what its commands come to. Each that shapes, sorts or redirects is among
+// one of the three.
+type script struct {
+	qdiscs    []*qdisc
+	redirects []redirect
+	omissions []omission
+}
+
+// An omission is a command, or a part of one, that is not carried over.
+type omission struct{ device, what, why string }
+
+func (s *script) omit(l line, why string) {
+	s.omissions = append(s.omissions, omission{after(l.words, "dev"), l.quote(), why})
+}
+
 // readTC reads a script or a listing. Cake on an ifb is the ingress of the device
 // that is redirected to it.
-func readTC(lines []line, device string, headerOf headerFunc) (config Config, err error) {
-	var qdiscs []*qdisc
-	redirected := map[string]string{}
+func readTC(lines []line, device string, headerOf headerFunc) (Config, error) {
+	var s script
 	variables := variables{}
-	for _, l := range lines {
+	for _, l := range joinListing(lines) {
 		if variables.assign(l) {
 			continue
 		}
 		for _, l := range variables.commands(l) {
-			if i := slices.Index(l.words, "redirect"); i >= 0 {
-				redirected[after(l.words[i:], "dev")] = after(l.words[:i], "dev")
-			} else if setsCake(l) {
-				if qdiscs, err = addQdisc(qdiscs, l); err != nil {
-					return nil, err
-				}
+			if err := s.read(l); err != nil {
+				return nil, err
 			}
 		}
 	}
-	for _, q := range qdiscs {
-		name, dir := owner(q.device, redirected, device)
-		if err := checkDevice(name); err != nil && dir == queue.Ingress {
-			return nil, q.last.errorf("cannot tell whose ingress %.40q shapes: name the real device with --interface", q.device)
-		} else if err != nil {
+	return s.convert(device, headerOf)
+}
+
+func (s *script) read(l line) error {
+	words := lower(l.words)
+	has := func(some ...string) bool {
+		return slices.ContainsFunc(words, func(word string) bool { return slices.Contains(some, word) })
+	}
+	switch object := tcObject(words); {
+	case len(words) == 0, l.is("echo"), l.is("logger"):
+	case object == "filter":
+		s.readFilter(l)
+	case object != "class" && setsCake(l):
+		return s.addQdisc(l)
+	case object == "qdisc" && (has("ingress", "clsact") || isListed(l) && words[2] == "0:"):
+		// A hook, or what the kernel gives a device by itself.
+	case object != "":
+		s.omit(l, "only a cake at the root is imported")
+	case slices.ContainsFunc(words, isFirewall):
+		s.omit(l, "the firewall is not imported; marks that it still sets count under dscp and fwmark")
+	case l.is("."), l.is("source"), has("-batch", "-b") && slices.ContainsFunc(words, isTC):
+		s.omit(l, "import reads no other file")
+	}
+	return nil
+}
+
+func (s *script) convert(device string, headerOf headerFunc) (config Config, err error) {
+	if len(s.qdiscs) == 0 {
+		return nil, errors.New("no line sets up a cake")
+	}
+	links := map[string]*Link{} // by their own names, and their ifbs'
+	for _, q := range s.qdiscs {
+		name, dir, err := s.owner(q, device)
+		if err == nil {
+			links[q.device] = config.link(name)
+			links[name] = links[q.device]
+			err = q.addTo(links[name], dir, headerOf)
+		}
+		if err != nil {
 			return nil, q.last.errorf("%w", err)
 		}
-		i := slices.IndexFunc(config, func(l *Link) bool { return l.Name == name })
-		if i < 0 {
-			i, config = len(config), append(config, newLink(name))
+	}
+	for _, r := range s.redirects {
+		if links[r.to] == nil {
+			s.omit(r.at, "it redirects to a device with no cake")
 		}
-		if err := q.addTo(config[i], dir, headerOf); err != nil {
-			return nil, q.last.errorf("%w", err)
-		}
+	}
+	for _, o := range s.omissions {
+		cmp.Or(links[o.device], config[0]).leaveOut(o.what, o.why)
 	}
 	for _, l := range config {
 		if len(l.sides) == 0 {
@@ -83,38 +128,27 @@ func readTC(lines []line, device string, headerOf headerFunc) (config Config, er
 	return config, nil
 }
 
-func owner(device string, redirected map[string]string, named string) (string, queue.Direction) {
-	bySQM, isSQMs := strings.CutPrefix(device, "ifb4")
-	switch {
-	case redirected[device] != "":
-		return redirected[device], queue.Ingress
-	case isSQMs && bySQM != "":
-		// sqm-scripts cuts a long name short, so the user's is the better one.
-		return cmp.Or(named, bySQM), queue.Ingress
-	case strings.HasPrefix(device, "ifb") || strings.HasPrefix(device, "SQM_IFB_"):
-		return named, queue.Ingress
-	}
-	return cmp.Or(device, named), queue.Egress
-}
-
 // placement are the words with a value that say where a qdisc goes.
 var placement = []string{"dev", "handle", "parent", "refcnt"}
 
-func addQdisc(qdiscs []*qdisc, l line) ([]*qdisc, error) {
+func (s *script) addQdisc(l line) error {
 	words := lower(l.words)
 	at := slices.IndexFunc(words, isCake)
 	q := &qdisc{device: after(l.words, "dev"), last: l}
-	switch {
+	switch parent := after(words, "parent"); {
 	case l.unclosed:
-		return nil, l.whole()
+		return l.whole()
 	case slices.Contains(words[:at], "del") || slices.Contains(words[:at], "delete") || slices.Contains(words[:at], "show"):
-		return qdiscs, nil
-	case slices.Contains(words, "parent"):
-		return nil, l.errorf("this cake is under another qdisc; only one at the root can be imported")
-	case len(qdiscs) > 2*maxLinks:
-		return nil, l.errorf("%w", errTooMany)
+		return nil
+	case parent != "" && parent != "root":
+		return l.errorf("this cake is under another qdisc; only one at the root can be imported")
+	case len(s.qdiscs) > 2*maxLinks:
+		return l.errorf("%w", errTooMany)
 	}
-	if i := slices.Index(words[:at], "stab"); i >= 0 {
+	// A command has the size table before the kind, and a listing after its options.
+	if i := slices.Index(words, "stab"); i > at {
+		words, q.stab = words[:i], words[i+1:]
+	} else if i >= 0 {
 		q.stab = words[i+1 : at]
 	}
 	for i := at + 1; i < len(words); i++ {
@@ -124,16 +158,27 @@ func addQdisc(qdiscs []*qdisc, l line) ([]*qdisc, error) {
 			q.options = append(q.options, words[i])
 		}
 	}
-	i := slices.IndexFunc(qdiscs, func(old *qdisc) bool { return old.device == q.device })
+	i := slices.IndexFunc(s.qdiscs, func(old *qdisc) bool { return old.device == q.device })
 	if i < 0 {
-		return append(qdiscs, q), nil
+		s.qdiscs = append(s.qdiscs, q)
+		return nil
 	}
-	// On a cake that is there, change and replace keep the options that they omit.
-	if !slices.Contains(words[:at], "add") {
-		q.options = append(qdiscs[i].options, q.options...)
+	switch old := s.qdiscs[i]; {
+	case isListed(l) && q.device == "":
+		return l.errorf("this listing has several cakes and names no device: give what tc qdisc show prints with no dev")
+	case slices.Contains(words[:at], "add") || isListed(l):
+		s.omit(old.last, "a later line sets up the same device, and conditions are not followed")
+	default:
+		// On a cake that is there, change and replace keep what they omit.
+		if q.options = append(old.options, q.options...); q.stab == nil {
+			q.stab = old.stab
+		}
+		if !slices.Contains(words[:at], "change") {
+			s.omit(old.last, "a later line overrides what it gives again, and conditions are not followed")
+		}
 	}
-	qdiscs[i] = q
-	return qdiscs, nil
+	s.qdiscs[i] = q
+	return nil
 }
 
 func (q *qdisc) addTo(l *Link, dir queue.Direction, headerOf headerFunc) error {

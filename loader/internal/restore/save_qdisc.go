@@ -58,7 +58,7 @@ func saveQdisc(q rtnl.Object) (rtnl.Object, error) {
 		if rtnl.U32At(kept.Options, flowsAt) > rtnl.U32At(kept.Options, limitAt) {
 			rtnl.Native.PutUint32(kept.Options[limitAt:], 0)
 		}
-	case "cake":
+	case "cake", "cake_mq":
 		if list.U32(tcaCakeNAT) == 0 { // even "off" is refused by a kernel with no conntrack
 			kept.Options = list.Without(tcaCakeNAT).Encode()
 		}
