@@ -132,6 +132,7 @@ func parseLink(body []byte) queue.Device {
 		TxQueues:  int(list.U32(unix.IFLA_NUM_TX_QUEUES)),
 		Switched:  list.Get(unix.IFLA_PHYS_SWITCH_ID) != nil,
 		XDP:       slices.ContainsFunc(list.Nested(unix.IFLA_XDP).Get(unix.IFLA_XDP_ATTACHED), func(b byte) bool { return b != 0 }),
+		Forwards:  forwards(list),
 		Master:    int(list.U32(unix.IFLA_MASTER)),
 		RxPackets: rtnl.U64At(stats, 0), RxBytes: rtnl.U64At(stats, 16),
 

@@ -26,7 +26,7 @@ func (k *Kernel) Watch(ctx context.Context) (<-chan queue.Event, error) {
 			return err
 		}
 		if err = ignoreOwn(fd, k.Socket.Port()); err == nil {
-			err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK | unix.RTMGRP_TC})
+			err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK | unix.RTMGRP_TC | netconfGroups})
 		}
 		if err != nil {
 			_ = unix.Close(fd)
@@ -140,6 +140,8 @@ func (k *Kernel) event(m syscall.NetlinkMessage) (queue.Event, bool) {
 			index = owner
 		}
 		return queue.Event{Kind: queue.TreeChanged, Index: index}, true
+	case unix.RTM_NEWNETCONF:
+		return forwardingEvent(m.Data)
 	default:
 		return queue.Event{}, false
 	}
