@@ -35,6 +35,7 @@ const volatile struct {
 	enum feature feature;
 	enum term term;
 	enum place place;
+	enum list list;
 	enum pool_flag pool_flag;
 } * exported_enums SEC(".rodata.enums");
 

@@ -207,7 +207,7 @@ stage void choose_lane(struct build build, struct arrival *a, const struct heade
 	}
 
 	end_stage();
-	if (build.policy && a->features & BY_HOST && !flow->follows_spare)
+	if (build.policy && is_pooled_by_host(a, flow) && !flow->follows_spare)
 		choose_pool(a, flow);
 	end_stage();
 	if (build.policy && rarely(!a->waiting && a->pool != flow->pool))

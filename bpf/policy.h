@@ -4,21 +4,12 @@
 #pragma once
 
 #include "flows.h"
+#include "rules.h"
 #include "share.h"
 
 enum {
 	ICMP_V6 = 58
 };
-
-// The flow that is being sorted, in a rule's terms.
-struct subject {
-	__u32 host[4], remote[4];
-	__u32 kind;
-	__u32 ports[2];
-	__u32 marked_tier;
-	struct host owner;
-	__u32 borrowed; // bytes
-} subject;
 
 // Packets of one connection that are marked for different tiers are different flows.
 stage __u64 hash_with_marks(struct __sk_buff *skb, const struct headers *h, __u64 hash)
@@ -41,23 +32,28 @@ stage void take_answer(const struct arrival *a, struct flow *flow, const struct 
 	struct answer answer = *answer_at(a->entry);
 	const struct host *h = &answer.host;
 	flow->answer = answer.sum;
-	bool answered =
-	    answer.sum == flow->tag + h->id + h->inside + h->port + h->mac[0] + h->mac[1];
+	bool answered = answer.sum == flow->tag + h->id + h->inside + h->port + h->edition +
+	                                  h->tier + h->rules[0] + h->rules[1];
 	subject.owner = *h;
 	end_stage();
 	if (!answered)
 		subject.owner = (struct host){};
+	end_stage();
+	if (subject.owner.edition != config.policy.edition)
+		subject.owner.edition = subject.owner.tier = subject.owner.rules[0] =
+		    subject.owner.rules[1] = 0;
 	__u32 local = a->features & HOSTS_RECEIVE ? e->destination[0] : e->source[0];
 	flow->anonymous = !answered && a->features & ASK_HOSTS &&
-	                  (a->features & CAPS_MACS || local == config.policy.outside);
+	                  (a->features & CAPS_DEVICES || local == config.policy.outside);
 }
 
 stage void describe(const struct arrival *a, const struct ends *e, const struct host *host)
 {
 	struct subject *f = &subject;
 	bool receives = a->features & HOSTS_RECEIVE;
-	__builtin_memcpy(f->host, receives ? e->destination : e->source, sizeof(f->host));
-	__builtin_memcpy(f->remote, receives ? e->source : e->destination, sizeof(f->remote));
+	__u32 *local = f->addresses[HOST_LIST], *remote = f->addresses[REMOTE_LIST];
+	__builtin_memcpy(local, receives ? e->destination : e->source, sizeof(e->source));
+	__builtin_memcpy(remote, receives ? e->source : e->destination, sizeof(e->source));
 	f->ports[0] = bpf_ntohs(receives ? e->ports[1] : e->ports[0]);
 	f->ports[1] = bpf_ntohs(receives ? e->ports[0] : e->ports[1]);
 	end_stage();
@@ -65,56 +61,37 @@ stage void describe(const struct arrival *a, const struct ends *e, const struct 
 	if (e->protocol == IPPROTO_ICMP)
 		f->ports[0] = f->ports[1] = 0;
 	if (e->version == 4) {
-		f->host[0] = host->inside ?: f->host[0];
-		f->host[1] = f->host[2] = f->host[3] = 0;
+		local[0] = host->inside ?: local[0];
+		local[1] = local[2] = local[3] = 0;
 	}
 	end_stage();
-	f->kind = e->version << 16 | (e->protocol == ICMP_V6 ? IPPROTO_ICMP : e->protocol) << 8 |
-	          e->tos >> 2;
+	f->version = e->version;
+	f->dscp = e->tos >> 2;
+	f->protocol = e->protocol == IPPROTO_TCP                              ? TCP
+	              : e->protocol == IPPROTO_UDP                            ? UDP
+	              : e->protocol == IPPROTO_ICMP || e->protocol == ICMP_V6 ? ICMP
+	                                                                      : OTHER_PROTOCOL;
 }
 
-// It has no branch, so that the verifier walks each rule once.
-stage bool matches(const struct rule *r, const struct subject *f, const struct host *host)
-{
-	__u32 differs = (f->kind ^ r->kind) & r->kind_mask;
-	differs |= ((host->mac[0] ^ r->mac[0]) | (host->mac[1] ^ r->mac[1])) & r->mac_mask;
-#pragma unroll
-	for (int i = 0; i < 4; i++) {
-		differs |= (f->host[i] ^ r->host[i]) & r->host_mask[i];
-		differs |= (f->remote[i] ^ r->remote[i]) & r->remote_mask[i];
-	}
-	// A port outside the range makes one of its two differences negative.
-	__u32 outside = ((f->ports[0] - r->first_port) | (r->last_port - f->ports[0])) &
-	                ((f->ports[1] - r->first_port) | (r->last_port - f->ports[1]));
-	differs |= outside >> 31;
-	hide(differs);
-	return !differs;
-}
-
+// A rule's tier wins over the packet's firewall mark, that over what Go knows of the connection,
+// and that over the packet's DSCP.
 stage void apply_rules(struct flow *flow)
 {
-	const struct policy *p = address_of(config.policy);
-	flow->tier = subject.marked_tier;
-	flow->tier_rule = flow->cap_rule = NO_RULE;
-	flow->band = 0;
-	flow->exempt = false;
-	for (__u32 i = 0; i < RULES; i++) {
-		end_stage();
-		const struct rule *r = &p->rules[i];
-		if (i >= p->rule_count)
-			break;
-		if (!matches(r, &subject, &subject.owner))
-			continue;
-		flow->exempt |= r->exempt & 1;
-		if (r->tier && flow->tier_rule == NO_RULE) {
-			flow->tier = r->tier;
-			flow->tier_rule = i;
-		}
-		if (r->band && flow->cap_rule == NO_RULE) {
-			flow->band = r->band;
-			flow->cap_rule = i;
-		}
-	}
+	const struct rules *r = address_of(config.policy.rules);
+	struct subject *f = address_of(subject);
+	__u64 set = matching_rules(r, f);
+	flow->tier_rule = first_of(set & r->with_tier);
+	flow->cap_rule = first_of(set & r->with_cap);
+	end_stage();
+	flow->exempt = f->listed[EXEMPT_LIST] & 1;
+	flow->band = flow->cap_rule == NO_RULE ? 0 : r->band[flow->cap_rule % RULES];
+	end_stage();
+	if (flow->tier_rule != NO_RULE)
+		flow->tier = r->tier[flow->tier_rule % RULES];
+	else if (f->owner.tier && !(f->marked_tier & BY_FIREWALL))
+		flow->tier = f->owner.tier;
+	else
+		flow->tier = f->marked_tier;
 }
 
 stage void sort_flow(const struct arrival *a, struct flow *flow)
@@ -123,6 +100,7 @@ stage void sort_flow(const struct arrival *a, struct flow *flow)
 	if (!rarely(flow->generation != p->generation || flow->answer != answer_at(a->entry)->sum))
 		return;
 	flow->generation = p->generation;
+	ends_at(a->entry)->marked_tier = subject.marked_tier % TIERS;
 	subject.borrowed = flow->anonymous * flow->bytes;
 	take_answer(a, flow, ends_at(a->entry));
 	end_stage();
@@ -140,9 +118,16 @@ stage void sort_flow(const struct arrival *a, struct flow *flow)
 	flow->pool = band->common;
 
 	// Go folds a host's first address in the same way, so its answer seldom moves a flow.
-	const __u32 *w = subject.host;
+	const __u32 *w = subject.addresses[HOST_LIST];
 	__u32 id = subject.owner.id ?: w[0] + 3 * w[1] + 0x10001 * w[2] + 0x01000193 * w[3];
 	flow->host_tag = mix(config.shape.hash_key + flow->band, id) | 1;
+}
+
+// Whether the flow's host gets a pool of its own.
+stage bool is_pooled_by_host(const struct arrival *a, const struct flow *flow)
+{
+	return a->features & BY_HOST ||
+	       (rarely(a->features & CAPS_DEVICES) && config.policy.bands[flow->band % BANDS].each);
 }
 
 stage void add_to_tally(struct tally *t, const struct arrival *a)

@@ -23,12 +23,15 @@ enum constant {
 	BAND_POOLS = 64,
 	BANDS = 128,
 
-	// A tier is 1 to 4. The rules follow the exempt subnets, in the same table.
+	// A tier is 1 to 4.
 	BULK_TIER = 1,
 	BEST_EFFORT_TIER = 2,
 	TIERS = 8,
-	RULES = 80,
-	NO_RULE = 127,
+	BY_FIREWALL = TIERS, // is added to one that a firewall mark picks
+	RULES = 64,
+	NO_RULE = RULES,
+	SUBNETS = 256 + 16, // the rules', and the exempt ones
+	RANGES = 128,
 
 	BLOOM_BITS = 1 << 15,
 	BLOOM_HASHES = 6,
@@ -70,7 +73,7 @@ enum feature {
 	BY_HOST = 1 << 9,
 	HOSTS_RECEIVE = 1 << 10, // the local host is the destination
 	ASK_HOSTS = 1 << 11,
-	CAPS_MACS = 1 << 12, // whether a cap holds depends on Go's answer, with or without NAT
+	CAPS_DEVICES = 1 << 12, // which cap holds depends on Go's answer, with or without NAT
 	WASH = 1 << 13,
 };
 
@@ -164,31 +167,61 @@ struct band {
 	__u32 common; // its only pool, or where hosts are told apart, that of those that have none
 	__u32 pools;
 	__u32 full; // it will get no more
+	__u32 each; // hosts are told apart in it, with or without BY_HOST
 };
 
-// A word matches if it equals the rule's under the mask.
-struct rule {
-	__u32 host[4], host_mask[4];
-	__u32 remote[4], remote_mask[4];
-	__u32 mac[2], mac_mask;
-	__u32 kind, kind_mask; // IP version << 16 | protocol << 8 | DSCP
-	__u32 first_port, last_port;
-	__u32 tier; // or 0
-	__u32 band; // of its cap, or 0
-	__u32 exempt;
+// The rules, inside out: see rules.h. Each __u64 is a set of them.
+enum list {
+	HOST_LIST,
+	REMOTE_LIST,
+	PORT_LIST,
+	EXEMPT_LIST, // odd, like the other list of remote addresses
+	LISTS,
+};
+
+enum protocol {
+	OTHER_PROTOCOL,
+	TCP,
+	UDP,
+	ICMP,
+	PROTOCOLS,
+};
+
+struct subnet {
+	__u64 rules;
+	__u32 address[4], mask[4];
+	__u32 version, list;
+};
+
+struct range {
+	__u64 rules;
+	__u32 first, last;
+};
+
+struct rules {
+	__u32 subnet_count, range_count;
+	__u64 awake;                 // those that are within their hours
+	__u64 inverted[EXEMPT_LIST]; // those that hold for what they do not list
+	__u64 need_answer;           // those that could else take a flow for another host's
+	__u64 with_tier, with_cap;
+	__u64 of_protocol[PROTOCOLS], of_dscp[64];
+	__u8 tier[RULES], band[RULES];
+	struct subnet subnets[SUBNETS];
+	struct range ranges[RANGES];
 };
 
 struct policy {
 	__u32 generation; // rises once the rest is written
-	__u32 rule_count;
+	__u32 edition;    // changes with what an answer's rules and tier mean
 	__u32 mark_mask, mark_shift;
 	__u32 dscp_mask; // all ones if a rule looks at it
 	__u32 outside;   // the address that NAT gives the hosts
 	__u32 overdrawn; // anonymous flows have turned out to be taking a host past its cap
+	__u32 pad;
 	__u8 tier_of_dscp[64];
 	__u8 tier_of_mark[TIERS];
 	__u8 band_of_tier[TIERS];
-	struct rule rules[RULES];
+	struct rules rules;
 	struct band bands[BANDS];
 };
 
@@ -197,7 +230,10 @@ struct host {
 	__u32 id;     // the same for all of a host's addresses, or 0
 	__u32 inside; // the IPv4 address behind NAT, or 0
 	__u32 port;   // behind NAT, or 0
-	__u32 mac[2];
+	// These hold under one edition of the policy.
+	__u32 edition;
+	__u32 rules[2]; // those that list its device
+	__u32 tier;     // by its connection's mark or the other direction's marks, or 0
 };
 
 struct answer {
@@ -330,7 +366,7 @@ struct ends {
 	__u8 version; // 4, 6, or 0 for anything else
 	__u8 protocol;
 	__u8 tos;
-	__u8 pad;
+	__u8 marked_tier; // noted for Go when the flow is sorted
 };
 
 // What is known of a UDP flow's RTP: see calls.h.

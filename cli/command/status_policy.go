@@ -27,7 +27,9 @@ func (s statusText) policy(a api.Attachment) {
 		}
 		text := name + " = " + a.Params[key]
 		if i := slices.IndexFunc(a.Rules, func(r api.Rule) bool { return r.Name == name }); i >= 0 {
-			text += ": " + tallyText(a.Rules[i].Tally)
+			if text += ": " + tallyText(a.Rules[i].Tally); a.Rules[i].Dormant {
+				text += "; outside its hours now"
+			}
 		}
 		s.row(labelStyle, "rule", text)
 	}

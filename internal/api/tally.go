@@ -22,4 +22,6 @@ type Rule struct {
 	Tally
 	// Text is the rule as set takes it.
 	Text string `json:"rule"`
+	// Dormant is set outside its hours.
+	Dormant bool `json:"dormant,omitempty"`
 }

@@ -4,6 +4,7 @@ import (
 	"net"
 	"net/netip"
 	"strings"
+	"time"
 )
 
 // MAC is a link address. The zero one stands for none.
@@ -59,7 +60,7 @@ func (h HostRef) IsDevice() bool { return !h.Subnet.IsValid() || h.Subnet.IsSing
 // NameKey is the same for all spellings of a name.
 func NameKey(name string) string { return strings.ToLower(strings.Join(strings.Fields(name), "-")) }
 
-// Directory knows the local hosts of a namespace.
+// Directory knows what rules speak of: the local hosts of a namespace, and the local time.
 type Directory interface {
 	// Hosts lists those that are neighbours or have a lease, by address.
 	Hosts() []Host
@@ -67,4 +68,6 @@ type Directory interface {
 	HostAt(netip.Addr) Host
 	// SetNames replaces the names that the user has given, each to a MAC or an address.
 	SetNames(map[string]string)
+	// LocalTime is the clock by which rules keep their hours.
+	LocalTime() time.Time
 }

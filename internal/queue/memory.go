@@ -128,7 +128,9 @@ type Pool struct {
 	// Band is the same for the pools of a tier, or of a cap within one.
 	Band int
 	Tier Tier
-	Cap  units.Rate
+	// Cap is for all the band's pools together, unless OwnCap is set.
+	Cap    units.Rate
+	OwnCap bool
 	// OneTurn is set for a host's. In the others each lane has a turn.
 	OneTurn bool
 }

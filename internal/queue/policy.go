@@ -10,6 +10,9 @@ import (
 const (
 	MaxRules  = 64
 	MaxExempt = 16
+	// These are of all its rules together. One that several have for the same term counts once.
+	MaxSubnets = 256
+	MaxPorts   = 128
 )
 
 // Policy sorts traffic into tiers and under caps. Its zero value sorts nothing.
@@ -17,7 +20,8 @@ type Policy struct {
 	// NAT asks for the host behind NAT, for fairness and rules.
 	NAT  bool
 	DSCP Marks
-	// Fwmark is a mask. The masked mark, shifted down, picks a tier from 1.
+	// Fwmark is a mask. The masked mark of a packet, or else of its connection, shifted
+	// down, picks a tier from 1.
 	Fwmark uint32
 	// Wash clears the DSCP once the tier is chosen.
 	Wash bool
@@ -29,6 +33,9 @@ type Policy struct {
 
 // Marks says what a packet's DSCP means.
 type Marks string
+
+// PickTiers reports whether some marks put a packet in another tier.
+func (m Marks) PickTiers() bool { return m == Diffserv3 || m == Diffserv4 }
 
 // The values of the key dscp. The empty one is OneTier.
 const (
@@ -64,46 +71,12 @@ func (t Tier) String() string {
 	return [...]string{"", "bulk", "besteffort", "video", "voice"}[t]
 }
 
-// Protocol is what a Rule may ask of a packet's transport.
-type Protocol string
-
-// ICMP covers both versions of IP.
-const (
-	AnyProtocol Protocol = ""
-	TCP         Protocol = "tcp"
-	UDP         Protocol = "udp"
-	ICMP        Protocol = "icmp"
-)
-
-// Match picks out traffic. All of it must hold, and a zero field always does.
-type Match struct {
-	// Host or MAC is the local host, and Remote the other end.
-	Host, Remote netip.Prefix
-	MAC          MAC
-	Protocol     Protocol
-	// A port at either end lies from FirstPort to LastPort, unless LastPort is 0.
-	FirstPort, LastPort uint16
-	// DSCP counts only with HasDSCP.
-	DSCP    uint8
-	HasDSCP bool
-}
-
-// Covers reports whether m holds for all that narrow does.
-func (m Match) Covers(narrow Match) bool {
-	contains := func(wide, narrow netip.Prefix) bool {
-		return !wide.IsValid() || narrow.Bits() >= wide.Bits() && wide.Contains(narrow.Addr())
-	}
-	return contains(m.Host, narrow.Host) && contains(m.Remote, narrow.Remote) &&
-		(m.MAC == MAC{} || m.MAC == narrow.MAC) &&
-		(m.Protocol == AnyProtocol || m.Protocol == narrow.Protocol) &&
-		(m.LastPort == 0 || narrow.LastPort != 0 && m.FirstPort <= narrow.FirstPort && narrow.LastPort <= m.LastPort) &&
-		(!m.HasDSCP || narrow.HasDSCP && m.DSCP == narrow.DSCP)
-}
-
 // Rule gives what it matches a tier, a cap, or both.
 type Rule struct {
 	Name string
 	Match
 	Tier Tier
 	Cap  units.Rate
+	// Each is set if every device has a cap of its own.
+	Each bool
 }

@@ -24,6 +24,8 @@ type TierTally struct {
 // RuleTally is a rule, with what it has matched since it was last changed.
 type RuleTally struct {
 	Rule Rule
+	// Dormant is set outside its hours.
+	Dormant bool
 	Tally
 }
 

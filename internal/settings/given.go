@@ -52,10 +52,8 @@ func (g Given) Add(key, value string) error {
 // longestValue bounds the work of reading a value, which each of thousands of
 // sections may inherit. Only a list has a reason to be long.
 func longestValue(key string) int {
-	if _, name, _ := CutDirection(key); name == "exempt" || name == "reflectors" {
+	if _, name, _ := CutDirection(key); name == "exempt" || name == "reflectors" || isRule(name) {
 		return 2048
-	} else if strings.HasPrefix(name, "rule.") {
-		return 256
 	}
 	return 128
 }

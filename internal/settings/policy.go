@@ -22,11 +22,11 @@ var policyKeys = []Key{
 			d.policy.DSCP, err = parseChoice[queue.Marks](v, markChoices)
 			return err
 		}},
-	{"fwmark", "a mask, such as 0xf00: the masked firewall mark picks the tier, from 1 for bulk", none, nil,
+	{"fwmark", "a mask, such as 0xf00: the masked mark of the packet or its connection picks the tier, from 1 for bulk", none, nil,
 		func(d *draft, v string) (err error) { d.policy.Fwmark, err = parseMask(v); return err }},
 	{"wash", "clear DSCP once the tier is chosen: on or off", "off", onOff,
 		func(d *draft, v string) (err error) { d.policy.Wash, err = ParseSwitch(v); return err }},
-	{RuleKey, "matches (host, remote, tcp, udp, icmp, port, dscp), then actions (tier, cap); off removes it", none, nil, nil},
+	{RuleKey, "matches (host, remote, tcp, udp, icmp, port, dscp, during; not before any), then actions (tier, cap, each cap); off removes it", none, nil, nil},
 	{"exempt", "subnets at the far end, by comma, whose traffic is neither shaped nor charged", none, nil,
 		func(d *draft, v string) (err error) { d.policy.Exempt, err = parseExempt(v); return err }},
 	{"charge-drops", "count dropped packets against the rate, as they have crossed the line: on or off", "on for ingress, but not for a pod", onOff,

@@ -3,9 +3,8 @@ package settings
 import (
 	"errors"
 	"fmt"
-	"net"
+	"net/netip"
 	"slices"
-	"strconv"
 	"strings"
 
 	"aqmctl/control/units"
@@ -15,92 +14,133 @@ import (
 
 // A term is one match or action of a rule.
 type term struct {
-	word string
 	// part is what it states. A rule may state each part once.
-	part   string
-	action bool
+	part string
+	// match is 0 for an action.
+	match queue.Terms
 	// example is a value, for a term that takes one.
 	example string
 	read    func(r *queue.Rule, value string) error
 }
 
-var terms = []term{
-	{word: "host", part: "host", example: "192.168.1.40", read: readHost},
-	{word: "remote", part: "remote end", example: "203.0.113.0/24",
-		read: func(r *queue.Rule, v string) (err error) { r.Remote, err = parseSubnet(v); return err }},
-	protocolTerm(queue.TCP), protocolTerm(queue.UDP), protocolTerm(queue.ICMP),
-	{word: "port", part: "port", example: "3478-3481", read: readPorts},
-	{word: "dscp", part: "DSCP", example: "af41",
-		read: func(r *queue.Rule, v string) (err error) {
+// ruleWords are those of the terms, and the two that may stand before one.
+var ruleWords = []string{"host", "remote", "tcp", "udp", "icmp", "port", "dscp", "during", "not", "tier", "cap", "each"}
+
+var terms = map[string]term{
+	"host": {"host", queue.HostTerm, "192.168.1.40",
+		func(r *queue.Rule, v string) (err error) { r.Hosts, err = parseList(v, parseHostRef); return err }},
+	"remote": {"remote end", queue.RemoteTerm, "203.0.113.0/24",
+		func(r *queue.Rule, v string) (err error) { r.Remotes, err = parseList(v, parseSubnet); return err }},
+	"tcp": protocolTerm(queue.TCP), "udp": protocolTerm(queue.UDP), "icmp": protocolTerm(queue.ICMP),
+	"port": {"port", queue.PortTerm, "3478-3481",
+		func(r *queue.Rule, v string) (err error) { r.Ports, err = parseList(v, parsePorts); return err }},
+	"dscp": {"DSCP", queue.DSCPTerm, "af41",
+		func(r *queue.Rule, v string) (err error) {
 			r.HasDSCP = true
 			r.DSCP, err = ParseCodePoint(v)
 			return err
 		}},
-	{word: "tier", part: "tier", action: true, example: "voice", read: readTier},
-	{word: "cap", part: "cap", action: true, example: "20mbit", read: readCap},
+	"during": {"hours", queue.DuringTerm, "mon-fri 22:00-07:00", readSchedule},
+	"tier":   {"tier", 0, "voice", readTier},
+	"cap":    {"cap", 0, "20mbit", readCap},
 }
 
 func protocolTerm(p queue.Protocol) term {
-	return term{word: string(p), part: "protocol", read: func(r *queue.Rule, _ string) error { r.Protocol = p; return nil }}
+	return term{"protocol", queue.ProtocolTerm, "", func(r *queue.Rule, _ string) error { r.Protocol = p; return nil }}
 }
 
 // parseRule reads matches and then actions. Its errors name the word at fault.
 func parseRule(text string) (r queue.Rule, err error) {
 	stated, acting := map[string]bool{}, false
-	for words := strings.Fields(strings.ToLower(text)); len(words) > 0; {
-		t, err := findTerm(words[0])
-		switch {
-		case err != nil:
+	for words := ruleFields(text); len(words) > 0; {
+		if words, err = cutQualifier(&r, words); err != nil {
 			return r, err
-		case stated[t.part]:
-			return r, fmt.Errorf("%q: this rule has its %s already; write another rule", t.word, t.part)
-		case acting && !t.action:
-			return r, fmt.Errorf("%q follows an action: put the matches first", t.word)
 		}
-		stated[t.part], acting = true, t.action
+		word := words[0]
+		t, known := terms[word]
+		switch {
+		case !known:
+			return r, notOneOf(word, ruleWords)
+		case stated[t.part]:
+			return r, fmt.Errorf("%q: this rule has its %s already; write another rule%s", word, t.part, orAList[word])
+		case acting && t.match != 0:
+			return r, fmt.Errorf("%q follows an action: put the matches first", word)
+		}
+		stated[t.part], acting = true, t.match == 0
 		var value string
 		if words = words[1:]; t.example != "" {
-			if value, words = cutValue(words); value == "" {
-				return r, fmt.Errorf("%q needs a value, such as %[1]s %s", t.word, t.example)
+			if value, words = cutValue(word, words); value == "" {
+				return r, fmt.Errorf("%q needs a value, such as %[1]s %s", word, t.example)
 			}
 		}
 		if err := t.read(&r, value); err != nil {
-			return r, fmt.Errorf("%s: %w", t.word, err)
+			return r, fmt.Errorf("%s: %w", word, err)
 		}
 	}
-	switch {
-	case !acting:
+	if !acting {
 		return r, errors.New("the rule has no action: end it with tier or cap, such as tier bulk; off removes a rule")
-	case r.Protocol == queue.ICMP && r.LastPort != 0:
-		return r, errors.New(`"port" would never match, as icmp has no ports`)
-	case r.Host.IsValid() && r.Remote.IsValid() && r.Host.Addr().Is4() != r.Remote.Addr().Is4():
-		return r, errors.New(`"remote" would never match, as one of host and remote is IPv4 and the other IPv6`)
 	}
-	return r, nil
+	return r, checkCanMatch(r.Match)
 }
 
-func findTerm(word string) (term, error) {
-	var known []string
-	for _, t := range terms {
-		if t.word == word {
-			return t, nil
-		}
-		known = append(known, t.word)
+var orAList = map[string]string{"host": ", or a list such as tv,nas", "remote": ", or a list with commas", "port": ", or a list such as 80,443"}
+
+// ruleFields splits a rule into words, of which a list is one even with spaces at its commas.
+func ruleFields(text string) []string {
+	items := strings.Split(strings.ToLower(text), ",")
+	for i, item := range items {
+		items[i] = strings.TrimSpace(item)
 	}
-	return term{}, notOneOf(word, known)
+	return strings.Fields(strings.Join(items, ","))
 }
 
-// cutValue takes a term's value, with its unit if that is written apart.
-func cutValue(words []string) (value string, rest []string) {
-	if len(words) == 0 || slices.ContainsFunc(terms, func(t term) bool { return t.word == words[0] }) {
+// cutQualifier takes a not or an each, and leaves the term that it stands before.
+func cutQualifier(r *queue.Rule, words []string) (rest []string, err error) {
+	next := ""
+	if len(words) > 1 {
+		next = words[1]
+	}
+	t, known := terms[next]
+	switch {
+	case words[0] == "each" && next == "cap":
+		r.Each = true
+	case words[0] == "each":
+		return nil, errors.New(`"each" must stand before cap, such as each cap 5mbit`)
+	case words[0] != "not":
+		return words, nil
+	case t.match != 0:
+		r.Not |= t.match
+	case known || next == "" || slices.Contains(ruleWords, next):
+		return nil, errors.New(`"not" must stand before a match, such as not host nas`)
+	}
+	return words[1:], nil
+}
+
+// cutValue takes a term's value, with its unit if that is written apart, or its hours after its days.
+func cutValue(term string, words []string) (value string, rest []string) {
+	if len(words) == 0 || slices.Contains(ruleWords, words[0]) {
 		return "", words
 	}
 	if len(words) > 1 {
-		if _, err := units.ParseRate(words[0] + " " + words[1]); err == nil {
-			return words[0] + " " + words[1], words[2:]
+		both := words[0] + " " + words[1]
+		if _, err := units.ParseRate(both); err == nil || term == "during" && !startsWithDigit(words[0]) && startsWithDigit(words[1]) {
+			return both, words[2:]
 		}
 	}
 	return words[0], words[1:]
+}
+
+func checkCanMatch(m queue.Match) error {
+	canMeet := func(h queue.HostRef) bool {
+		return h.IsDevice() || slices.ContainsFunc(m.Remotes, func(p netip.Prefix) bool { return p.Addr().Is4() == h.Subnet.Addr().Is4() })
+	}
+	switch {
+	case m.Protocol == queue.ICMP && m.Ports != nil && !m.Negates(queue.ProtocolTerm|queue.PortTerm):
+		return errors.New(`"port" would never match, as icmp has no ports`)
+	case m.Hosts != nil && m.Remotes != nil && !m.Negates(queue.HostTerm|queue.RemoteTerm) && !slices.ContainsFunc(m.Hosts, canMeet):
+		return errors.New(`"remote" would never match, as one of host and remote is IPv4 and the other IPv6`)
+	}
+	return nil
 }
 
 func notOneOf(word string, known []string) error {
@@ -108,33 +148,6 @@ func notOneOf(word string, known []string) error {
 		return fmt.Errorf("%.40q is not one of %s (did you mean %s?)", word, strings.Join(known, ", "), meant)
 	}
 	return fmt.Errorf("%.40q is not one of %s", word, strings.Join(known, ", "))
-}
-
-func readHost(r *queue.Rule, value string) (err error) {
-	if mac, err := net.ParseMAC(value); err == nil && len(mac) == len(r.MAC) {
-		if r.MAC = queue.MAC(mac); r.MAC == (queue.MAC{}) || mac[0]&1 != 0 {
-			return fmt.Errorf("%q is not the MAC address of one host", value)
-		}
-		return nil
-	}
-	if r.Host, err = parseSubnet(value); errors.Is(err, errNoSubnet) {
-		return fmt.Errorf("%.50q is not an address, a subnet or a MAC address; names are not looked up", value)
-	}
-	return err
-}
-
-func readPorts(r *queue.Rule, value string) error {
-	from, to, isRange := strings.Cut(value, "-")
-	if !isRange {
-		to = from
-	}
-	first, errFirst := strconv.ParseUint(from, 10, 16)
-	last, errLast := strconv.ParseUint(to, 10, 16)
-	if errFirst != nil || errLast != nil || first == 0 || first > last {
-		return fmt.Errorf("%.40q is not a port from 1 to 65535, or a rising range such as 3478-3481", value)
-	}
-	r.FirstPort, r.LastPort = uint16(first), uint16(last)
-	return nil
 }
 
 func readTier(r *queue.Rule, value string) error {
@@ -164,17 +177,18 @@ func FormatRule(r queue.Rule) string {
 			words = append(words, term...)
 		}
 	}
-	ports := strconv.Itoa(int(r.FirstPort))
-	if r.LastPort != r.FirstPort {
-		ports += "-" + strconv.Itoa(int(r.LastPort))
+	match := func(stated bool, term ...string) {
+		add(stated && r.Negates(terms[term[0]].match), "not")
+		add(stated, term...)
 	}
-	add(r.Host.IsValid(), "host", formatSubnet(r.Host))
-	add(r.MAC != queue.MAC{}, "host", net.HardwareAddr(r.MAC[:]).String())
-	add(r.Remote.IsValid(), "remote", formatSubnet(r.Remote))
-	add(r.Protocol != queue.AnyProtocol, string(r.Protocol))
-	add(r.LastPort != 0, "port", ports)
-	add(r.HasDSCP, "dscp", formatCodePoint(r.DSCP))
+	match(len(r.Hosts) > 0, "host", formatList(r.Hosts, formatHostRef))
+	match(len(r.Remotes) > 0, "remote", formatList(r.Remotes, formatSubnet))
+	match(r.Protocol != queue.AnyProtocol, string(r.Protocol))
+	match(len(r.Ports) > 0, "port", formatList(r.Ports, formatPorts))
+	match(r.HasDSCP, "dscp", formatCodePoint(r.DSCP))
+	match(r.During.Days != 0, "during", formatSchedule(r.During))
 	add(r.Tier != queue.NoTier, "tier", r.Tier.String())
+	add(r.Each, "each")
 	add(r.Cap != 0, "cap", r.Cap.String())
 	return strings.Join(words, " ")
 }

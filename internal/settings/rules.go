@@ -2,6 +2,7 @@ package settings
 
 import (
 	"maps"
+	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
@@ -57,12 +58,29 @@ func (g Given) rules(dir queue.Direction) ([]queue.Rule, error) {
 		}
 	}
 	var rules []queue.Rule
+	hosts, remotes, ports := map[netip.Prefix]bool{}, map[netip.Prefix]bool{}, map[queue.Ports]bool{}
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
-		if len(rules) == queue.MaxRules {
-			key, _, _ := g.lookup(dir, rulePrefix+name)
-			return nil, invalidf(key, "%s would have %d rules, and the most is %d", dir, len(byName), queue.MaxRules)
+		rule := byName[name]
+		for _, host := range rule.Hosts {
+			if host.Subnet.IsValid() {
+				hosts[host.Subnet] = true
+			}
 		}
-		rules = append(rules, byName[name])
+		for _, remote := range rule.Remotes {
+			remotes[remote] = true
+		}
+		for _, p := range rule.Ports {
+			ports[p] = true
+		}
+		switch key, _, _ := g.lookup(dir, rulePrefix+name); {
+		case len(rules) == queue.MaxRules:
+			return nil, invalidf(key, "%s would have %d rules, and the most is %d", dir, len(byName), queue.MaxRules)
+		case len(hosts)+len(remotes) > queue.MaxSubnets:
+			return nil, invalidf(key, "the rules of %s would have over %d addresses and subnets; names and MAC addresses do not count, and fwmark can follow a firewall's sets", dir, queue.MaxSubnets)
+		case len(ports) > queue.MaxPorts:
+			return nil, invalidf(key, "the rules of %s would have over %d ports and ranges of ports", dir, queue.MaxPorts)
+		}
+		rules = append(rules, rule)
 	}
 	return rules, nil
 }

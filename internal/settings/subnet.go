@@ -61,9 +61,5 @@ func formatExempt(subnets []netip.Prefix) string {
 	if len(subnets) == 0 {
 		return none
 	}
-	var words []string
-	for _, p := range subnets {
-		words = append(words, formatSubnet(p))
-	}
-	return strings.Join(words, ",")
+	return formatList(subnets, formatSubnet)
 }

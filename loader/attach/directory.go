@@ -2,6 +2,7 @@ package attach
 
 import (
 	"net/netip"
+	"time"
 
 	"aqmctl/internal/queue"
 )
@@ -16,6 +17,14 @@ func (k *Kernel) Hosts() []queue.Host {
 			outward = append(outward, route.Device.Index)
 		}
 	}
+	for _, held := range k.ingress.Range {
+		if q := held.(*Queue); q.hold() == nil {
+			if q.shape.HostsReceive && q.dev.Kind != "bridge" {
+				outward = append(outward, q.dev.Index)
+			}
+			q.mu.Unlock()
+		}
+	}
 	return k.hosts.Hosts(gateways, outward)
 }
 
@@ -25,3 +34,5 @@ func (k *Kernel) HostAt(address netip.Addr) queue.Host {
 }
 
 func (k *Kernel) SetNames(names map[string]string) { k.hosts.SetNames(names) }
+
+func (k *Kernel) LocalTime() time.Time { return k.clock.Now() }

@@ -11,6 +11,7 @@ import (
 
 	"aqmctl/loader/internal/device"
 	"aqmctl/loader/internal/hosts"
+	"aqmctl/loader/internal/localtime"
 	"aqmctl/loader/internal/program"
 	"aqmctl/loader/internal/restore"
 	"aqmctl/loader/internal/rtnl"
@@ -21,6 +22,8 @@ type Kernel struct {
 	*restore.Kernel
 	transport *rtnl.Kernel
 	hosts     *hosts.Directory
+	clock     localtime.Clock
+	outgoing  outgoing
 	// offloadFeature is hw-tc-offload outside tests.
 	offloadFeature string
 	// ingress has the latest *Queue for what each device receives, by its index.

@@ -2,7 +2,6 @@ package attach
 
 import (
 	"net/netip"
-	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -17,14 +16,16 @@ import (
 // so outside it. Nothing tells one host's anonymous flows from another's, so while any cap
 // is overdrawn the large packets of all are refused.
 type overdrafts struct {
-	rules []overdraft
-	at    queue.Instant
-	any   bool
+	owed    map[account]units.Size
+	counted []uint64 // by each rule's tally
+	at      queue.Instant
+	any     bool
 }
 
-type overdraft struct {
-	bytes   units.Size
-	counted uint64 // by the rule's tally
+// An account is a cap: a rule's, or under each, one device's.
+type account struct {
+	rule int
+	host netip.Addr
 }
 
 const (
@@ -38,35 +39,66 @@ var protocols = map[uint8]queue.Protocol{
 	unix.IPPROTO_TCP: queue.TCP, unix.IPPROTO_UDP: queue.UDP, unix.IPPROTO_ICMP: queue.ICMP, unix.IPPROTO_ICMPV6: queue.ICMP,
 }
 
-// charge adds what an anonymous flow has sent to the cap that turns out to hold for it.
-func (o *overdrafts) charge(rules []queue.Rule, flow program.Entry, host hosts.Host, remote netip.AddrPort) {
-	alone := func(end netip.AddrPort) netip.Prefix { return netip.PrefixFrom(end.Addr(), end.Addr().BitLen()) }
-	at := func(port uint16) queue.Match {
-		return queue.Match{
-			Host: alone(host.End), MAC: host.Link(), Remote: alone(remote), Protocol: protocols[flow.Protocol],
-			FirstPort: port, LastPort: port, DSCP: flow.DSCP, HasDSCP: true,
+// chargeOverdraft adds what a flow has sent while anonymous to the cap that turns out to hold for it.
+func (q *Queue) chargeOverdraft(given *answer, flow program.Entry, host hosts.Host) {
+	owes := flow.Anonymous && !given.settled
+	given.settled = true
+	subject := queue.Subject{Local: host.End, Remote: given.wire.remote, Device: host.Refs, Protocol: protocols[flow.Protocol], DSCP: flow.DSCP}
+	for i := range q.shape.Rules {
+		rule := &q.shape.Rules[i]
+		if rule.Cap == 0 || q.program.IsDormant(i) || !rule.Holds(subject) {
+			continue
 		}
-	}
-	i := slices.IndexFunc(rules, func(r queue.Rule) bool {
-		return r.Cap > 0 && (r.Covers(at(host.End.Port())) || r.Covers(at(remote.Port())))
-	})
-	if i >= 0 && rules[i].Name != flow.Rule {
-		if o.rules == nil {
-			o.rules = make([]overdraft, len(rules))
+		// Until now its pool went by its address on the wire.
+		wasInside := rule.Name == flow.Rule
+		if given.account = (account{rule: i}); rule.Each {
+			given.account.host, given.counted = host.Address, uint32(flow.Bytes)
+			wasInside = wasInside && host.Address == given.wire.local.Addr()
 		}
-		o.rules[i].bytes += units.Size(flow.Bytes)
+		if o := &q.answers.overdrafts; owes && !wasInside {
+			if o.owed == nil {
+				o.owed, o.counted = map[account]units.Size{}, make([]uint64, len(q.shape.Rules))
+			}
+			o.owed[given.account] += units.Size(flow.Bytes)
+		}
+		return
 	}
 }
 
-// settle pays back what each cap has left unused, and notes whether any is overdrawn.
-func (o *overdrafts) settle(tallies []queue.RuleTally, frame units.Size, now queue.Instant) {
-	span := min(now.Sub(o.at), time.Minute)
-	o.at, o.any = now, false
-	for i := range o.rules {
-		d, t := &o.rules[i], tallies[i]
-		allowed := t.Rule.Cap.Size(span)
-		unused := max(allowed-units.Size(t.Bytes-d.counted), allowed/overdraftShare)
-		d.bytes, d.counted = max(d.bytes-unused, 0), t.Bytes
-		o.any = o.any || d.bytes > overdraftFrames*frame
+// settleOverdrafts pays back what each cap has left unused, and tells the program whether any is overdrawn.
+func (q *Queue) settleOverdrafts(now queue.Instant) {
+	o := &q.answers.overdrafts
+	if o.owed == nil {
+		return
 	}
+	span, used := min(now.Sub(o.at), time.Minute), q.usedOfCaps()
+	o.at, o.any = now, false
+	for a, owed := range o.owed {
+		allowed := q.shape.Rules[a.rule].Cap.Size(span)
+		owed -= max(allowed-used[a], allowed/overdraftShare)
+		if o.owed[a] = owed; owed <= 0 {
+			delete(o.owed, a)
+		}
+		o.any = o.any || owed > overdraftFrames*q.shape.Frame
+	}
+	q.program.SetOverdrawn(o.any)
+}
+
+// usedOfCaps returns what has passed under the caps that owe, since it was last counted.
+func (q *Queue) usedOfCaps() map[account]units.Size {
+	o, used := &q.answers.overdrafts, map[account]units.Size{}
+	for i, t := range q.program.Rules() {
+		if t.Rule.Cap > 0 {
+			used[account{rule: i}], o.counted[i] = units.Size(t.Bytes-o.counted[i]), t.Bytes
+		}
+	}
+	for entry := range q.answers.given {
+		if given := &q.answers.given[entry]; given.account.host.IsValid() && o.owed[given.account] > 0 {
+			if bytes, ok := q.program.Bytes(entry, given.tag); ok && int32(bytes-given.counted) >= 0 {
+				used[given.account] += units.Size(bytes - given.counted)
+				given.counted = bytes
+			}
+		}
+	}
+	return used
 }

@@ -32,7 +32,7 @@ func (k *Kernel) Plan(dev queue.Device, dir queue.Direction, shape queue.Shape, 
 
 // Foresee returns the warnings that a queue of that shape would have.
 func (k *Kernel) Foresee(dev queue.Device, dir queue.Direction, shape queue.Shape) []string {
-	warnings := k.bridgeWarnings(dev)
+	warnings := append(k.bridgeWarnings(dev), k.nameWarnings(shape.Rules)...)
 	if warning := tree.Warning(shape, dev, !k.mustOffload(dev, dir)); warning != "" {
 		warnings = append(warnings, warning)
 	}

@@ -112,12 +112,12 @@ func (q *Queue) set(shape queue.Shape, dev queue.Device) (err error) {
 	if q.watchers > 0 {
 		q.program.TrackFlows()
 	}
-	if !q.installed || !reflect.DeepEqual(old, next) || !reflect.DeepEqual(q.shape.Policy, shape.Policy) || q.shape.HostsReceive != shape.HostsReceive {
+	sorts := !q.installed || !reflect.DeepEqual(old, next) || !reflect.DeepEqual(q.shape.Policy, shape.Policy) || q.shape.HostsReceive != shape.HostsReceive
+	if q.shape, q.dev = shape, dev; sorts {
 		q.program.SetLayout(next)
-		q.program.SetPolicy(shape.Policy, next)
-		q.answers = answers{pending: true}
+		q.program.SetPolicy(shape.Policy, next, q.localTime())
+		q.answerAnew()
 	}
-	q.shape, q.dev = shape, dev
 	q.upkeep.unsettled = true
 	switch {
 	case policy == q.program.HasPolicy():
@@ -193,6 +193,7 @@ func (q *Queue) KeepAcrossExec() {
 func (q *Queue) Close() {
 	if q.hold() == nil {
 		defer q.mu.Unlock()
+		q.k.outgoing.replace(q, nil)
 		q.program.Close()
 		q.program = nil
 	}

@@ -50,10 +50,7 @@ func (q *Queue) warnings() []string {
 	if warning := q.tree.Warning(q.shape, q.dev); warning != "" {
 		warnings = append(warnings, warning)
 	}
-	if err := q.answers.natErr; err != nil {
-		warnings = append(warnings, fmt.Sprintf("cannot see through NAT, so hosts behind it count as one (%v):"+
-			" modprobe nf_conntrack_netlink, or set nat=off if there is no NAT", err))
-	}
+	warnings = append(warnings, q.policyWarnings()...)
 	if _, stuck := q.merging(); stuck != "" {
 		warnings = append(warnings, "frames with two VLAN tags arrive here, and the kernel's ifb loses those that are merged by "+
 			stuck+", which cannot be turned off: attach to the VLAN device")

@@ -7,7 +7,6 @@ import (
 	"aqmctl/control/units"
 	"aqmctl/internal/queue"
 	"aqmctl/loader/internal/layout"
-	"aqmctl/loader/internal/program"
 	"aqmctl/loader/internal/tree"
 )
 
@@ -25,6 +24,7 @@ const (
 // upkeep is when tasks may next be done, and what they have seen.
 type upkeep struct {
 	correctAt, shareAt, reloadAt, retryAt queue.Instant
+	reviewedAt                            queue.Instant
 	leases, heldUp                        uint32
 	// unsettled is set while the last look at the lanes has left something to do.
 	unsettled bool
@@ -46,7 +46,7 @@ func (q *Queue) Tend() error {
 		return err
 	}
 	defer q.mu.Unlock()
-	const kinds = 5
+	const kinds = 6
 	for range kinds {
 		now := queue.Now()
 		task := q.nextTask(now)
@@ -70,8 +70,10 @@ func (q *Queue) nextTask(now queue.Instant) func(*Queue, queue.Instant) error {
 		return (*Queue).reload
 	case modelled && now >= u.correctAt && p.Latest(now).At > u.correctAt.Add(-correctEvery):
 		return (*Queue).correct
-	case program.AsksHosts(q.shape) && q.answers.isDue(p.Memory, now):
+	case q.owesAnswers(now):
 		return (*Queue).answer
+	case q.owesReview(now):
+		return (*Queue).review
 	case now >= u.shareAt && (u.unsettled || p.Leases() != u.leases):
 		return (*Queue).share
 	}

@@ -1,7 +1,6 @@
 package tick
 
 import (
-	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -49,6 +48,14 @@ type band struct {
 	most float64
 }
 
+// capOf returns the most that a pool may send by itself, or else with the rest of its band.
+func capOf(p queue.Pool, own bool) float64 {
+	if p.Cap == 0 || p.OwnCap != own {
+		return math.Inf(1)
+	}
+	return float64(p.Cap)
+}
+
 func (p *pools) follow(of *queue.Pools) {
 	if of == p.of {
 		return
@@ -58,7 +65,7 @@ func (p *pools) follow(of *queue.Pools) {
 	for i, each := range of.All {
 		if _, seen := index[each.Band]; !seen {
 			index[each.Band] = len(p.bands)
-			p.bands = append(p.bands, band{each.Tier, cmp.Or(float64(each.Cap), math.Inf(1))})
+			p.bands = append(p.bands, band{each.Tier, capOf(each, false)})
 		}
 		p.all[i] = pool{Pool: each, band: index[each.Band]}
 		if at := slices.IndexFunc(old, func(o pool) bool { return o.Number == each.Number }); at >= 0 {
@@ -101,7 +108,7 @@ func (p *pools) share(link units.Rate, elapsed time.Duration) {
 	}
 	p.inBands.settle()
 	for i := range p.all {
-		p.all[i].drain = max(units.Rate(members[i].entitled), link/1000, 1)
+		p.all[i].drain = max(units.Rate(min(max(members[i].entitled, float64(link/1000)), capOf(p.all[i].Pool, true))), 1)
 	}
 }
 
@@ -110,7 +117,7 @@ func (p *pool) claim() claim {
 	if p.busy > 0 {
 		c.demand, c.turns = float64(p.rate)+8*float64(p.bytes)/backlogHaste.Seconds(), float64(p.busy)
 	}
-	if p.OneTurn {
+	if c.demand = min(c.demand, capOf(p.Pool, true)); p.OneTurn {
 		c.turns = min(c.turns, 1)
 	}
 	return c

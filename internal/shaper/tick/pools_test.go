@@ -19,6 +19,7 @@ func TestPoolsGetWhatTheTreeWouldGiveThem(t *testing.T) {
 	}
 	tier := func(t queue.Tier) queue.Pool { return queue.Pool{Band: int(t), Tier: t} }
 	host := queue.Pool{Band: int(queue.BestEffort), Tier: queue.BestEffort, OneTurn: true}
+	each := queue.Pool{Band: 9, Tier: queue.BestEffort, Cap: 3 * units.Mbit, OwnCap: true, OneTurn: true}
 	capped := func(rate units.Rate) queue.Pool { return queue.Pool{Band: 9, Tier: queue.BestEffort, Cap: rate} }
 	for name, loads := range map[string][]load{
 		"every tier is full": {{tier(queue.Bulk), 1, all, 1}, {tier(queue.BestEffort), 1, all, 3}, {tier(queue.Video), 1, all, 8}, {tier(queue.Voice), 1, all, 4}},
@@ -26,6 +27,7 @@ func TestPoolsGetWhatTheTreeWouldGiveThem(t *testing.T) {
 		"a call":             {{tier(queue.Video), 1, 2, 8}, {tier(queue.BestEffort), 16, all, 14}},
 		"hosts":              {{host, 1, all, 7}, {host, 50, all, 7}, {host, 1, 2, 16.0 / 3}},
 		"a cap that binds":   {{capped(2 * units.Mbit), 4, all, 2}, {tier(queue.BestEffort), 4, all, 14}},
+		"a cap for each":     {{each, 9, all, 3}, {each, 1, all, 3}, {host, 4, all, 10}},
 		"one that does not":  {{capped(12 * units.Mbit), 2, all, 4}, {tier(queue.BestEffort), 6, all, 12}},
 	} {
 		var p pools

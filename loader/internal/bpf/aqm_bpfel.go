@@ -32,6 +32,7 @@ type aqmBand struct {
 	Common uint32
 	Pools  uint32
 	Full   uint32
+	Each   uint32
 }
 
 type aqmBloom struct {
@@ -49,7 +50,6 @@ type aqmConfig struct {
 	Program uint32
 	Source  uint32
 	Policy  aqmPolicy
-	_       [4]byte
 }
 
 type aqmConstant uint32
@@ -67,8 +67,11 @@ const (
 	aqmConstantBULK_TIER        aqmConstant = 1
 	aqmConstantBEST_EFFORT_TIER aqmConstant = 2
 	aqmConstantTIERS            aqmConstant = 8
-	aqmConstantRULES            aqmConstant = 80
-	aqmConstantNO_RULE          aqmConstant = 127
+	aqmConstantBY_FIREWALL      aqmConstant = 8
+	aqmConstantRULES            aqmConstant = 64
+	aqmConstantNO_RULE          aqmConstant = 64
+	aqmConstantSUBNETS          aqmConstant = 272
+	aqmConstantRANGES           aqmConstant = 128
 	aqmConstantBLOOM_BITS       aqmConstant = 32768
 	aqmConstantBLOOM_HASHES     aqmConstant = 6
 	aqmConstantBLOOM_RECENT     aqmConstant = 256
@@ -118,7 +121,7 @@ type aqmEnds struct {
 	Version     uint8
 	Protocol    uint8
 	Tos         uint8
-	Pad         uint8
+	MarkedTier  uint8
 }
 
 type aqmFeature uint32
@@ -138,7 +141,7 @@ const (
 	aqmFeatureBY_HOST         aqmFeature = 512
 	aqmFeatureHOSTS_RECEIVE   aqmFeature = 1024
 	aqmFeatureASK_HOSTS       aqmFeature = 2048
-	aqmFeatureCAPS_MACS       aqmFeature = 4096
+	aqmFeatureCAPS_DEVICES    aqmFeature = 4096
 	aqmFeatureWASH            aqmFeature = 8192
 )
 
@@ -197,11 +200,13 @@ type aqmFluid struct {
 }
 
 type aqmHost struct {
-	_      structs.HostLayout
-	Id     uint32
-	Inside uint32
-	Port   uint32
-	Mac    [2]uint32
+	_       structs.HostLayout
+	Id      uint32
+	Inside  uint32
+	Port    uint32
+	Edition uint32
+	Rules   [2]uint32
+	Tier    uint32
 }
 
 type aqmLane struct {
@@ -253,6 +258,16 @@ type aqmLatest struct {
 	HeldUp    uint32
 }
 
+type aqmList uint32
+
+const (
+	aqmListHOST_LIST   aqmList = 0
+	aqmListREMOTE_LIST aqmList = 1
+	aqmListPORT_LIST   aqmList = 2
+	aqmListEXEMPT_LIST aqmList = 3
+	aqmListLISTS       aqmList = 4
+)
+
 type aqmMemory struct {
 	_      structs.HostLayout
 	State  aqmState
@@ -269,16 +284,17 @@ const (
 type aqmPolicy struct {
 	_          structs.HostLayout
 	Generation uint32
-	RuleCount  uint32
+	Edition    uint32
 	MarkMask   uint32
 	MarkShift  uint32
 	DscpMask   uint32
 	Outside    uint32
 	Overdrawn  uint32
+	Pad        uint32
 	TierOfDscp [64]uint8
 	TierOfMark [8]uint8
 	BandOfTier [8]uint8
-	Rules      [80]aqmRule
+	Rules      aqmRules
 	Bands      [128]aqmBand
 }
 
@@ -334,6 +350,13 @@ const (
 	aqmPoolFlagCLOSING aqmPoolFlag = 16
 )
 
+type aqmRange struct {
+	_     structs.HostLayout
+	Rules uint64
+	First uint32
+	Last  uint32
+}
+
 type aqmReading struct {
 	_        structs.HostLayout
 	Stamp    uint32
@@ -342,21 +365,21 @@ type aqmReading struct {
 	Sum      uint32
 }
 
-type aqmRule struct {
-	_          structs.HostLayout
-	Host       [4]uint32
-	HostMask   [4]uint32
-	Remote     [4]uint32
-	RemoteMask [4]uint32
-	Mac        [2]uint32
-	MacMask    uint32
-	Kind       uint32
-	KindMask   uint32
-	FirstPort  uint32
-	LastPort   uint32
-	Tier       uint32
-	Band       uint32
-	Exempt     uint32
+type aqmRules struct {
+	_           structs.HostLayout
+	SubnetCount uint32
+	RangeCount  uint32
+	Awake       uint64
+	Inverted    [3]uint64
+	NeedAnswer  uint64
+	WithTier    uint64
+	WithCap     uint64
+	OfProtocol  [4]uint64
+	OfDscp      [64]uint64
+	Tier        [64]uint8
+	Band        [64]uint8
+	Subnets     [272]aqmSubnet
+	Ranges      [128]aqmRange
 }
 
 type aqmSample struct {
@@ -404,7 +427,16 @@ type aqmState struct {
 	}
 	Fluid       aqmFluid
 	TierTallies [8]aqmTally
-	RuleTallies [80]aqmTally
+	RuleTallies [64]aqmTally
+}
+
+type aqmSubnet struct {
+	_       structs.HostLayout
+	Rules   uint64
+	Address [4]uint32
+	Mask    [4]uint32
+	Version uint32
+	List    uint32
 }
 
 type aqmTally struct {

@@ -35,7 +35,9 @@ type (
 	Memory     = aqmMemory
 	Drain      = aqmDrain
 	Reading    = aqmReading
-	Rule       = aqmRule
+	Rules      = aqmRules
+	Subnet     = aqmSubnet
+	Range      = aqmRange
 	Host       = aqmHost
 	Tally      = aqmTally
 	LaneConfig = aqmLaneConfig
@@ -59,7 +61,15 @@ const (
 	FastLane  = int(aqmConstantFAST_LANE)
 	LaneBits  = int(aqmConstantLANE_BITS)
 	BandPools = int(aqmConstantBAND_POOLS)
-	Rules     = int(aqmConstantRULES)
+
+	MostRules  = int(aqmConstantRULES)
+	Subnets    = int(aqmConstantSUBNETS)
+	Ranges     = int(aqmConstantRANGES)
+	ByFirewall = uint8(aqmConstantBY_FIREWALL)
+	HostList   = uint32(aqmListHOST_LIST)
+	RemoteList = uint32(aqmListREMOTE_LIST)
+	PortList   = uint32(aqmListPORT_LIST)
+	ExemptList = uint32(aqmListEXEMPT_LIST)
 
 	StampShift    = uint32(aqmConstantSTAMP_SHIFT)
 	BeatShift     = uint32(aqmConstantBEAT_SHIFT)
@@ -83,7 +93,7 @@ const (
 	ByHost         = uint32(aqmFeatureBY_HOST)
 	HostsReceive   = uint32(aqmFeatureHOSTS_RECEIVE)
 	AskHosts       = uint32(aqmFeatureASK_HOSTS)
-	CapsMACs       = uint32(aqmFeatureCAPS_MACS)
+	CapsDevices    = uint32(aqmFeatureCAPS_DEVICES)
 	Wash           = uint32(aqmFeatureWASH)
 
 	DropECN         = uint32(aqmTermDROP_ECN)

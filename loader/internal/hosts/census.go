@@ -1,7 +1,6 @@
 package hosts
 
 import (
-	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -21,9 +20,6 @@ type Device struct {
 
 // HasMAC reports whether its frames are known to come from a MAC, its own or not.
 func (d *Device) HasMAC() bool { return d.MAC != d.via }
-
-// Link is the MAC that its frames come from.
-func (d *Device) Link() queue.MAC { return cmp.Or(d.MAC, d.via) }
 
 func newDevice(host queue.Host, via queue.MAC, book *names.Book) *Device {
 	d := &Device{Host: host, via: via}

@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"net/netip"
+	"os"
+	"time"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
@@ -16,9 +18,13 @@ import (
 const (
 	getConnection = unix.NFNL_SUBSYS_CTNETLINK<<8 | nl.IPCTNL_MSG_CT_GET
 
-	ctaICMPID, ctaICMPv6ID = 4, 7
-	sizeofNfgenmsg         = 4
+	ctaICMPID, ctaICMPType, ctaICMPCode = 4, 5, 6
+	echoReply                           = 0
+	sizeofNfgenmsg                      = 4
 )
+
+// refusalHolds spaces out questions that fail, since at each the kernel may run modprobe.
+const refusalHolds = 2 * time.Second
 
 // Connection is what conntrack knows of a flow.
 type Connection struct {
@@ -31,12 +37,20 @@ type Connection struct {
 // Connection looks up a flow by its ends on the wire. There, conntrack knows a connection
 // by the packets that come in, and the host is the sender of the other direction. After an
 // error, End is as on the wire. The netlink library can only dump the whole table.
-func (d *Directory) Connection(protocol uint8, local, remote netip.AddrPort) (Connection, error) {
+func (d *Directory) Connection(protocol uint8, local, remote netip.AddrPort) (_ Connection, err error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	c := Connection{End: local}
+	if d.refusal != nil && time.Since(d.refusedAt) < refusalHolds {
+		return c, d.refusal
+	}
+	defer func() {
+		if d.refusal = err; err != nil {
+			d.refusedAt = time.Now()
+		}
+	}()
 	if d.conntrack == nil {
-		err := d.k.Inside(func() (err error) {
+		err = d.k.Inside(func() (err error) {
 			d.conntrack, err = rtnl.Dial(unix.NETLINK_NETFILTER)
 			return err
 		})
@@ -73,15 +87,13 @@ func (d *Directory) Connection(protocol uint8, local, remote netip.AddrPort) (Co
 
 // A family is how conntrack speaks of one version of IP.
 type family struct {
-	number, icmp, echoReply uint8
-	source, destination     uint16
-	// icmpID is followed by the attributes for the type and the code.
-	icmpID uint16
+	number              uint8
+	source, destination uint16
 }
 
 var (
-	ipv4 = family{unix.AF_INET, unix.IPPROTO_ICMP, 0, nl.CTA_IP_V4_SRC, nl.CTA_IP_V4_DST, ctaICMPID}
-	ipv6 = family{unix.AF_INET6, unix.IPPROTO_ICMPV6, 129, nl.CTA_IP_V6_SRC, nl.CTA_IP_V6_DST, ctaICMPv6ID}
+	ipv4 = family{unix.AF_INET, nl.CTA_IP_V4_SRC, nl.CTA_IP_V4_DST}
+	ipv6 = family{unix.AF_INET6, nl.CTA_IP_V6_SRC, nl.CTA_IP_V6_DST}
 )
 
 // inbound is the tuple of what comes in. An echo has its id for one of its ports.
@@ -90,8 +102,8 @@ func (f family) inbound(protocol uint8, local, remote netip.AddrPort) rtnl.Attrs
 		return rtnl.Attr{Kind: kind, Value: binary.BigEndian.AppendUint16(nil, n)}
 	}
 	transport := rtnl.Attrs{port(nl.CTA_PROTO_SRC_PORT, remote.Port()), port(nl.CTA_PROTO_DST_PORT, local.Port())}
-	if protocol == f.icmp {
-		transport = rtnl.Attrs{port(f.icmpID, local.Port()|remote.Port()), {Kind: f.icmpID + 1, Value: []byte{f.echoReply}}, {Kind: f.icmpID + 2, Value: []byte{0}}}
+	if protocol == unix.IPPROTO_ICMP {
+		transport = rtnl.Attrs{port(ctaICMPID, local.Port()|remote.Port()), {Kind: ctaICMPType, Value: []byte{echoReply}}, {Kind: ctaICMPCode, Value: []byte{0}}}
 	}
 	return rtnl.Attrs{
 		rtnl.Nest(nl.CTA_TUPLE_IP,
@@ -114,4 +126,14 @@ func (d *Directory) CanSeeBehindNAT() error {
 	nobody := netip.AddrPortFrom(netip.IPv4Unspecified(), 1)
 	_, err := d.Connection(unix.IPPROTO_UDP, nobody, nobody)
 	return err
+}
+
+// TracksConnections reports whether conntrack holds any in the namespace.
+func (d *Directory) TracksConnections() bool {
+	var count []byte
+	_ = d.k.Inside(func() (err error) { // the file is absent with no conntrack
+		count, err = os.ReadFile("/proc/sys/net/netfilter/nf_conntrack_count")
+		return err
+	})
+	return len(count) > 0 && count[0] != '0'
 }

@@ -28,6 +28,8 @@ type Directory struct {
 
 	mu         sync.Mutex
 	conntrack  *rtnl.Socket
+	refusal    error // its last
+	refusedAt  time.Time
 	neighbours neighbours
 	sources    names.Sources
 	book       *names.Book

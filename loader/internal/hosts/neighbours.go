@@ -20,7 +20,10 @@ func readNeighbours(k *rtnl.Kernel) (map[netip.Addr]neighbour, error) {
 	replies, err := k.Socket.Do(rtnl.Request{Op: unix.RTM_GETNEIGH, Flags: unix.NLM_F_DUMP, Body: make([]byte, unix.SizeofNdMsg)})
 	all := make(map[netip.Addr]neighbour, len(replies))
 	for _, body := range replies {
-		const indexAt = 4 // in struct ndmsg
+		const indexAt, stateAt = 4, 8 // in struct ndmsg
+		if rtnl.Native.Uint16(body[stateAt:])&unix.NUD_NOARP != 0 {
+			continue // it has the interface's own MAC
+		}
 		list := rtnl.ParseAttrs(body[unix.SizeofNdMsg:])
 		address, _ := netip.AddrFromSlice(list.Get(unix.NDA_DST))
 		if mac, ok := queue.MACOf(list.Get(unix.NDA_LLADDR)); ok && address.IsGlobalUnicast() {

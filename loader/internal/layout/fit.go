@@ -3,6 +3,7 @@ package layout
 import (
 	"errors"
 	"maps"
+	"math/bits"
 	"slices"
 
 	"aqmctl/internal/queue"
@@ -42,6 +43,16 @@ func MarkTiers(p queue.Policy) []queue.Tier {
 	return []queue.Tier{queue.BestEffort}
 }
 
+// TierOfMark returns the tier that a firewall mark picks, if any.
+func TierOfMark(p queue.Policy, mark uint32) queue.Tier {
+	if place := mark & p.Fwmark >> bits.TrailingZeros32(p.Fwmark); place > 0 {
+		if tiers := MarkTiers(p); place <= uint32(len(tiers)) {
+			return tiers[place-1]
+		}
+	}
+	return queue.NoTier
+}
+
 func tiersOf(p queue.Policy) []queue.Tier {
 	return slices.DeleteFunc(queue.Tiers(), func(tier queue.Tier) bool {
 		return !slices.Contains(MarkTiers(p), tier) && !slices.ContainsFunc(p.Rules, func(r queue.Rule) bool { return r.Tier == tier })
@@ -57,7 +68,7 @@ func (l *Layout) placeCaps(rules []queue.Rule) error {
 	l.RuleBands = make([]int, len(rules))
 	for _, suits := range []func(Band, queue.Rule) bool{
 		func(b Band, r queue.Rule) bool { return b.Rule == r.Name },
-		func(b Band, r queue.Rule) bool { return b.Cap == r.Cap },
+		func(b Band, r queue.Rule) bool { return b.Cap == r.Cap && b.Each == r.Each },
 		func(Band, queue.Rule) bool { return true },
 	} {
 		for i, rule := range rules {
@@ -84,7 +95,7 @@ func (l *Layout) placeCaps(rules []queue.Rule) error {
 			}
 			l.RuleBands[i] = number
 		}
-		l.Bands[l.RuleBands[i]] = Band{Tier: tierOfCap(rules, rule), Cap: rule.Cap, Rule: rule.Name}
+		l.Bands[l.RuleBands[i]] = Band{Tier: tierOfCap(rules, rule), Cap: rule.Cap, Rule: rule.Name, Each: rule.Each}
 	}
 	return nil
 }

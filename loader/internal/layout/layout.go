@@ -18,6 +18,8 @@ type Band struct {
 	// Cap and Rule are those of the rule that it serves, if any does now.
 	Cap  units.Rate
 	Rule string
+	// Each is set if the cap holds for each of its pools, and not for them together.
+	Each bool
 	// Full is set if its hosts will get no more pools.
 	Full bool
 }
@@ -95,8 +97,11 @@ func (l Layout) Within(c Capacity) bool {
 // serves reports whether new flows can come to a pool.
 func (l Layout) serves(p Pool) bool {
 	inUse := p.Band == 0 || slices.Contains(l.RuleBands, p.Band) || !IsCap(p.Band) && slices.Contains(l.Tiers, tierBands[p.Band])
-	return inUse && p.Open > 0 && p.Nested == (l.Fair == queue.FairHost)
+	return inUse && p.Open > 0 && p.Nested == l.byHost(p.Band)
 }
+
+// byHost reports whether each host in a band gets a pool of its own.
+func (l Layout) byHost(band int) bool { return l.Fair == queue.FairHost || l.Bands[band].Each }
 
 // Serving returns the indexes of the pools that a band's new flows go to, the common one first.
 func (l Layout) Serving(band int) (pools []int) {
@@ -143,7 +148,7 @@ func (l *Layout) addPool(v *vacancies, band, lanes int) bool {
 	if len(v.pools) == 0 || len(v.lanes) == 0 {
 		return false
 	}
-	p := Pool{Number: v.pools[0], Band: band, Nested: l.Fair == queue.FairHost}
+	p := Pool{Number: v.pools[0], Band: band, Nested: l.byHost(band)}
 	v.open(&p, lanes)
 	l.Pools, v.pools = append(l.Pools, p), v.pools[1:]
 	return true
@@ -170,7 +175,7 @@ func (l Layout) ForTick() *queue.Pools {
 	pools := &queue.Pools{}
 	for i, p := range l.Pools {
 		band := l.Bands[p.Band]
-		pools.All = append(pools.All, queue.Pool{Number: p.Number, Band: p.Band, Tier: band.Tier, Cap: band.Cap, OneTurn: p.Nested})
+		pools.All = append(pools.All, queue.Pool{Number: p.Number, Band: p.Band, Tier: band.Tier, Cap: band.Cap, OwnCap: band.Each, OneTurn: p.Nested})
 		for _, lane := range p.Lanes {
 			pools.OfLane[lane] = uint8(i)
 		}

@@ -19,7 +19,7 @@ func drawShape(t *rapid.T) queue.Shape {
 	shape.DSCP = rapid.SampledFrom([]queue.Marks{queue.OneTier, queue.Diffserv3, queue.Diffserv4}).Draw(t, "dscp")
 	for i := range rapid.IntRange(0, 6).Draw(t, "rules") {
 		shape.Rules = append(shape.Rules, queue.Rule{
-			Name: fmt.Sprint(i), Match: queue.Match{FirstPort: uint16(i + 1), LastPort: uint16(i + 1)},
+			Name: fmt.Sprint(i), Match: queue.Match{Ports: []queue.Ports{{First: uint16(i + 1), Last: uint16(i + 1)}}}, Each: rapid.Bool().Draw(t, "each"),
 			Tier: queue.Tier(rapid.IntRange(0, 4).Draw(t, "tier")), Cap: units.Rate(rapid.IntRange(0, 3).Draw(t, "cap")) * units.Mbit,
 		})
 	}
@@ -57,6 +57,8 @@ func TestLanesAreNeverSharedOrMoved(t *testing.T) {
 			for i, rule := range shape.Rules {
 				if band := l.RuleBands[i]; l.Bands[band].Cap != rule.Cap || len(l.Serving(band)) == 0 {
 					t.Fatalf("%+v has band %+v", rule, l.Bands[band])
+				} else if rule.Cap > 0 && l.Pools[l.Serving(band)[0]].Nested != (rule.Each || shape.Fair == queue.FairHost) {
+					t.Fatalf("%+v has the pools %v of %+v", rule, l.Serving(band), l.Pools)
 				}
 			}
 		}
@@ -110,7 +112,9 @@ func TestWhatCameBeforeMakesNoDifference(t *testing.T) {
 }
 
 func TestCapTravelsInTheTierOfTheFirstRuleThatCoversIt(t *testing.T) {
-	on := func(subnet string) queue.Match { return queue.Match{Host: netip.MustParsePrefix(subnet)} }
+	on := func(subnet string) queue.Match {
+		return queue.Match{Hosts: []queue.HostRef{{Subnet: netip.MustParsePrefix(subnet)}}}
+	}
 	rules := []queue.Rule{
 		{Match: queue.Match{Protocol: queue.UDP}, Tier: queue.Voice},
 		{Match: on("10.1.0.0/16"), Tier: queue.Bulk},
@@ -120,7 +124,7 @@ func TestCapTravelsInTheTierOfTheFirstRuleThatCoversIt(t *testing.T) {
 	}
 	for i, want := range []queue.Tier{queue.Bulk, queue.Video, queue.BestEffort} {
 		if got := tierOfCap(rules, rules[2+i]); got != want {
-			t.Errorf("%v: %v, want %v", rules[2+i].Host, got, want)
+			t.Errorf("%v: %v, want %v", rules[2+i].Hosts, got, want)
 		}
 	}
 }

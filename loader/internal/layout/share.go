@@ -112,7 +112,7 @@ func (l *Layout) claims(use func(Pool) Use) []claim {
 		// Pools wait for hosts that have yet to send, and more of them where hosts are many. When
 		// none is left, each flow in the common pool may be another host's.
 		spare := 0
-		if l.Fair == queue.FairHost && active {
+		if l.byHost(number) && active {
 			spare = min(1+rank(number == 0)+owned/2+waiting*rank(len(idle) == 0), bpf.BandPools-1-owned)
 		}
 		for _, i := range idle[min(spare, len(idle)):] {

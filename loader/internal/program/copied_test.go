@@ -106,7 +106,7 @@ func TestCopiedMemoryIsAsGoodAsMapped(t *testing.T) {
 		"a policy": func() { r.reshape(ruled) },
 		"fifos":    r.FindFifos,
 		"install":  func() { _ = r.Install(installNowhere) },
-		"answer":   func() { r.Answer(5, 77, host) },
+		"answer":   func() { r.Answer(5, 77, host, queue.Bulk) },
 		"a turn":   func() { tick.TurnFlowCount() },
 		"sleep":    func() { tick.Sleep(now) },
 		"a reading": func() {

@@ -1,6 +1,9 @@
 package program
 
 import (
+	"reflect"
+	"slices"
+
 	"aqmctl/control/units"
 	"aqmctl/internal/queue"
 	"aqmctl/loader/internal/bpf"
@@ -70,7 +73,6 @@ func (m *Memory) Tier(tier queue.Tier) queue.Tally {
 // ruleTallies lets a rule's counts follow it when its place in the table changes.
 type ruleTallies struct {
 	rules []queue.Rule
-	first int           // the place of the first
 	zeros []queue.Tally // what each one's place would read if it had matched nothing
 }
 
@@ -78,18 +80,19 @@ type ruleTallies struct {
 func (m *Memory) Rules() (tallies []queue.RuleTally) {
 	r := &m.rules
 	for i, rule := range r.rules {
-		tallies = append(tallies, queue.RuleTally{Rule: rule, Tally: less(m.tallyOf(&m.shared.State.RuleTallies[r.first+i]), r.zeros[i])})
+		tallies = append(tallies, queue.RuleTally{Rule: rule, Dormant: m.IsDormant(i), Tally: less(m.tallyOf(&m.shared.State.RuleTallies[i]), r.zeros[i])})
 	}
 	return tallies
 }
 
 func (r *ruleTallies) renumber(m *Memory, p queue.Policy) {
-	matched := map[queue.Rule]queue.Tally{}
-	for _, t := range m.Rules() {
-		matched[t.Rule] = t.Tally
-	}
-	*r = ruleTallies{rules: p.Rules, first: len(p.Exempt)}
+	before := m.Rules()
+	*r = ruleTallies{rules: p.Rules}
 	for i, rule := range p.Rules {
-		r.zeros = append(r.zeros, less(m.tallyOf(&m.shared.State.RuleTallies[r.first+i]), matched[rule]))
+		var matched queue.Tally
+		if was := slices.IndexFunc(before, func(t queue.RuleTally) bool { return reflect.DeepEqual(t.Rule, rule) }); was >= 0 {
+			matched = before[was].Tally
+		}
+		r.zeros = append(r.zeros, less(m.tallyOf(&m.shared.State.RuleTallies[i]), matched))
 	}
 }

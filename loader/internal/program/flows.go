@@ -5,8 +5,6 @@ import (
 	"net/netip"
 
 	"aqmctl/internal/queue"
-	"aqmctl/loader/internal/bpf"
-	"aqmctl/loader/internal/hosts"
 )
 
 // Entries is the size of the table of flows.
@@ -14,6 +12,7 @@ func (m *Memory) Entries() int { return len(m.flows) }
 
 // Entry is a flow as the program has it: its ends are those on the wire.
 type Entry struct {
+	Place               int // in the table
 	Tag                 uint32
 	Protocol, DSCP      uint8
 	Source, Destination netip.AddrPort
@@ -25,7 +24,9 @@ type Entry struct {
 
 	// These hold only where the program has a policy.
 	Tier queue.Tier
-	Rule string
+	// MarkedTier is the one that its packets' marks pick.
+	MarkedTier queue.Tier
+	Rule       string
 	// Anonymous is set while the program has yet to learn its host.
 	Anonymous bool
 }
@@ -42,7 +43,7 @@ func (m *Memory) Entry(entry int) (e Entry, ok bool) {
 	if m.mirror.fetch(partOf(&m.flows[entry])); m.Tag(entry) == 0 {
 		return e, false
 	}
-	e.Tag = m.Tag(entry)
+	e.Place, e.Tag = entry, m.Tag(entry)
 	m.mirror.fetch(partOf(&m.ends[entry]), partOf(&m.flows[entry]))
 	flow, ends := m.flows[entry], m.ends[entry]
 	if e.Tag == 0 || e.Tag != m.Tag(entry) || ends.Version == 0 {
@@ -62,44 +63,18 @@ func (m *Memory) Entry(entry int) (e Entry, ok bool) {
 	}
 	e.Protocol, e.Source, e.Destination = ends.Protocol, end(ends.Source, ends.Ports[0]), end(ends.Destination, ends.Ports[1])
 	e.Lane, e.Entered, e.Bytes, e.Dropped, e.Marked = int(flow.Lane), flow.Entered, uint64(flow.Bytes), uint64(flow.Dropped), uint64(flow.Marked)
-	e.DSCP, e.Anonymous = ends.Tos>>2, flow.Anonymous
-	e.Tier = queue.Tier(min(flow.Tier, uint8(queue.Voice)))
+	e.DSCP, e.Anonymous, e.Call = ends.Tos>>2, flow.Anonymous, flow.Call
+	e.Tier, e.MarkedTier = min(queue.Tier(flow.Tier), queue.Voice), min(queue.Tier(ends.MarkedTier), queue.Voice)
 	for _, place := range []uint8{flow.TierRule, flow.CapRule} {
-		if i := int(place) - m.rules.first; i >= 0 && i < len(m.rules.rules) {
-			e.Rule = m.rules.rules[i].Name
+		if int(place) < len(m.rules.rules) {
+			e.Rule = m.rules.rules[place].Name
 		}
 	}
 	return e, true
 }
 
-// HasQuestions reports whether flows have come since TakeQuestions.
-func (m *Memory) HasQuestions() bool {
-	return load(&m.shared.State.Latest.Questions) != load(&m.shared.Config.Tick.Questions)
-}
-
-// TakeQuestions notes that the table is about to be gone through.
-func (m *Memory) TakeQuestions() {
-	store(&m.shared.Config.Tick.Questions, load(&m.shared.State.Latest.Questions))
-	m.mirror.send(partOf(&m.shared.Config.Tick.Questions))
-	m.fetchTags()
-}
-
-// Answer tells the program who the local end of the flow with that tag is.
-func (m *Memory) Answer(entry int, tag uint32, host hosts.Host) {
-	w := words(host.Address.AsSlice())
-	h := bpf.Host{Id: w[0] + 3*w[1] + 0x10001*w[2] + 0x01000193*w[3], Mac: macWords(host.Link())} // as in sort_flow
-	if host.Outside.IsValid() {
-		h.Inside, h.Port = words(host.End.Addr().AsSlice())[0], uint32(host.End.Port())
-		store(&m.shared.Config.Policy.Outside, words(host.Outside.AsSlice())[0])
-	}
-	to := &m.answers[entry]
-	to.Host = h
-	store(&to.Sum, tag+h.Id+h.Inside+h.Port+h.Mac[0]+h.Mac[1])
-	m.mirror.send(partOf(&m.shared.Config.Policy.Outside), partOf(to))
-}
-
-// SetOverdrawn has the program refuse the large packets of anonymous flows, or stop that.
-func (m *Memory) SetOverdrawn(on bool) {
-	store(&m.shared.Config.Policy.Overdrawn, flag(on, 1))
-	m.mirror.send(partOf(&m.shared.Config.Policy.Overdrawn))
+// Bytes is what the flow in an entry has been let in, wrapping. ok is false if it has another tag.
+func (m *Memory) Bytes(entry int, tag uint32) (bytes uint32, ok bool) {
+	m.mirror.fetch(partOf(&m.flows[entry].Tag), partOf(&m.flows[entry].Bytes))
+	return load(&m.flows[entry].Bytes), m.Tag(entry) == tag
 }

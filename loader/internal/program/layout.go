@@ -39,6 +39,7 @@ func (m *Memory) SetLayout(l layout.Layout) {
 		store(&to.Common, uint32(next))
 		store(&to.Pools, uint32(len(serving)))
 		store(&to.Full, flag(band.Full, 1))
+		store(&to.Each, flag(band.Each, 1))
 	}
 	m.FindFifos()
 }

@@ -28,11 +28,12 @@ type Memory struct {
 	forTick atomic.Pointer[queue.Pools]
 	reading atomic.Pointer[queue.Reading]
 	rules   ruleTallies
+	devices map[queue.HostRef]ruleSet // the rules that list each
 }
 
 // The seam's constants are the program's.
 var _ = [1]struct{}{}[(queue.MaxLanes-1<<bpf.LaneBits)|int(queue.Lease>>bpf.StampShift-time.Duration(bpf.Lease))|
-	(queue.MaxRules+queue.MaxExempt-bpf.Rules)]
+	(queue.MaxRules-bpf.MostRules)|(queue.MaxSubnets+queue.MaxExempt-bpf.Subnets)|(queue.MaxPorts-bpf.Ranges)]
 
 func mapMemory(state *ebpf.Map, protection int) (m *Memory, err error) {
 	spec, err := object()

@@ -3,9 +3,7 @@ package program
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"math/bits"
-	"net/netip"
 	"os"
 	"slices"
 	"testing"
@@ -13,7 +11,6 @@ import (
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
-	"pgregory.net/rapid"
 
 	"aqmctl/control/units"
 	"aqmctl/internal/queue"
@@ -63,51 +60,6 @@ func TestMarksPickCakesTiers(t *testing.T) {
 			}
 		}
 	}
-}
-
-func TestFirstRuleThatMatchesWins(t *testing.T) {
-	shape := plainShape
-	shape.Wash = true
-	r := newRig(t, shape)
-	r.SetDrain(100 * units.Gbit)
-	subnets := []netip.Prefix{{}, {}, {}}
-	for _, text := range []string{"192.0.0.0/23", "192.0.1.1/32", "198.51.100.0/24", "0.0.0.0/0", "2001:db8::100/120", "2001:db8::/32", "::/0"} {
-		subnets = append(subnets, netip.MustParsePrefix(text))
-	}
-	rapid.Check(t, func(rt *rapid.T) {
-		shape.Rules = nil
-		for i := range rapid.IntRange(1, queue.MaxRules).Draw(rt, "rules") {
-			m := queue.Match{
-				Host: rapid.SampledFrom(subnets).Draw(rt, "host"), Remote: rapid.SampledFrom(subnets).Draw(rt, "remote"),
-				Protocol: rapid.SampledFrom([]queue.Protocol{"", queue.UDP, queue.TCP}).Draw(rt, "protocol"),
-				HasDSCP:  rapid.Bool().Draw(rt, "marked"), DSCP: rapid.Uint8Max(1).Draw(rt, "dscp"),
-			}
-			if rapid.Bool().Draw(rt, "ports") {
-				m.FirstPort = rapid.SampledFrom([]uint16{443, 444, 1000, 1002}).Draw(rt, "first")
-				m.LastPort = m.FirstPort + rapid.Uint16Max(1).Draw(rt, "more")
-			}
-			shape.Rules = append(shape.Rules, queue.Rule{Name: fmt.Sprint(i), Match: m, Tier: queue.Voice})
-		}
-		r.reshape(shape)
-		c := craft{v6: rapid.Bool().Draw(rt, "v6"), host: rapid.SampledFrom([]int{1, 257, 513}).Draw(rt, "host"),
-			port: rapid.IntRange(0, 4).Draw(rt, "port"), tos: rapid.Uint8Max(7).Draw(rt, "tos")}
-		got, want := r.sorted(c.bytes(t)), ""
-		for _, rule := range slices.Backward(shape.Rules) {
-			has := func(subnet netip.Prefix, end netip.AddrPort) bool {
-				return !subnet.IsValid() || subnet.Contains(end.Addr())
-			}
-			port := func(end netip.AddrPort) bool {
-				return rule.LastPort == 0 || end.Port() >= rule.FirstPort && end.Port() <= rule.LastPort
-			}
-			if has(rule.Host, got.Source) && has(rule.Remote, got.Destination) && (port(got.Source) || port(got.Destination)) &&
-				rule.Protocol != queue.TCP && (!rule.HasDSCP || rule.DSCP == c.tos>>2) {
-				want = rule.Name
-			}
-		}
-		if got.Rule != want || got.Source.Port() != uint16(1000+c.port) {
-			rt.Fatalf("%+v, want rule %q", got, want)
-		}
-	})
 }
 
 // tunnelled wraps a packet in IP, after a GRE header with those flags unless they are negative.

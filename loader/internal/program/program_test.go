@@ -69,7 +69,7 @@ func (r rig) reshape(shape queue.Shape) layout.Layout {
 	}
 	r.SetShape(shape, queue.Device{Header: 14}, l)
 	r.SetLayout(l)
-	r.SetPolicy(shape.Policy, l)
+	r.SetPolicy(shape.Policy, l, time.Now())
 	return l
 }
 

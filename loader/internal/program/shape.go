@@ -60,7 +60,12 @@ func features(shape queue.Shape, dev queue.Device) uint32 {
 		flag(shape.DSCP == "" || shape.DSCP == queue.OneTier, bpf.HeedBackground) |
 		flag(shape.Fair == queue.FairHost, bpf.ByHost) | flag(shape.HostsReceive, bpf.HostsReceive) |
 		flag(AsksHosts(shape), bpf.AskHosts) | flag(shape.Wash, bpf.Wash) |
-		flag(slices.ContainsFunc(shape.Rules, func(r queue.Rule) bool { return r.Cap > 0 && r.MAC != queue.MAC{} }), bpf.CapsMACs)
+		flag(slices.ContainsFunc(shape.Rules, capsDevices), bpf.CapsDevices)
+}
+
+// capsDevices reports whether a flow may be outside a rule's cap until its host is known.
+func capsDevices(r queue.Rule) bool {
+	return r.Cap > 0 && (r.Each || r.NamesDevices() || r.Negates(queue.HostTerm))
 }
 
 // TrackFlows has the program keep its table of flows until the next SetShape.
@@ -75,9 +80,14 @@ func NeedsPolicy(shape queue.Shape) bool {
 		len(layout.MarkTiers(shape.Policy)) > 1
 }
 
-// AsksHosts reports whether a shape depends on who a flow's host is.
+// AsksHosts reports whether a shape needs Go to answer for each flow.
 func AsksHosts(shape queue.Shape) bool {
+	return DependsOnHosts(shape) || shape.Fwmark != 0 || shape.DSCP.PickTiers()
+}
+
+// DependsOnHosts reports whether a shape depends on who a flow's host is.
+func DependsOnHosts(shape queue.Shape) bool {
 	return shape.Fair == queue.FairHost || slices.ContainsFunc(shape.Rules, func(r queue.Rule) bool {
-		return r.MAC != queue.MAC{} || shape.NAT && (r.Host.IsValid() || r.LastPort != 0)
+		return r.Each || r.NamesDevices() || shape.NAT && len(r.Hosts)+len(r.Ports) > 0
 	})
 }

@@ -137,11 +137,25 @@ func (f figures) band(number int, b layout.Band) class {
 	switch {
 	case number == 0:
 		c.ceil = c.rate
-	case b.Cap > 0:
-		c.rate, c.ceil = trickle(number), f.at(b.Cap)
-		c.ceil.burst = max(capBurst, min(b.Cap.Time(2*f.frame), time.Minute).Truncate(rtnl.SchedTick))
+	case b.Cap > 0 && !b.Each:
+		c.rate, c.ceil = trickle(number), f.ceiling(b.Cap)
 	case layout.IsCap(number):
 		c.rate = trickle(number)
+	}
+	return c
+}
+
+func (f figures) ceiling(rate units.Rate) bucket {
+	b := f.at(rate)
+	b.burst = max(capBurst, min(rate.Time(2*f.frame), time.Minute).Truncate(rtnl.SchedTick))
+	return b
+}
+
+// pool gives the class of a host's lanes in a band.
+func (f figures) pool(number int, b layout.Band) class {
+	c := f.turn(number, b.Tier)
+	if b.Each {
+		c.ceil = f.ceiling(b.Cap)
 	}
 	return c
 }

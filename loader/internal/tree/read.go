@@ -73,6 +73,9 @@ func (t *Tree) findLayout(rateOf func(bucket) units.Rate) {
 			l.Bands[number] = layout.Band{Tier: l.Bands[band].Tier, Cap: rateOf(c.class.ceil)}
 		case isLane && isNested && nest > 0 && lane > queue.FirstBulkLane:
 			l.Found(lane, layout.Pool{Number: nest, Band: band, Nested: true})
+			if ceil := t.have[place{aClass, poolClass(nest)}].class.ceil; layout.IsCap(band) && ceil.bytesPerSecond < unlimited.bytesPerSecond {
+				l.Bands[band] = layout.Band{Tier: l.Bands[band].Tier, Cap: rateOf(ceil), Each: true}
+			}
 		case isLane && !isNested && lane > queue.FirstBulkLane:
 			l.Found(lane, layout.Pool{Band: band})
 		}

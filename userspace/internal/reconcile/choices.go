@@ -3,7 +3,6 @@ package reconcile
 import (
 	"context"
 	"slices"
-	"time"
 
 	"aqmctl/control"
 	"aqmctl/internal/api"
@@ -13,7 +12,7 @@ import (
 
 // Choices lists what could be shaped, and how.
 func (m *Manager) Choices(context.Context, struct{}) (api.Choices, error) {
-	choices := api.Choices{Time: time.Now(), Interfaces: []api.Interface{}, Algorithms: control.Algorithms(), Keys: settings.Keys()}
+	choices := api.Choices{Time: m.kernel.LocalTime(), Interfaces: []api.Interface{}, Algorithms: control.Algorithms(), Keys: settings.Keys()}
 	devices, err := m.kernel.Devices()
 	if err != nil {
 		return choices, err

@@ -21,7 +21,7 @@ func showPolicy(a *api.Attachment, tiers []queue.TierTally, rules []queue.RuleTa
 		a.Tiers = append(a.Tiers, api.Tier{Tally: tally(t.Tier.String(), t.Tally), Threshold: int64(t.Threshold)})
 	}
 	for _, r := range rules {
-		a.Rules = append(a.Rules, api.Rule{Tally: tally(r.Rule.Name, r.Tally), Text: settings.FormatRule(r.Rule)})
+		a.Rules = append(a.Rules, api.Rule{Tally: tally(r.Rule.Name, r.Tally), Text: settings.FormatRule(r.Rule), Dormant: r.Dormant})
 	}
 }
 
