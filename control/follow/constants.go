@@ -40,6 +40,11 @@ const (
 	ease = 0.95
 	// deepestCut leaves the senders enough to go on timing the line by, and a call its sound.
 	deepestCut = 0.3
+	// headroom is how far under the capacity a climb starts after a large queue, so that
+	// a line on which it is dear to pass the capacity has that done less often.
+	headroom = 0.1
+	// lopsided is how many times lighter a load is that seldom makes a round trip's queue.
+	lopsided = 4
 	// fullShare of the rate is a full link. A few TCP flows under an AQM fill no more.
 	fullShare = 0.9
 

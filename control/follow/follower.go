@@ -20,8 +20,10 @@ type follower struct {
 
 	// capacity is what the last cut found, or else the rate to start from, and reached the highest load since.
 	capacity, reached float64
-	found             bool
-	turn              bool // to climb, while there are only round trips to go by
+	// cost is the queue that climbs have lately made on a steady line, as a part of a large one.
+	cost  float64
+	found bool
+	turn  bool // to climb, while there are only round trips to go by
 	// owed is the rate from before cuts that may have been for the queue of one far end, owedBy.
 	owed   float64
 	owedBy uint64
@@ -43,8 +45,11 @@ func (f *follower) threshold() float64 {
 	if f.last.roundTrip && f.other.followed() {
 		slowest = min(slowest, f.other.rate)
 	}
-	return smallQueue + max(frame/slowest/2, jitters*f.jitter)
+	return smallQueue + max(frame/slowest/2, f.noise())
 }
+
+// noise is about the most that jitter adds to a reading.
+func (f *follower) noise() float64 { return jitters * f.jitter }
 
 // coarseness is how many times longer a steady climb takes to show a queue than on a fast and even line.
 func (f *follower) coarseness() float64 { return math.Sqrt(f.threshold() / smallQueue) }
@@ -58,6 +63,9 @@ func (f *follower) step(now, dt, carried float64, r reading) {
 	f.load = f.delivery.load(now, f.span(1))
 	if f.load >= fullShare*f.rate || f.found && f.load >= fullShare*f.reached {
 		f.fullAt = now
+	}
+	if f.way == In { // whatever the queue, this much has crossed the line
+		f.reached = max(f.reached, f.delivery.load(now, f.span(2)))
 	}
 	if r.fresh {
 		f.hear(r)
@@ -107,12 +115,11 @@ func (f *follower) climb(dt float64) {
 	}
 	// This much has crossed the line and met no queue.
 	carried := f.delivery.load(f.last.passed, f.span(2))
-	if f.excess() > f.threshold()/2 {
+	if f.excess() > max(f.threshold()/2, f.noise()) {
 		carried = 0
 	}
 	f.reached = max(f.reached, carried)
-	// Passing the capacity costs a queue of the threshold, so it is done less often where that is long.
-	gentle := slowPace / f.coarseness()
+	gentle := slowPace / (1 + 4*f.cost*f.cost)
 	pace := clamp(gentle+(carried/f.capacity-1)/paceTime, gentle, fastestPace)
 	if f.owed > f.rate && f.last.lone != f.owedBy {
 		pace = fastestPace

@@ -39,19 +39,20 @@ func (d *delays) read(now float64) (readings [Ways]reading) {
 
 // best takes the most direct signal there is. Traffic comes before a ping, which may
 // be let past the queue, and a router before a far end, which may have a queue of its
-// own. But a router that has never shown a queue may lie before the line.
+// own. But a router that has never shown a queue may lie before the line, and the
+// news that thin traffic gives comes later than a ping's.
 func (d *delays) best(way Way, now float64) reading {
 	// A host that is alone speaks only for traffic that is mostly its own.
 	most := func(r reading) bool { return r.heard && r.bytes >= d.offered[way]/2 }
 	traffic := d.agree(Traffic, way, now)
-	if d.timed[way] = most(traffic); d.timed[way] {
+	if d.timed[way] = most(traffic) && traffic.bytes > enoughBytes*memory/interval; d.timed[way] {
 		return traffic
 	}
 	router, ends, acks := d.pinged(Router, way, now), d.pinged(FarEnds, way, now), d.agree(Traffic, RoundTrip, now)
 	switch {
 	case router.heard && d.routerMoved:
 		return router
-	case traffic.heard && traffic.lone == 0:
+	case most(traffic) || traffic.heard && traffic.lone == 0:
 		return traffic
 	case most(ends) || ends.heard && ends.lone == 0:
 		return ends

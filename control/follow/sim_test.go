@@ -14,8 +14,8 @@ import (
 // with a dumb buffer. Times are seconds and rates Mbit/s.
 
 const (
-	simTick   = 0.0005
-	simStep   = 50 // ticks
+	simTick   = 0.001
+	simStep   = 25 // ticks
 	simFrames = 1e6 / 8 / frame * simTick
 )
 
@@ -77,11 +77,15 @@ type simLine struct {
 	capacity           curve
 	route              curve // a delay on every path
 	jitter, loss       float64
+	depth, burst       float64 // the modem's buffer, 0.3 s if not given, and the time between its sendings
+	acks               bool    // the other direction's acknowledgements take their part of this one
+	expert             float64 // if pinned, the shaper keeps to this part of the capacity
 	lag                float64 // the part of its rate that the shaper fails to send, as on a busy machine
 	ordered            bool    // jitter keeps the packets in order, so that it grows with the load
 	start, least, most float64
 	flows              []simFlow
 	pings              simPings
+	pingFrom           float64  // when the router has been found
 	pinned             bool     // the rate is not followed
 	warm               float64  // how long the flows have run before the law starts
 	other              *simLine // whose queue a round trip also meets
@@ -90,10 +94,13 @@ type simLine struct {
 	random                   *rand.Rand
 	rate                     float64
 	shaper, modem            simQueue
-	events                   [1 << 13][]simPacket
+	events                   [1 << 12][]simPacket
 	samples                  []simSample
-	tick, carried, offered   int
+	waited                   float64
+	tick, waitedAt           int
+	carried, offered, acking float64 // in frames
 	buffer, lastAt, lateTill float64
+	grant, granted           float64
 	heard                    bool
 	log                      []simMoment
 }
@@ -173,7 +180,7 @@ func simulate(seconds float64, seed uint64, lines ...*simLine) {
 			l.flows[i].id, l.flows[i].window = uint64(i), 10
 		}
 		for t := 0.0; t < seconds; t += simTick {
-			l.buffer += 0.3 * simFrames * l.capacity(t) / seconds
+			l.buffer += cmp.Or(l.depth, 0.3) * simFrames * l.capacity(t) / seconds
 		}
 		l.log = make([]simMoment, 0, int(seconds/simTick))
 	}
@@ -209,7 +216,7 @@ func stepLaw(law *Line, lines []*simLine) {
 			l.rate, l.heard, untimed = float64(state.Rate)/1e6, state.Heard, untimed || !state.Timed
 		}
 	}
-	if first.pings != unanswered && (untimed || first.pings == favoured) && first.tick%(2*simStep) == 0 {
+	if first.pings != unanswered && (untimed || first.pings == favoured) && first.tick%(2*simStep) == 0 && first.now() > first.pingFrom {
 		first.ping()
 	}
 }
@@ -218,7 +225,7 @@ func stepLaw(law *Line, lines []*simLine) {
 func (l *simLine) ping() {
 	p := simPacket{crossing: l.now(), delay: l.noise()}
 	if l.pings != favoured {
-		p.delay, p.back = p.delay+l.wait(), l.other.wait()
+		p.delay, p.back = p.delay+l.granting(), l.other.granting()
 	}
 	if l.inbound {
 		p.delay, p.back = p.back, p.delay
@@ -251,7 +258,12 @@ func (l *simLine) advance() {
 		l.send(&l.flows[i])
 	}
 	moment := simMoment{rate: l.rate, capacity: l.capacity(now)}
-	l.shaper.serve(l.rate*(1-l.lag), func(p simPacket) {
+	if l.expert > 0 {
+		l.rate = l.expert * moment.capacity
+	}
+	acks := min(l.acking/10, l.rate*simFrames/2)
+	l.acking, l.carried = l.acking-acks, l.carried+acks
+	l.shaper.serve(l.rate*(1-l.lag)-acks/simFrames, func(p simPacket) {
 		if f := p.flow; now-p.at > 0.005 && len(l.shaper.packets) > 2 && !f.udp && !f.bbr && now > f.signalAt &&
 			l.random.Float64()*float64(len(l.flows)*8) < max(1, (now-p.at)/0.01) {
 			p.lost, f.signalAt = true, now+2*f.rtt
@@ -264,7 +276,13 @@ func (l *simLine) advance() {
 		l.carried++
 		l.enterModem(p)
 	})
-	l.modem.serve(moment.capacity, func(p simPacket) {
+	grant := max(int(l.burst/simTick), 1)
+	if l.granted += max(moment.capacity-acks/simFrames, 0); l.tick%grant == 0 {
+		l.grant, l.granted = l.granted, 0
+	} else {
+		l.grant = 0
+	}
+	l.modem.serve(l.grant, func(p simPacket) {
 		p.crossed, p.delay = true, now-p.crossing+l.noise()+p.flow.extra.at(now)
 		if !l.inbound {
 			moment.delivered++
@@ -293,21 +311,35 @@ func (l *simLine) wait() (wait float64) {
 	if l == nil {
 		return 0
 	}
-	for left := float64(len(l.modem.packets)); left > 0 && wait < 3; wait += simTick {
-		left -= l.capacity(l.now()+wait) * simFrames
+	if l.waitedAt != l.tick {
+		for left := float64(len(l.modem.packets)); left > 0 && wait < 3; wait += simTick {
+			left -= l.capacity(l.now()+wait) * simFrames
+		}
+		l.waited, l.waitedAt = wait, l.tick
 	}
-	return wait
+	return l.waited
+}
+
+// granting is the wait, on a line that may send only now and then.
+func (l *simLine) granting() float64 {
+	if l == nil || l.burst == 0 {
+		return l.wait()
+	}
+	return l.burst * (math.Floor(l.wait()/l.burst) + l.random.Float64())
 }
 
 func (l *simLine) send(f *simFlow) {
 	now := l.now()
-	f.credit = min(f.credit+f.offer.at(now)*simFrames, 4+f.offer.at(now)*simFrames)
+	if f.offer != nil {
+		offered := f.offer(now) * simFrames
+		f.credit = min(f.credit, 4) + offered
+	}
 	if timeout := 0.2 + 3*f.rtt; !f.udp && !f.bbr && f.flying > 0 && now-f.heardAt > timeout {
 		f.peak, f.cutAt, f.window = 0.7*f.window, now, 1
 		f.heardAt = math.Inf(1)
 	}
 	for now >= f.idleTill && (f.offer == nil || f.credit >= 1) && (f.udp || float64(f.flying) < f.window) {
-		f.credit = max(f.credit-1, 0)
+		f.credit--
 		if f.flying++; f.flying == 1 {
 			f.heardAt = now
 		}
@@ -342,6 +374,9 @@ func (l *simLine) enterModem(p simPacket) {
 func (l *simLine) finish(p simPacket) {
 	f, now := p.flow, l.now()
 	late := 0.0
+	if l.other != nil && l.other.acks && !f.udp {
+		l.other.acking += 45.0 / frame // two for every three packets
+	}
 	if l.random.Float64() < f.lateAck {
 		late = 0.04
 	}
@@ -415,7 +450,7 @@ func (l *simLine) score(from, to float64) simScore {
 		s.share, could = s.share+m.delivered, could+m.capacity*simFrames
 		s.lowest, s.highest = min(s.lowest, m.rate), max(s.highest, m.rate)
 		s.mean += m.rate * simTick / (to - from)
-		if i%20 == 0 {
+		if i%10 == 0 {
 			ahead, n := l.log[int(from/simTick)+i:], 0
 			for left := m.queue; left > 0 && n < len(ahead); n++ {
 				left -= ahead[n].capacity * simFrames

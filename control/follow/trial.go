@@ -3,7 +3,7 @@ package follow
 // A trial lasts while the delay is raised, and finds out whether our rate is the cause.
 type trial struct {
 	on bool
-	// These are from its start. Waiting is set if it was the other direction's turn to climb.
+	// These are from its start. Waiting is set if the queue is more likely the other direction's.
 	began, rate, load float64
 	full, waiting     bool
 	lone              uint64
@@ -11,11 +11,11 @@ type trial struct {
 	// largest rise of one reading, and swing how far the delay has moved, between low and high,
 	// since one that stood out. What had queued before that may go, and counts for nothing.
 	jump, before, low, high, swing float64
-	level                          float64 // the queue when it last moved
+	level, peak                    float64 // the queue when it last moved, and when it last rose
 	// capacity is 0 until there is cause to cut. It is measured, first at measuredAt, if the queue moves.
 	capacity, measuredAt float64
-	// answerBy is when the delay must have fallen, or fallen further.
-	answerBy float64
+	// answeredAt is when the delay last fell, or the cut became a new one.
+	answeredAt float64
 }
 
 // try takes a step of a trial.
@@ -29,63 +29,110 @@ func (f *follower) try() {
 		f.settle()
 		return
 	}
-	if f.rise > 2*t.jump && t.measuredAt == 0 {
-		t.before, t.low, t.high, t.swing = max(queue-f.rise, 0), queue, queue, 0
+	rose, fell := t.watch(queue, f.rise, slack)
+	anew := f.measure(rose, fell)
+	if biting := t.measuredAt > 0 || t.capacity > 0 && f.full(); !biting || anew || fell || f.last.sinking > 1-cruise {
+		t.answeredAt = f.now
 	}
-	t.jump, t.low, t.high = max(t.jump, f.rise), min(t.low, queue), max(t.high, queue)
-	t.swing = max(t.swing, queue-t.low, t.high-queue-t.before)
-	rose, fell := queue > t.level+slack, queue < t.level-slack
-	if rose || fell {
-		t.level = queue
-	}
-	biting := t.measuredAt > 0 || t.capacity > 0 && f.full()
-	if f.measure(rose); !biting || fell || f.last.sinking > 1-cruise || t.measuredAt == f.now {
-		t.answerBy = f.now + memory + age
+	t.waiting = t.waiting || f.last.roundTrip && f.excused()
+	// The news of a cut has to cross the queues, and far senders may need several drops.
+	unanswered, patience := f.now-t.answeredAt-age-max(queue, f.other.queue()), memory
+	if f.way == In && t.measuredAt > 0 && f.load > (f.rate+t.capacity)/2 {
+		patience = silence
 	}
 
 	switch {
-	case f.now > t.answerBy:
+	case unanswered > patience:
 		// Sending less has not lowered the delay, so it is the path's own.
 		if f.floor = f.last.queue; queue > t.high/2 {
 			t.capacity = 0
 		}
 		f.settle()
 	case t.measuredAt > 0:
-		// The cut deepens as the delay proves to be a queue, by moving.
+		// The cut deepens as the delay proves to be a queue, by moving, and while it does not answer.
 		excess := min(queue-slack, 2*t.swing)
 		if f.way == Out {
 			excess += f.delivery.wait(t.capacity) - queue
 		}
+		excess = max(excess, min(excess+drainTime*unanswered/memory, 2*t.swing))
 		share := clamp(cruise-excess/(drainTime+max(0, age-queue))-f.last.sinking, deepestCut, cruise)
 		f.set(min(t.rate, t.capacity*share))
 	case f.full() && f.now-t.began >= interval/2:
 		got, _ := f.delivery.rate()
-		t.capacity = clamp(max(t.load, got), ease*min(t.rate, f.capacity), t.rate)
-		f.set(t.capacity * max(ease-f.last.sinking, deepestCut))
+		t.capacity = max(clamp(max(t.load, got), ease*min(t.rate, f.capacity), t.rate), f.leastCapacity())
+		f.set(min(t.rate, t.capacity*max(ease-f.last.sinking, deepestCut)))
 	}
 }
 
-// measure takes what comes out of the line for its capacity. Were the delay no queue,
-// that would be just what we let in, and each cut would call for the next. So only a
-// queue that rises can lower it. And only what was sent since the cut can raise it,
-// as the line may have dropped some of what came before.
-func (f *follower) measure(rose bool) {
-	t := &f.trial
-	switch got, since := f.delivery.rate(); {
-	case got == 0:
-	case t.measuredAt == 0 && f.moved():
-		t.capacity, t.measuredAt = got, f.now
-	case t.measuredAt > 0 && (got < t.capacity && rose || got > t.capacity && (since > t.measuredAt || f.way == In)):
-		t.capacity = got
+// excused reports whether a round trip's queue seems to be the other direction's.
+func (f *follower) excused() bool {
+	o := f.other
+	if f.way == In {
+		// A queue on the way out starves the way in, whose arrivals then say nothing of its line.
+		return !f.turn && o.trial.measuredAt > 0
 	}
+	// A full line shows itself: as the queue came, all that it can carry was arriving.
+	return o.found && o.load >= cruise*o.reached && f.now-f.trial.began < interval
+}
+
+// watch notes how the delay moves. Once there is a cut, jitter must not pass for a
+// rise: it takes a new peak, or a large queue's worth.
+func (t *trial) watch(queue, rise, slack float64) (rose, fell bool) {
+	if rise > 2*t.jump && t.measuredAt == 0 {
+		t.before, t.low, t.high, t.swing = max(queue-rise, 0), queue, queue, 0
+	}
+	t.jump, t.low, t.high = max(t.jump, rise), min(t.low, queue), max(t.high, queue)
+	t.swing = max(t.swing, queue-t.low, t.high-queue-t.before)
+	rose, fell = queue > min(t.peak, t.level+largeQueue)+slack, queue < t.level-slack
+	if rose {
+		t.peak = queue
+	}
+	if rose || fell {
+		t.level = queue
+	}
+	return rose, fell
+}
+
+// leastCapacity bounds the harm of a trial. A short queue cannot have slowed the
+// senders much: they have had less to send. And jitter is no queue at all.
+func (f *follower) leastCapacity() float64 {
+	return min(f.reached, max(f.capacity, f.trial.rate)) * (1 - max(f.trial.high-2*f.noise(), 0)/(interval/2))
+}
+
+// measure takes what comes out of the line for its capacity, and reports whether that
+// calls for a new cut. Were the delay no queue, it would be just what we let in, and
+// each cut would call for the next. So only a queue that rises can lower it, or one
+// that surely holds what we sent. And only what was sent since the cut can raise it,
+// as the line may have dropped some of what came before.
+func (f *follower) measure(rose, fell bool) (anew bool) {
+	t := &f.trial
+	got, since := f.delivery.rate()
+	ours := f.way == Out && (!f.last.roundTrip || f.other.load < f.load/lopsided)
+	lower := rose || ours && (got < fullShare*f.rate || fell && since > t.measuredAt && f.queue() > largeQueue)
+	switch {
+	case got == 0:
+		return false
+	case t.measuredAt == 0 && f.moved():
+		t.measuredAt = f.now
+	case t.measuredAt == 0, got < t.capacity && !lower, got > t.capacity && f.way == Out && since <= t.measuredAt:
+		return false
+	}
+	was := t.capacity
+	t.capacity = max(got, f.leastCapacity())
+	return t.measuredAt == f.now || t.capacity < was*ease
 }
 
 // moved reports whether the delay has moved as a queue of our making would. A link that
 // was not full has given the line no cause to queue, so it takes more to convince. Of two
-// such directions, a round trip is first held against the one that carries more.
+// such directions, a round trip is first held against the one that carries more, or against
+// the way out if less arrives than the line has shown that it can bring.
 func (f *follower) moved() bool {
-	t, load := &f.trial, f.delivery.load(f.now, 2*memory)
-	lighter := f.last.roundTrip && load < f.other.delivery.load(f.now, 2*memory) && (!f.other.followed() || f.now-t.began < silence)
+	t, o := &f.trial, f.other
+	load, others := f.delivery.load(f.now, 2*memory), o.delivery.load(f.now, 2*memory)
+	if f.way == Out && o.load < fullShare*o.reached {
+		others /= lopsided
+	}
+	lighter := f.last.roundTrip && load < others && (!o.followed() || f.now-t.began < 2*(memory+t.high))
 	if !t.full && (lighter || f.queue() < largeQueue || t.swing < largeQueue/2+f.threshold()) {
 		return false
 	}
@@ -97,28 +144,35 @@ func (f *follower) settle() {
 	t := f.trial
 	f.trial = trial{}
 	stalled := f.last.passed-t.began < interval*f.coarseness() && f.heardAt == f.now
-	if stalled && f.way == Out {
+	if stalled && f.way == Out && !f.last.roundTrip && t.full {
 		// It went too soon for a queue. We had spaced the packets out, so it is the line's own jitter.
 		f.jitter += max(min(t.high-f.threshold()/2, 2*largeQueue)/jitters-f.jitter, 0)
 	}
-	if stalled || t.capacity == 0 {
-		f.set(t.rate)
+	if t.capacity == 0 || (t.full || f.found) && (stalled || t.high < f.threshold()+f.noise()/2) {
+		if f.set(t.rate); !t.full {
+			f.fullAt = t.began - memory // only the cut had filled it
+		}
 		return
 	}
-	if o := f.other; f.way == Out && f.last.roundTrip && o.found && o.load >= cruise*o.capacity {
-		t.waiting = true // a full line shows itself: all that it can carry has been arriving
-	}
 	f.turn, f.other.turn = t.waiting, !t.waiting
-	if t.waiting {
+	if t.waiting && t.full {
 		// The queue is put down to the direction that was climbing. If it comes straight back, it is ours.
 		f.set(t.rate)
 		return
 	}
-	// A short queue cannot have slowed the senders much: they have had less to send.
-	t.capacity = max(t.capacity, min(t.rate, f.reached)*(1-t.high/(interval/2)))
+	if t.waiting || f.way == In && t.measuredAt == 0 {
+		t.capacity = max(t.capacity, f.reached) // nothing has shown that the line is slower
+	}
 	if f.owed, f.owedBy = max(f.owed, t.rate), t.lone; f.owedBy == 0 {
 		f.owed = 0
 	}
+	// Passing the capacity costs a queue. The longer that is, the less often it is worth
+	// it, but only on a line that keeps showing the same capacity.
+	if min(t.capacity/f.capacity, f.capacity/t.capacity) < fullShare {
+		f.cost = 0
+	} else if t.measuredAt > 0 {
+		f.cost += (min(t.high/largeQueue, 1) - f.cost) / 2
+	}
 	f.capacity, f.reached, f.found = t.capacity, t.capacity, true
-	f.set(min(t.rate, t.capacity*cruise))
+	f.set(min(t.rate, t.capacity*min(cruise, 1-headroom*f.cost)))
 }

@@ -57,6 +57,12 @@ type ping struct {
 	sentAt, left time.Duration // left is 0 until the tap has seen it
 }
 
+// aim asks a target for its time, unless it has lately given none.
+func (p *ping) aim(t *target) {
+	p.target, p.stamp = t, t.address.Is4() && (t.stamps || t.asked%stampEvery == 0)
+	t.asked++
+}
+
 // wanted is what the followed directions ask of the prober.
 type wanted struct {
 	reflectors []netip.Addr
@@ -84,7 +90,9 @@ func (p *prober) send(now time.Duration, want wanted) bool {
 			p.reflectors = append(p.reflectors, &target{address: a})
 		}
 	}
-	if since := now - p.sentAt; since < busyPings || since < idlePings && !want.often {
+	// A router's baseline is needed before the first load has filled the line.
+	unasked := slices.IndexFunc(p.routers[:], func(r target) bool { return r.address.IsValid() && r.asked == 0 })
+	if since := now - p.sentAt; since < busyPings || since < idlePings && !want.often && !(want.probe && (p.ttl > 0 || unasked >= 0)) {
 		return false
 	}
 	p.beyond, p.pings = want.beyond, slices.DeleteFunc(p.pings, func(old ping) bool { return now-old.sentAt > longestAnswer })
@@ -97,13 +105,14 @@ func (p *prober) send(now time.Duration, want wanted) bool {
 			next.target.route = e.route
 		}
 	case !want.probe:
+	case unasked >= 0:
+		next.aim(&p.routers[unasked])
 	case p.trace(now, want.often):
 		next.target, next.ttl = &p.towards.target, p.ttl
 		p.ttl--
 	default:
 		if p.choose(&next, want.often); next.target != nil {
-			next.stamp = next.target.address.Is4() && (next.target.stamps || next.target.asked%stampEvery == 0)
-			next.target.asked++
+			next.aim(next.target)
 		}
 	}
 	if next.target == nil {
@@ -114,11 +123,11 @@ func (p *prober) send(now time.Duration, want wanted) bool {
 	return true
 }
 
-// trace reports whether the next ping is one that expires at a router. Those go towards
-// a busy end, over IPv4 if they can as only that has timestamps, and never as far as the end.
+// trace reports whether the next ping is one that expires at a router. Those go towards a
+// far end, over IPv4 if they can as only that has timestamps. They stop short of it, unless it may be pinged anyway.
 func (p *prober) trace(now time.Duration, often bool) bool {
-	if p.ttl > 0 || len(p.ends.busy) == 0 {
-		return p.ttl > 0
+	if p.ttl > 0 {
+		return true
 	}
 	every := endMemory
 	if often && p.routers[p.nearest(now)].answering(now) < 1 {
@@ -129,7 +138,8 @@ func (p *prober) trace(now time.Duration, often bool) bool {
 			break
 		}
 		if e := p.ends.sentTo(func(e *end) bool {
-			return (e.hops > 0 || e.hops == unknown && e.opener == localHost) && now-e.seenAt < longestAnswer && (e.address.Is4() || !only4)
+			busy, ours := slices.Contains(p.ends.busy, e), e.opener == localHost
+			return (e.hops > 0 && (busy || ours) || e.hops == unknown && busy && ours) && now-e.seenAt < longestAnswer && (e.address.Is4() || !only4)
 		}); e != nil {
 			if p.towards, p.tracedAt, p.ttl = e, now, firstHops; e.hops > 0 {
 				p.ttl = min(e.hops, firstHops)
