@@ -61,8 +61,10 @@ func settingsText(a api.Attachment) string {
 		return "settings unknown"
 	case !known:
 		return "rate " + asked
+	case a.Finding():
+		return "finding the line's rate (not yet limiting)"
 	case a.Line.Follows():
-		rate = a.RateText() + " (rate=" + rate + ")"
+		rate = a.RateText() + " (following the line)"
 	case strings.EqualFold(asked, "link"):
 		rate += " (the port's speed)"
 	case strings.HasSuffix(asked, "%"):

@@ -144,7 +144,7 @@ func otherSettings(a api.Attachment) (pairs []string) {
 			continue
 		}
 		given := a.Given[key] != "" || a.Given[a.Direction.Key(key)] != ""
-		if slices.Contains([]string{"ecn", "fair", "fast-lane"}, key) || given && !slices.Contains([]string{"algo", "rate", "target", "limit"}, key) {
+		if slices.Contains([]string{"ecn", "fair", "fast-lane"}, key) || given && (a.Finding() || !slices.Contains([]string{"algo", "rate", "target", "limit"}, key)) {
 			pairs = append(pairs, key+"="+a.Params[key])
 		}
 	}

@@ -62,13 +62,17 @@ func TestStatusShowsAFollowedRate(t *testing.T) {
 	a := sampleAttachment()
 	a.Rate, a.Params["rate"] = 8_312_345, "auto"
 	for line, want := range map[api.Line]string{
-		{State: api.Following, DelayUS: 2500, Source: "tcp"}: "line     following, 2.5 ms of queue beyond ours, measured on TCP traffic",
-		{State: api.Holding, Source: api.NoSource}:           "line     holding the rate until there is traffic",
+		{State: api.Following, DelayUS: 2500, Source: "tcp"}: "line     2.5 ms of queue in the modem or beyond, measured on TCP traffic",
+		{State: api.Holding, Source: api.NoSource}:           "line     cannot be measured just now",
 	} {
 		a.Line = line
-		if got := printed(0, a); !strings.Contains(got, want) || !strings.Contains(got, "at 8.31 Mbit/s (rate=auto)") {
+		if got := printed(0, a); !strings.Contains(got, want) || !strings.Contains(got, "at 8.31 Mbit/s (following the line)") {
 			t.Errorf("got:\n%s", got)
 		}
+	}
+	a.Rate = 1e9
+	if got := printed(0, a); !strings.Contains(got, "running, finding the line's rate (not yet limiting)\n") || strings.Contains(got, "Gbit") {
+		t.Errorf("before a rate is found:\n%s", got)
 	}
 }
 

@@ -206,7 +206,7 @@ func TestFollowerFillsALineThatServesInBursts(t *testing.T) {
 	}
 	bursts := func(t float64) float64 { return stepsOf(0.01, open...)(t) * stepsOf(10, 4, 12)(t) }
 	eachWay(t, "", 40, simLine{capacity: bursts, start: 4, flows: bulk(4, 0.04, 1)}, func(v *verdict, l *simLine) {
-		v.score(l.score(0, 40), 0.55, 30, 100)
+		v.score(l.score(0, 40), 0.52, 30, 100)
 	})
 }
 

@@ -144,8 +144,8 @@ func (f *follower) settle() {
 	t := f.trial
 	f.trial = trial{}
 	stalled := f.last.passed-t.began < interval*f.coarseness() && f.heardAt == f.now
-	if stalled && f.way == Out && !f.last.roundTrip && t.full {
-		// It went too soon for a queue. We had spaced the packets out, so it is the line's own jitter.
+	if stalled && f.way == Out && !f.last.roundTrip && t.full && f.queue() < t.high/jitters {
+		// It went too soon for a queue, and all of it went. We had spaced the packets out, so it is the line's own jitter.
 		f.jitter += max(min(t.high-f.threshold()/2, 2*largeQueue)/jitters-f.jitter, 0)
 	}
 	if t.capacity == 0 || (t.full || f.found) && (stalled || t.high < f.threshold()+f.noise()/2) {

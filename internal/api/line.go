@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"aqmctl/internal/human"
+	"aqmctl/internal/settings"
 )
 
 // LineState says what is done about a line whose rate may change.
@@ -44,11 +45,16 @@ func (l Line) Text() string {
 	switch {
 	case l.Measured():
 		delay := human.Delay(time.Duration(l.DelayUS) * time.Microsecond)
-		return fmt.Sprintf("%s, %s of queue beyond ours, measured on %s", l.State, delay, cmp.Or(sourceTexts[l.Source], l.Source))
+		return fmt.Sprintf("%s of queue in the modem or beyond, measured on %s", delay, cmp.Or(sourceTexts[l.Source], l.Source))
 	case l.Follows():
-		return "holding the rate until there is traffic to measure the line by"
+		return "cannot be measured just now, so the rate stays as it is"
 	}
 	return ""
+}
+
+// Finding reports whether rate=auto is still at the rate that it starts from, which limits no home's line.
+func (a Attachment) Finding() bool {
+	return a.Line.Follows() && a.Params["rate"] == "auto" && a.Rate == int64(settings.AutoStart)
 }
 
 // RateText is the rate in force: as it was given, or rounded if it moves.

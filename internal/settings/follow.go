@@ -23,8 +23,8 @@ type Following struct {
 
 const (
 	autoRate = "auto"
-	// autoStart takes nothing from a home's line that cannot be measured.
-	autoStart = units.Gbit
+	// AutoStart takes nothing from a home's line that cannot be measured.
+	AutoStart = units.Gbit
 	// With no limits, a followed rate keeps to these.
 	usualLeast, usualMost = 200 * units.Kbit, 100 * units.Gbit
 	maxReflectors         = 8
@@ -87,7 +87,7 @@ func (d *draft) start(rate units.Rate) (Following, units.Rate, error) {
 	case f.Most > 0 && f.Least > f.Most:
 		return f, 0, d.blame("min-rate", fmt.Errorf("%v is above max-rate, %v", f.Least, f.Most))
 	case f.Auto:
-		return f, f.Hold(autoStart), nil
+		return f, f.Hold(AutoStart), nil
 	case rate < f.Least:
 		return f, 0, d.blame("min-rate", fmt.Errorf("%v is above the rate to start from, %v: raise that, or make it auto", f.Least, rate))
 	case f.Most > 0 && rate > f.Most:

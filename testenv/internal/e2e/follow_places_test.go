@@ -297,6 +297,27 @@ func TestPingsKeepToTheirBounds(t *testing.T) {
 	}
 }
 
+func TestAnIdleLineGetsABaselineAndATrickle(t *testing.T) {
+	s := newSite(t, false)
+	s.address("wan")
+	began := time.Now()
+	s.follow("wan --rate auto --ingress-rate auto")
+	eventually(t, patience, "the provider's router is found and asked, with no load", func() bool {
+		// The server refuses, which is traffic enough to show the way.
+		_ = s.Router.Do(func() error { _, err := net.Dial("tcp4", "10.9.0.2:9"); return err })
+		time.Sleep(200 * time.Millisecond)
+		return s.pinged(s.provider) >= 2
+	})
+	time.Sleep(3 * time.Second)
+	const finding = 4 // two routers are found, and each is asked once
+	if n, most := s.pinged(s.modem)+s.pinged(s.provider), finding+1+int(time.Since(began).Seconds()); n > most {
+		t.Errorf("the routers had %d pings, want at most %d", n, most)
+	}
+	if n := s.pinged(s.server); n > 0 {
+		t.Errorf("a far end that is not busy had %d", n)
+	}
+}
+
 func TestAModemThatAnswersIsNoSignal(t *testing.T) {
 	s := newSite(t, false)
 	s.address("wan")
