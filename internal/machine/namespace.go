@@ -14,8 +14,18 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// namesDir is where ip netns keeps its names.
-const namesDir = "/run/netns"
+const (
+	// namesDir is where ip netns keeps its names.
+	namesDir     = "/run/netns"
+	ownNamespace = "/proc/thread-self/ns/net"
+	// onlyInode stands for the one network of a kernel that has no namespaces.
+	onlyInode = 1
+)
+
+var errNoNamespaces = errors.New("this kernel has no network namespaces (CONFIG_NET_NS)")
+
+// lacksNamespaces tells such a kernel from a /proc that is not mounted.
+func lacksNamespaces() bool { return !exists(ownNamespace) && exists(filepath.Dir(ownNamespace)) }
 
 // Namespace is an open network namespace.
 type Namespace struct {
@@ -31,7 +41,12 @@ type Namespace struct {
 // OpenNamespace opens a namespace by name or path, or given "" the process's own.
 func OpenNamespace(name string) (*Namespace, error) {
 	var own unix.Stat_t
-	if err := unix.Stat("/proc/thread-self/ns/net", &own); err != nil {
+	if err := unix.Stat(ownNamespace, &own); err != nil && lacksNamespaces() {
+		if name != "" {
+			return nil, fmt.Errorf("%w, so leave out --netns", errNoNamespaces)
+		}
+		return &Namespace{Handle: netns.None(), Inode: onlyInode}, nil
+	} else if err != nil {
 		return nil, fmt.Errorf("find the network namespace: %w; is /proc mounted?", err)
 	}
 	if name == "" {

@@ -32,6 +32,9 @@ func NewNamespace() (netns.NsHandle, error) {
 
 // visit calls f on a thread that move has taken to another namespace.
 func visit(verb string, move, f func() error) error {
+	if lacksNamespaces() {
+		return fmt.Errorf("%s a network namespace: %w", verb, errNoNamespaces)
+	}
 	err := errors.New("the work in a network namespace was cut short")
 	done := make(chan struct{})
 	go func() {

@@ -40,7 +40,7 @@ func RunBase() (string, error) { return filepath.Abs(cmp.Or(os.Getenv(RunDirVari
 
 // usualBase is in memory. On OpenWrt before 24.10, /run would be made on the flash.
 func usualBase() string {
-	if isOpenWrt() {
+	if IsOpenWrt() {
 		return "/var" + defaultBase
 	}
 	return defaultBase

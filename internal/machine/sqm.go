@@ -1,12 +1,13 @@
 package machine
 
 import (
+	"bytes"
 	"fmt"
 	"io/fs"
 	"slices"
 	"strings"
 
-	"github.com/google/shlex"
+	"aqmctl/internal/textfile"
 )
 
 // SQMError says that sqm-scripts shapes a device, or will when its link next comes up.
@@ -40,7 +41,7 @@ func ManagedBySQM(files fs.FS, device string) *SQMError {
 	}
 	started := exists("var/run/sqm/" + device + ".state")
 	if uci, err := fs.ReadFile(files, uciFile); err == nil {
-		if started || linked("etc/rc.d/S*", "sqm") && enables(string(uci), device) {
+		if started || linked("etc/rc.d/S*", "sqm") && enables(uci, device) {
 			return &SQMError{device, "/" + uciFile, "/etc/init.d/sqm stop; /etc/init.d/sqm disable"}
 		}
 		return nil
@@ -55,18 +56,15 @@ func ManagedBySQM(files fs.FS, device string) *SQMError {
 	return nil
 }
 
-// enables reads no more of /etc/config/sqm than it must, so that a mistake elsewhere hides nothing.
-func enables(uci, device string) bool {
-	sections := []map[string]string{{}}
-	for line := range strings.Lines(uci) {
-		switch words, _ := shlex.Split(line); {
-		case len(words) > 0 && words[0] == "config":
-			sections = append(sections, map[string]string{})
-		case len(words) == 3 && words[0] == "option":
-			sections[len(sections)-1][words[1]] = words[2]
-		}
-	}
-	return slices.ContainsFunc(sections, func(options map[string]string) bool {
-		return options["interface"] == device && slices.Contains([]string{"1", "on", "true", "yes", "enabled"}, options["enabled"])
+// enables passes over a line with a mistake, as sqm's own reading does, so that it hides nothing.
+func enables(text []byte, device string) bool {
+	text, _ = textfile.Clean(text) // nil if it is no text
+	text = bytes.Join(slices.DeleteFunc(bytes.Split(text, []byte("\n")), func(line []byte) bool {
+		_, err := textfile.ParseUCI(uciFile, append([]byte("config queue\n"), line...))
+		return err != nil
+	}), []byte("\n"))
+	uci, err := textfile.ParseUCI(uciFile, append([]byte("config queue\n"), text...))
+	return err == nil && slices.ContainsFunc(uci.Sections, func(s *textfile.UCISection) bool {
+		return s.Value("interface") == device && slices.Contains([]string{"1", "on", "true", "yes", "enabled"}, s.Value("enabled"))
 	})
 }

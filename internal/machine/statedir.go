@@ -21,7 +21,7 @@ type StateDir struct {
 // machine's own daemon. One in another network namespace or with another run folder,
 // as in the lab, has none unless the variable gives it one.
 func FindStateDir() (d StateDir, err error) {
-	d.Flash = isOpenWrt()
+	d.Flash = IsOpenWrt()
 	if moved := os.Getenv(StateDirVariable); moved != "" {
 		d.Path, err = filepath.Abs(moved)
 		return d, err
@@ -39,7 +39,8 @@ func FindStateDir() (d StateDir, err error) {
 	return d, nil
 }
 
-func isOpenWrt() bool {
+// IsOpenWrt reports whether the machine runs OpenWrt.
+func IsOpenWrt() bool {
 	_, err := os.Stat("/etc/openwrt_release")
 	return err == nil
 }
@@ -54,23 +55,23 @@ func (d StateDir) Read(name string) ([]byte, error) {
 
 // Write replaces a file, so that a loss of power leaves the old one or the new.
 func (d StateDir) Write(name string, data []byte) error {
+	if err := d.make(); err != nil {
+		return err
+	}
+	return ReplaceFile(filepath.Join(d.Path, name), data, 0o600)
+}
+
+// Lock keeps out others who read a file in order to write it. It makes the folder.
+func (d StateDir) Lock() (release func(), err error) {
+	if err := d.make(); err != nil {
+		return nil, err
+	}
+	return LockFile(d.Path)
+}
+
+func (d StateDir) make() error {
 	if err := os.MkdirAll(d.Path, 0o700); err != nil {
 		return fmt.Errorf("make the state folder (%s moves it): %w", StateDirVariable, err)
 	}
-	if err := checkOwner(d.Path, os.Stat, 0, StateDirVariable); err != nil {
-		return err
-	}
-	draft, err := os.CreateTemp(d.Path, name+".new")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(draft.Name())
-	defer draft.Close()
-	if _, err := draft.Write(data); err != nil {
-		return err
-	}
-	if err := draft.Sync(); err != nil {
-		return err
-	}
-	return os.Rename(draft.Name(), filepath.Join(d.Path, name))
+	return checkOwner(d.Path, os.Stat, 0, StateDirVariable)
 }
