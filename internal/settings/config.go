@@ -11,6 +11,9 @@ import (
 // DefaultConfig is where the daemon looks for its file.
 const DefaultConfig = "/etc/aqmctl/aqmctl.toml"
 
+// UCIConfig is where it looks on OpenWrt.
+const UCIConfig = "/etc/config/aqmctl"
+
 // ConfigVersion is the format that this package reads.
 const ConfigVersion = 1
 
@@ -37,17 +40,31 @@ type Config struct {
 	Warnings []string `json:"warnings,omitempty"`
 }
 
-// LoadConfig reads and checks a file. An error in its content matches
+// LoadConfig reads and checks a file of TOML or UCI. An error in its content matches
 // settings.ErrInvalid and gives the line; one in opening it is an *fs.PathError.
 func LoadConfig(path string) (*Config, error) {
-	text, err := textfile.Read(path, maxBytes)
-	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable {
+	text, err := ReadConfig(path)
+	if err != nil {
 		return nil, err
 	}
-	var f *Config
-	if err == nil {
-		f, err = parseConfig(path, text)
+	return ParseConfig(path, text)
+}
+
+// ReadConfig and ParseConfig are the two halves of LoadConfig.
+func ReadConfig(path string) ([]byte, error) {
+	text, err := textfile.Read(path, maxBytes)
+	if _, unreadable := errors.AsType[*fs.PathError](err); err != nil && !unreadable {
+		return nil, &Error{Err: err}
 	}
+	return text, err
+}
+
+// ParseConfig checks what ReadConfig has read.
+func ParseConfig(path string, text []byte) (*Config, error) {
+	if IsUCI(path, text) {
+		return ParseUCIConfig(path, text)
+	}
+	f, err := parseConfig(path, text)
 	if err != nil {
 		return nil, &Error{Err: err}
 	}
@@ -79,13 +96,9 @@ func parseConfig(path string, text []byte) (*Config, error) {
 	}
 	var defaults section
 	if n := top["defaults"]; n != nil {
-		if defaults, err = readSection(n); err != nil {
+		if defaults, err = readDefaults(n); err != nil {
 			return nil, err
 		}
-	}
-	// On their own too, so that a mistake shows before an interface inherits it.
-	if err := Check(defaults.withoutRates()); err != nil {
-		return nil, defaults.locate(err, section{})
 	}
 	if n := top["interface"]; n != nil {
 		if f.Interfaces, err = readInterfaces(n, defaults); err != nil {

@@ -21,6 +21,28 @@ type Interface struct {
 	// Given may manage no direction: rate = "off" takes a device out of a pattern.
 	Given   Given `json:"given"`
 	Replace bool  `json:"replace"`
+	// Network is OpenWrt's name for a network, whose device the section is for. Until
+	// that is known, Name is the network's too, and Unknown says why.
+	Network string `json:"network,omitempty"`
+	Unknown string `json:"unknown,omitempty"`
+	// File is set for a section of another file than the config's own.
+	File string `json:"file,omitempty"`
+	// Saved is the keys in which saved changes make Given differ from the file.
+	Saved Given `json:"saved,omitempty"`
+}
+
+// With returns a copy in which a device has the given settings. They go into its own
+// section, which it gets if a pattern covered it, or nothing did.
+func (f *Config) With(name string, altNames []string, given, saved Given, replace bool) *Config {
+	next := *f
+	next.Interfaces = slices.Clone(f.Interfaces)
+	own := next.match(name, altNames)
+	if own == nil || own.Pattern {
+		next.Interfaces = append(next.Interfaces, Interface{Name: name})
+		own = &next.Interfaces[len(f.Interfaces)]
+	}
+	own.Given, own.Saved, own.Replace = given, saved, replace
+	return &next
 }
 
 // Match returns the one section that applies to a device: that of its name, else
@@ -28,9 +50,15 @@ type Interface struct {
 // else the most specific that fits an alternative one. Of two equals, the first in
 // the file wins.
 func (f *Config) Match(name string, altNames ...string) (Interface, bool) {
+	if best := f.match(name, altNames); best != nil {
+		return *best, true
+	}
+	return Interface{}, false
+}
+
+func (f *Config) match(name string, altNames []string) (best *Interface) {
 	for _, pattern := range []bool{false, true} {
 		for _, names := range [][]string{{name}, altNames} {
-			var best *Interface
 			for i := range f.Interfaces {
 				entry := &f.Interfaces[i]
 				if entry.Pattern == pattern && slices.ContainsFunc(names, entry.fits) &&
@@ -39,16 +67,16 @@ func (f *Config) Match(name string, altNames ...string) (Interface, bool) {
 				}
 			}
 			if best != nil {
-				return *best, true
+				return best
 			}
 		}
 	}
-	return Interface{}, false
+	return nil
 }
 
 func (i *Interface) fits(name string) bool {
 	if !i.Pattern {
-		return i.Name == name
+		return i.Name == name && i.Unknown == ""
 	}
 	ok, _ := path.Match(glob(i.Name), name) // readInterface has checked the syntax
 	return ok
@@ -108,7 +136,7 @@ func readInterface(table *textfile.Node, defaults section) (Interface, error) {
 	if err != nil {
 		return Interface{}, err
 	}
-	given, err := defaults.given.Patch(own.given)
+	given, err := defaults.inherit(own.given)
 	if err != nil {
 		return Interface{}, own.locate(err, defaults)
 	}

@@ -31,6 +31,62 @@ func readSection(table *textfile.Node) (section, error) {
 	return s, err
 }
 
+// readDefaults checks them on their own too, so that a mistake shows before an
+// interface inherits it.
+func readDefaults(table *textfile.Node) (section, error) {
+	s, err := readSection(table)
+	if err != nil {
+		return s, err
+	}
+	if err := Check(s.withoutRates()); err != nil {
+		return s, s.locate(err, section{})
+	}
+	// Only the rules that hold are bounded in number, and every section reads what is left.
+	for key := range s.given {
+		offIn := func(dir queue.Direction) bool { return isOff(s.given[dir.Key(key)]) }
+		if isRule(key) && offIn(queue.Egress) && offIn(queue.Ingress) {
+			delete(s.given, key)
+		}
+	}
+	s.given.dropRulesThatAreOff()
+	return s, nil
+}
+
+// inherit lays a section's keys over the defaults. It does not read again the rules that
+// the section leaves alone, which do not depend on any other key.
+func (s *section) inherit(own Given) (Given, error) {
+	rest, settled := Given{}, Given{}
+	touched := namesIn(own)
+	for key, value := range s.given {
+		_, name, _ := CutDirection(key)
+		if _, found := slices.BinarySearch(touched, name); isRule(name) && !found {
+			settled[key] = value
+		} else {
+			rest[key] = value
+		}
+	}
+	given, err := rest.Patch(own)
+	if err != nil {
+		return nil, err
+	}
+	if maps.Copy(given, settled); slices.ContainsFunc(touched, isRule) && given.hasTooManyRules() {
+		return nil, Check(given)
+	}
+	return given, nil
+}
+
+func (g Given) hasTooManyRules() bool {
+	var counts [2]int
+	for _, name := range namesIn(g) {
+		for i, value := range g.both(name) {
+			if isRule(name) && value != "" && !isOff(value) {
+				counts[i]++
+			}
+		}
+	}
+	return slices.Max(counts[:]) > queue.MaxRules
+}
+
 // addAll undoes TOML's reading of a key with a dot as a table.
 func (s *section) addAll(prefix string, entries []*textfile.Node) (err error) {
 	for _, n := range entries {
@@ -77,7 +133,7 @@ func valueOf(key string, n *textfile.Node) (string, error) {
 		return "on", nil
 	case n.Kind == textfile.Bool:
 		return "off", nil
-	case n.Kind == textfile.Array && (strings.HasSuffix(key, "link") || strings.HasSuffix(key, "exempt")):
+	case n.Kind == textfile.Array && (strings.HasSuffix(key, "link") || strings.HasSuffix(key, "exempt") || strings.HasSuffix(key, "reflectors")):
 		words := make([]string, len(n.Children))
 		for i, word := range n.Children {
 			var err error
