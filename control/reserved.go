@@ -11,7 +11,7 @@ var reservedKeys = strings.Fields(`rate algo target limit rtt tick ecn fast-lane
 	calls ack-filter burst replace enabled`)
 
 // reservedFlags are those of attach and set that are no keys.
-var reservedFlags = strings.Fields("set for dry-run json netns help h")
+var reservedFlags = strings.Fields("set for save dry-run json netns help h")
 
 // ReservedKey reports whether name is, or may become, a key of every algorithm.
 func ReservedKey(name string) bool { return slices.Contains(reservedKeys, name) }

@@ -99,9 +99,6 @@ func onUsageError(c *cli.Context, err error, _ bool) error {
 
 // flagHint is a sentence on what was probably meant by a flag that a command lacks.
 func flagHint(c *cli.Command, name string) string {
-	if c.Name == "set" && name == "for" {
-		return "to try settings for a while, give them all to aqmctl attach --for, which then returns to those in force."
-	}
 	if hint, ok := settings.FlagHint(name); ok && (c.Name == "attach" || c.Name == "set") {
 		return hint + "."
 	}

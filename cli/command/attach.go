@@ -2,8 +2,8 @@ package command
 
 import (
 	"fmt"
-	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -19,52 +19,82 @@ func replaceFlag() cli.Flag {
 		Usage: "take the place of a qdisc that someone configured; detach puts it back"}
 }
 
+func forFlag() cli.Flag {
+	return &cli.StringFlag{Name: "for", Usage: "undo this after a `TIME` such as 60s: the safe way to try a rate over ssh"}
+}
+
+func saveFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "save", DisableDefaultText: true, Usage: "make this outlast a reconnect and a reboot"}
+}
+
 func (e *env) attachCommand() *cli.Command {
 	var keys pairs
 	return &cli.Command{
 		Name:      "attach",
 		Usage:     "shape an interface and control its queue",
-		ArgsUsage: "INTERFACE --rate RATE",
-		Description: "States all the settings: what is left out returns to its default.\n" +
+		ArgsUsage: "[INTERFACE] [--rate RATE]",
+		Description: "With no interface it takes that of the default route, and with no rate it follows the line both ways.\n" +
+			"States all the settings: what is left out returns to its default.\n" +
 			"Example: aqmctl attach eth0 --rate 18mbit --ingress-rate 190mbit --link docsis",
-		Flags: slices.Concat(keys.flags(e.Args, true), []cli.Flag{
-			&cli.StringFlag{Name: "for", Usage: "undo this after a `TIME` such as 60s: the safe way to try a rate over ssh"},
-			replaceFlag(),
-		}, changeFlags()),
+		Flags: slices.Concat(keys.flags(e.Args, true), []cli.Flag{forFlag(), saveFlag(), replaceFlag()}, changeFlags()),
 		Action: func(c *cli.Context) error {
 			req, err := attachRequest(c, keys)
 			if err != nil {
 				return err
 			}
+			named := req.Interface != ""
 			return e.change(c, func(client api.Daemon) (api.Result, error) {
-				return client.Attach(c.Context, req)
+				if named {
+					return client.Attach(c.Context, req)
+				}
+				if req.Interface, err = defaultDevice(c); err != nil {
+					return api.Result{}, err
+				}
+				result, err := client.Attach(c.Context, req)
+				if err != nil {
+					return result, fmt.Errorf("%s has the default route: %w", req.Interface, err)
+				}
+				result.Notes = slices.Insert(result.Notes, 0, req.Interface+": chosen because it has the default route")
+				return result, nil
 			}, e.printInForce)
 		},
 	}
 }
 
 func attachRequest(c *cli.Context, keys pairs) (req api.AttachRequest, err error) {
-	if err := console.WantArgs(c, 1, math.MaxInt); err != nil {
-		return req, err
+	req = api.AttachRequest{Interface: c.Args().First(), Replace: c.Bool("replace"), DryRun: c.Bool("dry-run"), Save: c.Bool("save")}
+	if key, _, ok := strings.Cut(req.Interface, "="); ok && isKey(key) {
+		keys, req.Interface = append(keys, req.Interface), ""
 	}
+	about := strings.TrimSpace("attach " + req.Interface)
 	given, err := keys.given(c)
+	if err == nil && !given.StatesRate() {
+		given["rate"], given["ingress.rate"] = "auto", "auto"
+	}
 	if err == nil {
 		err = settings.Check(given)
 	}
 	if err != nil {
-		return req, fmt.Errorf("attach %s: %w", c.Args().First(), err)
+		return req, fmt.Errorf("%s: %w", about, err)
 	}
-	if !given.ManagesAny() {
-		return req, console.Usagef("attach %s: no rate is given; add --rate for what leaves or --ingress-rate for what arrives, such as --rate 95mbit", c.Args().First())
+	if req.Given = given; !given.ManagesAny() {
+		return req, console.Usagef("%s: no direction has a rate; give --rate for what leaves or --ingress-rate for what arrives, such as --rate 95mbit or auto", about)
 	}
-	req = api.AttachRequest{Interface: c.Args().First(), Given: given, Replace: c.Bool("replace"), DryRun: c.Bool("dry-run")}
-	if c.IsSet("for") {
-		if req.For, err = units.ParseDuration(c.String("for")); err != nil {
-			return req, console.Usagef("--for: %v", err)
-		}
-		if req.For < time.Second {
-			return req, console.Usagef("--for: %q is too short; give at least 1s", c.String("for"))
-		}
+	req.For, err = trialTime(c)
+	return req, err
+}
+
+// trialTime reads --for, and returns 0 without it.
+func trialTime(c *cli.Context) (time.Duration, error) {
+	if !c.IsSet("for") {
+		return 0, nil
 	}
-	return req, nil
+	span, err := units.ParseDuration(c.String("for"))
+	switch {
+	case err != nil:
+		return 0, console.Usagef("--for: %v", err)
+	case span < time.Second:
+		return 0, console.Usagef("--for: %q is too short; give at least 1s", c.String("for"))
+	}
+	return span, nil
 }

@@ -50,6 +50,7 @@ func (e *env) commands() []*cli.Command {
 		e.flowsCommand(),
 		e.historyCommand(),
 		e.detachCommand(),
+		e.forgetCommand(),
 		e.algosCommand(),
 		e.doctorCommand(),
 		e.serveCommand(),

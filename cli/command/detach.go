@@ -15,9 +15,11 @@ func (e *env) detachCommand() *cli.Command {
 		Flags: append([]cli.Flag{
 			&cli.BoolFlag{Name: "all", Usage: "detach every interface of the namespace", DisableDefaultText: true},
 			&cli.BoolFlag{Name: "keep-pods", Usage: "with --all, leave what the CNI plugin attached", DisableDefaultText: true},
+			saveFlag(),
 		}, changeFlags()...),
 		Action: func(c *cli.Context) error {
 			req := api.DetachRequest{Interface: c.Args().First(), All: c.Bool("all"), KeepPods: c.Bool("keep-pods"), DryRun: c.Bool("dry-run")}
+			req.Save = c.Bool("save")
 			names := 1
 			if req.All {
 				names = 0

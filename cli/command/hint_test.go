@@ -24,7 +24,6 @@ func TestWordsOfOtherToolsGetTheHintThatTheirUsersNeed(t *testing.T) {
 		"attach eth0 --rate 5mbit triple-isolate":  "use --fair=host",
 		"attach eth0 --rate 5mbit noecn":           "use --ecn=off",
 		"attach eth0 --rate 5mbit no-ack-filter":   "use --ack-filter=off",
-		"set eth0 rate=5mbit --for 60s":            "aqmctl attach --for",
 		"attach eth0 --ratee 5mbit":                "did you mean --rate?",
 		"attach eth0 --frobnicate":                 "--frobnicate; see",
 		"status --download":                        "--download; see",

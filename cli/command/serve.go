@@ -18,7 +18,7 @@ func (e *env) serveCommand() *cli.Command {
 		Description: "SIGHUP reads the config file again. SIGUSR2 executes the installed binary in place.\n" +
 			"SIGTERM leaves the interfaces shaped, for the next daemon to adopt.",
 		Flags: []cli.Flag{
-			&cli.StringFlag{Name: "config", Usage: "the config `FILE`", DefaultText: settings.DefaultConfig + ", if it exists", TakesFile: true},
+			&cli.StringFlag{Name: "config", Usage: "the config `FILE`", DefaultText: settings.DefaultConfig + ", if it exists; on OpenWrt, also " + settings.UCIConfig, TakesFile: true},
 			&cli.StringFlag{Name: "metrics", Usage: "serve Prometheus metrics on `ADDR`, such as 127.0.0.1:9754", DefaultText: "the config file's, or off"},
 			&cli.BoolFlag{Name: "syslog", Usage: "log to syslog, and not to standard error", DisableDefaultText: true},
 			netnsFlag(),

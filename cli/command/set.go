@@ -17,8 +17,9 @@ func (e *env) setCommand() *cli.Command {
 		Usage:     "change settings of a live attachment, all or none",
 		ArgsUsage: "INTERFACE KEY=VALUE...",
 		Description: "Takes the keys of attach and of aqmctl algos. The value default takes one back.\n" +
+			"With --save and no key, it saves all the settings as they are.\n" +
 			"Example: aqmctl set eth0 rate=80mbit target=10ms ingress.rate=off",
-		Flags: slices.Concat(keys.flags(e.Args, false), []cli.Flag{replaceFlag()}, changeFlags()),
+		Flags: slices.Concat(keys.flags(e.Args, false), []cli.Flag{forFlag(), saveFlag(), replaceFlag()}, changeFlags()),
 		Action: func(c *cli.Context) error {
 			if err := console.WantArgs(c, 1, math.MaxInt); err != nil {
 				return err
@@ -27,10 +28,13 @@ func (e *env) setCommand() *cli.Command {
 			if err != nil {
 				return err
 			}
-			if len(patch) == 0 {
+			if len(patch) == 0 && !c.Bool("save") {
 				return console.Usagef("set needs an interface and at least one KEY=VALUE, as in: aqmctl set eth0 rate=80mbit")
 			}
-			req := api.SetRequest{Interface: c.Args().First(), Patch: patch, Replace: c.Bool("replace"), DryRun: c.Bool("dry-run")}
+			req := api.SetRequest{Interface: c.Args().First(), Patch: patch, Replace: c.Bool("replace"), DryRun: c.Bool("dry-run"), Save: c.Bool("save")}
+			if req.For, err = trialTime(c); err != nil {
+				return err
+			}
 			return e.change(c, func(client api.Daemon) (api.Result, error) {
 				return client.Set(c.Context, req)
 			}, e.printInForce)

@@ -30,11 +30,12 @@ const surfaceFile = "testdata/surface.list"
 var formats = map[string][2]string{
 	"status":                   {"internal/api", "Status"},
 	"attach,set,detach,reload": {"internal/api", "Result"},
+	"forget":                   {"internal/api", "Result"},
 	"flows":                    {"internal/api", "Traffic"},
 	"history":                  {"internal/api", "History"},
 	"algos":                    {"cli/command", "algosCommand"},
 	"doctor":                   {"cli/internal/doctor", "Report"},
-	"check-config":             {"internal/settings", "Config"},
+	"check-config":             {"cli/command", "checkedConfig"},
 	"bench-list":               {"cli/internal/lab", "benchList"},
 	"bench-run":                {"testenv/result", "Results"},
 	"bench-compare":            {"testenv/compare", "Comparison"},

@@ -59,6 +59,11 @@ func (c *Client) Name(ctx context.Context, req NameRequest) (Result, error) {
 	return call[Result](ctx, c, PathName, req)
 }
 
+// Forget drops what was saved.
+func (c *Client) Forget(ctx context.Context, req ForgetRequest) (Result, error) {
+	return call[Result](ctx, c, PathForget, req)
+}
+
 // Reload has the daemon read its config file again.
 func (c *Client) Reload(ctx context.Context) (Result, error) {
 	return call[Result](ctx, c, PathReload, struct{}{})

@@ -35,6 +35,7 @@ type Daemon interface {
 	Flows(context.Context, FlowsRequest) (Traffic, error)
 	History(context.Context, HistoryRequest) (History, error)
 	Name(context.Context, NameRequest) (Result, error)
+	Forget(context.Context, ForgetRequest) (Result, error)
 	Reload(context.Context) (Result, error)
 	// Ready says why Attach would get no answer.
 	Ready(context.Context) error

@@ -10,6 +10,7 @@ const (
 	PathSet    = "/v1/set"
 	PathDetach = "/v1/detach"
 	PathName   = "/v1/name"
+	PathForget = "/v1/forget"
 	PathReload = "/v1/reload"
 	PathYield  = "/v1/yield"
 )
@@ -68,6 +69,12 @@ type DetachRequest struct {
 	DryRun   bool `json:"dry_run,omitempty"`
 	// Save keeps the interfaces detached after a reconnect and a reboot.
 	Save bool `json:"save,omitempty"`
+}
+
+// ForgetRequest drops what is saved for one interface, or all that is saved.
+type ForgetRequest struct {
+	Interface string `json:"interface,omitempty"`
+	All       bool   `json:"all,omitempty"`
 }
 
 // NameRequest gives a host a name in place of any that it has. It is always saved.

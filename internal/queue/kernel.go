@@ -73,6 +73,8 @@ type Inspector interface {
 	DefaultRoutes() []Device
 	// IngressWarnings names what may take a device's packets before we see them.
 	IngressWarnings(dev Device) []string
+	// OthersHTB names a device that has an htb which is not ours, or returns "".
+	OthersHTB() (device string, err error)
 	Flowtables() ([]Flowtable, error)
 }
 

@@ -134,6 +134,15 @@ func (c *Client) Detach(ctx context.Context, req api.DetachRequest) (api.Result,
 	return alone(c, err, func(m *reconcile.Manager) (api.Result, error) { return m.Detach(ctx, req) })
 }
 
+// Forget drops what was saved, also with no daemon.
+func (c *Client) Forget(ctx context.Context, req api.ForgetRequest) (api.Result, error) {
+	result, err := ask(ctx, c, api.BulkTimeout, func(ctx context.Context) (api.Result, error) { return c.api.Forget(ctx, req) })
+	if !api.Unanswered(err) {
+		return result, err
+	}
+	return alone(c, err, func(m *reconcile.Manager) (api.Result, error) { return m.Forget(ctx, req) })
+}
+
 // Ready says why Attach would get no answer. The lack of a daemon is no such
 // reason, since Attach starts one.
 func (c *Client) Ready(ctx context.Context) error {

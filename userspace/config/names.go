@@ -27,16 +27,23 @@ func (s *Store) SaveName(name, host string) (settings.HostNames, error) {
 	if err != nil {
 		return nil, &settings.Error{Err: err}
 	}
-	whole, err := s.update(func(file *settings.Config, saved *changes) error {
-		if err := checkFree(saved.namesOver(file.Names), name, host); err != nil {
-			return err
-		}
-		under := file.Names.Of(host)
-		if saved.Names[host] = (savedHost{name, under}); strings.Join(under, ",") == name {
-			delete(saved.Names, host)
-		}
-		return nil
-	})
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.isUCI() {
+		err = s.nameInUCI(name, host)
+	} else {
+		err = s.update(false, func(file *settings.Config, saved *changes) error {
+			if err := checkFree(saved.namesOver(file.Names), name, host); err != nil {
+				return err
+			}
+			saved.Names[host] = savedHost{name, file.Names.Of(host)}
+			return nil
+		})
+	}
+	if err != nil {
+		return nil, err
+	}
+	whole, err := s.load()
 	if err != nil {
 		return nil, err
 	}
@@ -71,4 +78,19 @@ func (c *changes) namesOver(file settings.HostNames) settings.HostNames {
 		}
 	}
 	return names
+}
+
+// settleNames drops the names that have no effect on the file.
+func (c *changes) settleNames(file settings.HostNames) (notes []string) {
+	names := c.namesOver(file)
+	for _, host := range slices.Sorted(maps.Keys(c.Names)) {
+		name, now := c.Names[host].Name, names.Of(host)
+		if strings.Join(now, ",") != name {
+			notes = append(notes, host+": the config file's names have changed, so the name that was saved for it is dropped")
+		}
+		if slices.Equal(now, file.Of(host)) {
+			delete(c.Names, host)
+		}
+	}
+	return notes
 }

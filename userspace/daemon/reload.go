@@ -22,9 +22,12 @@ func (d *daemon) readConfig() (*settings.Config, error) {
 
 // openStore finds the config file, and the place for what is saved over it.
 func (d *daemon) openStore() (err error) {
-	if d.embedded() && d.opts.Config == "" {
+	switch {
+	case d.opts.Autostarted:
+		d.store, err = config.ForCommand(d.ns)
+	case d.embedded() && d.opts.Config == "":
 		d.store = config.InMemory()
-	} else {
+	default:
 		d.store, err = config.Open(d.opts.Config)
 	}
 	return err
@@ -37,10 +40,20 @@ func (d *daemon) Reload(ctx context.Context) (result api.Result, err error) {
 	}
 	d.reloading.Lock()
 	defer d.reloading.Unlock()
-	defer func() { d.reloadFailed.Store(err != nil || len(result.Failures) > 0) }()
+	defer func() {
+		failure := err
+		if err == nil && len(result.Failures) > 0 {
+			failure = errors.New(strings.Join(result.Failures, "; "))
+		}
+		// Whoever asked may have nobody to tell, as after a signal or LuCI's Save & Apply.
+		if d.reloadFailed.Store(failure != nil); failure != nil {
+			d.log.Error("reload failed", "error", failure)
+		}
+	}()
 	d.notify(systemd.SdNotifyReloading + "\n" + systemd.SdNotifyMonotonicUsec())
 	defer d.notify(systemd.SdNotifyReady)
 
+	defer d.manager.HoldSaves()()
 	file, err := d.readConfig()
 	if err != nil {
 		return result, err
@@ -49,11 +62,7 @@ func (d *daemon) Reload(ctx context.Context) (result api.Result, err error) {
 }
 
 func (d *daemon) reloadOnSignal(ctx context.Context) {
-	result, err := d.Reload(ctx)
-	if err == nil && len(result.Failures) > 0 {
-		err = errors.New(strings.Join(result.Failures, "; "))
-	}
-	if err != nil {
+	if _, err := d.Reload(ctx); err != nil && d.opts.Autostarted {
 		d.log.Error("reload failed", "error", err)
 	}
 }

@@ -1,25 +1,23 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
-	"os"
 	"os/exec"
 	"strings"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/settings"
 )
 
 // upgrade stops the daemon so that Serve executes the new binary, once that has
 // shown that it runs and accepts the config file.
 func (d *daemon) upgrade(ctx context.Context) {
 	args := []string{"version"}
-	path := cmp.Or(d.opts.Config, settings.DefaultConfig)
-	if _, err := os.Stat(path); d.opts.Config != "" || err == nil && !d.opts.Autostarted {
-		args = []string{"check-config", "--", path}
+	if d.opts.Config != "" {
+		args = []string{"check-config", "--", d.opts.Config}
+	} else if !d.opts.Autostarted {
+		args = []string{"check-config"}
 	}
 	trial, cancel := context.WithTimeout(ctx, api.RequestTimeout)
 	defer cancel()

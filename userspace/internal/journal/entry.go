@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"time"
 
 	"aqmctl/control/units"
@@ -53,6 +54,24 @@ type Settings struct {
 	Labels  map[string]string `json:"labels,omitempty"`
 	Given   settings.Given    `json:"given"`
 	Replace bool              `json:"replace,omitempty"`
+	// Base is the config's section, where set has made Given differ from it.
+	Base settings.Given `json:"base,omitempty"`
+}
+
+// Section returns what the config had for the device.
+func (s Settings) Section() settings.Given {
+	if s.Base != nil {
+		return s.Base
+	}
+	return s.Given
+}
+
+// Over returns the same settings, as made from the given section.
+func (s Settings) Over(section settings.Given) *Settings {
+	if s.Base = section; maps.Equal(section, s.Given) {
+		s.Base = nil
+	}
+	return &s
 }
 
 // Trial is the promise to undo settings.
@@ -61,6 +80,8 @@ type Trial struct {
 	Until time.Duration `json:"until_boottime_ns"`
 	// Then is what to return to; nil means to detach.
 	Then *Settings `json:"then"`
+	// OfSet tells a trial of some keys, by set, from one of all, by attach.
+	OfSet bool `json:"of_set,omitempty"`
 }
 
 // Manages reports whether there are settings with a rate for the direction.

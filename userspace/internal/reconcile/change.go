@@ -69,12 +69,13 @@ func sameIntent(a, b journal.Intent) bool {
 		return a.Settings == b.Settings
 	}
 	return a.Trial == b.Trial && a.Settings.Source == b.Settings.Source &&
-		maps.Equal(a.Settings.Given, b.Settings.Given) && maps.Equal(a.Settings.Labels, b.Settings.Labels)
+		maps.Equal(a.Settings.Given, b.Settings.Given) && maps.Equal(a.Settings.Base, b.Settings.Base) &&
+		maps.Equal(a.Settings.Labels, b.Settings.Labels)
 }
 
 // resolve derives the settings of each direction that intent manages.
 func (s *slot) resolve(intent journal.Intent, dev queue.Device) (map[queue.Direction]settings.Effective, error) {
-	on := settings.Device{MTU: dev.MTU, Header: dev.Header, Speed: dev.Speed}
+	on := settings.Device{MTU: dev.MTU, Header: dev.Header, Speed: dev.Speed, OneHost: !dev.ServesOthers()}
 	if on.Speed == 0 {
 		on.Speed = s.entry.Speed
 	}
@@ -114,6 +115,7 @@ func (s *slot) commit(ctx context.Context, c *change) error {
 		}
 		return err
 	}
+	s.m.keep(c.dev.Name, s.entry.Intent)
 	if c.changes && (before.Settings == nil || len(c.plans) > 0) {
 		s.m.log.Info("attached", "interface", c.dev.Name, "source", s.source())
 	}

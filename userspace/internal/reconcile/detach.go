@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -18,13 +19,19 @@ type detached struct {
 
 // Detach puts devices back.
 func (m *Manager) Detach(ctx context.Context, req api.DetachRequest) (api.Result, error) {
-	result := api.Result{Status: emptyStatus(), DryRun: req.DryRun}
-	if len(req.Labels) > 0 && !req.All && req.Interface == "" {
+	switch {
+	case len(req.Labels) > 0 && !req.All && req.Interface == "" && !req.Save:
 		return m.detachLabelled(ctx, req), nil
+	case len(req.Labels) > 0 || req.All == (req.Interface != ""):
+		return api.Result{}, api.Invalidf("name one interface, or ask for all")
+	case req.Save:
+		return m.detachAndSave(ctx, req)
 	}
-	if len(req.Labels) > 0 || req.All == (req.Interface != "") {
-		return result, api.Invalidf("name one interface, or ask for all")
-	}
+	return m.detachNamed(ctx, req)
+}
+
+func (m *Manager) detachNamed(ctx context.Context, req api.DetachRequest) (api.Result, error) {
+	result := api.Result{Status: emptyStatus(), DryRun: req.DryRun}
 	dev, missing := queue.Device{}, error(nil)
 	if !req.All {
 		if dev, missing = m.kernel.Device(req.Interface); missing != nil && !errors.Is(missing, queue.ErrNoDevice) {
@@ -58,6 +65,7 @@ func (m *Manager) Detach(ctx context.Context, req api.DetachRequest) (api.Result
 		}
 	}
 	if !req.DryRun {
+		m.dropKept(cmp.Or(dev.Name, req.Interface))
 		if err := m.batches.Tidy(); err != nil {
 			result.Warnings = append(result.Warnings, err.Error())
 		}
@@ -94,6 +102,9 @@ func (m *Manager) detachOne(ctx context.Context, index int, named bool, req api.
 			d.note = s.corrupt.Error() + "; the kernel's default takes the place of whatever was there before"
 		case s.entry.Recovered:
 			d.note = "its journal was missing; the kernel's default takes the place of whatever was there before"
+		case req.Save:
+		case s.section != "" && m.file.Load() == nil:
+			d.note = "it is saved or in the config file, and comes back with aqmctl serve"
 		case s.section != "":
 			d.note = "it is in the config file, and comes back at the next reload"
 		}

@@ -13,11 +13,17 @@ func (m *Manager) Watch(ctx context.Context) (<-chan queue.Event, error) { retur
 
 // Notice asks for the devices that an event may concern to be tended.
 func (m *Manager) Notice(event queue.Event) {
+	if event.Kind != queue.TreeChanged {
+		m.lookAtNetworksSoon()
+	}
+	if event.Kind != queue.LinkChanged {
+		m.lookAtBatches()
+	}
 	if event.Kind == queue.Resync {
 		for _, index := range m.everyDevice() {
 			m.lookAt(index)
 		}
-	} else if m.has(event.Index) || event.Kind == queue.LinkChanged && m.file.Load() != nil {
+	} else if m.has(event.Index) || event.Kind == queue.LinkChanged && m.followsAny() {
 		m.lookAt(event.Index)
 	}
 }
@@ -30,6 +36,12 @@ func (m *Manager) Adopt(ctx context.Context) {
 	each(m.everyDevice(), func(index int) error { return m.Tend(ctx, index) })
 	if err := m.batches.Tidy(); err != nil {
 		m.log.Warn("cannot settle htb's switch", "error", err)
+	}
+	if file := m.file.Load(); file != nil {
+		m.settleSaved()
+		for _, warning := range configWarnings(file) {
+			m.log.Warn(warning)
+		}
 	}
 }
 
@@ -56,7 +68,7 @@ func (m *Manager) Tend(ctx context.Context, index int) error {
 // everyDevice lists the devices that the daemon may have to do something about.
 func (m *Manager) everyDevice() []int {
 	indexes := m.known("")
-	if m.file.Load() == nil {
+	if !m.followsAny() {
 		return indexes
 	}
 	devices, err := m.kernel.Devices()

@@ -22,6 +22,7 @@ const (
 // follower is the part of a slot that follows the config file.
 type follower struct {
 	file    *settings.Config // the one that the rest is about
+	reloads int              // the manager's count when it came
 	name    string           // the device's
 	section string           // the name or pattern that covers the device, if any
 	applied bool             // the section has been put in force; set may have changed it since
@@ -68,18 +69,19 @@ func handOverText(file *settings.Config, dev queue.Device, source api.Source) st
 // follow gives a device what the config file has for it. It leaves alone an
 // attachment from anywhere else.
 func (s *slot) follow(ctx context.Context, dev queue.Device) {
-	file := s.m.file.Load()
+	file, reloads := s.m.followed()
 	if file == nil {
+		s.follower = follower{}
 		return
 	}
 	section, want := sectionFor(file, dev)
-	if s.file != file || s.section != section {
-		s.follower = follower{file: file, section: section}
+	if s.file == nil || s.reloads != reloads || s.section != section {
+		s.follower = follower{reloads: reloads, section: section}
 		if text := handOverText(file, dev, s.source()); text != "" {
 			s.m.log.Warn(text)
 		}
 	}
-	s.name = dev.Name
+	s.file, s.name = file, dev.Name
 	if link := (linkState{dev.Up, dev.MTU, int64(dev.Speed)}); link != s.link {
 		s.link, s.tries, s.retryAt = link, 0, time.Time{}
 	}
@@ -87,19 +89,20 @@ func (s *slot) follow(ctx context.Context, dev queue.Device) {
 	case s.held, source != "" && source != api.FromConfig:
 		s.failure, s.retryAt = nil, time.Time{}
 	case want == nil:
-		if source == api.FromConfig {
+		if source == api.FromConfig && s.m.file.Load() != nil {
 			_ = s.detach() // a failure is kept in s.trouble, and tried again
 		}
 	case !s.applied || source == "":
-		s.try(ctx, dev, want, want.Replace)
+		intent := s.m.wanted(dev, want)
+		s.try(ctx, dev, intent, want.Replace || intent.Settings.Replace)
 	case len(s.entry.Displaced) > 0:
-		s.try(ctx, dev, s.entry.Settings, want.Replace)
+		s.try(ctx, dev, s.entry.Intent, want.Replace)
 	default:
 		s.failure, s.retryAt = nil, time.Time{}
 	}
 }
 
-func (s *slot) try(ctx context.Context, dev queue.Device, want *journal.Settings, replace bool) {
+func (s *slot) try(ctx context.Context, dev queue.Device, want journal.Intent, replace bool) {
 	if s.gaveUp() || time.Now().Before(s.retryAt) {
 		return
 	}
@@ -108,7 +111,7 @@ func (s *slot) try(ctx context.Context, dev queue.Device, want *journal.Settings
 	}
 	s.tries++
 	s.lastTry, s.retryAt = time.Now(), time.Time{}
-	c, err := s.plan(dev, journal.Intent{Settings: want}, replace)
+	c, err := s.plan(dev, want, replace)
 	if err == nil {
 		err = s.commit(ctx, c)
 	}

@@ -55,6 +55,11 @@ type Manager struct {
 	file   atomic.Pointer[settings.Config] // nil if it follows no config file
 	lookAt func(index int)                 // has a device tended soon
 
+	// networksDue is set while a look at OpenWrt's networks is on its way.
+	networksDue atomic.Bool
+	// yielding holds the indexes of the devices with batch=auto.
+	yielding sync.Map
+
 	saving
 	recording
 
@@ -103,10 +108,15 @@ func ForDaemon(ns *machine.Namespace, dir *machine.RunDir, store *config.Store, 
 // why none does, and hung is set if one runs all the same.
 func ForCommand(ns *machine.Namespace, dir *machine.RunDir, absence string, hung bool) (*Manager, error) {
 	m, err := newManager(ns, dir)
-	if err == nil {
-		m.absence, m.hung = absence, hung
+	if err != nil {
+		return nil, err
 	}
-	return m, err
+	m.absence, m.hung = absence, hung
+	if m.store, err = config.ForCommand(ns); err != nil {
+		m.Close()
+		return nil, err
+	}
+	return m, nil
 }
 
 func newManager(ns *machine.Namespace, dir *machine.RunDir) (*Manager, error) {
@@ -271,8 +281,11 @@ func (m *Manager) has(index int) bool {
 	return m.slots[index] != nil
 }
 
-// Idle reports whether nothing is attached.
+// Idle reports whether nothing is attached, or waited for.
 func (m *Manager) Idle() bool {
+	if m.followsAny() {
+		return false
+	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.attached == 0

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"aqmctl/internal/api"
@@ -14,7 +15,7 @@ import (
 
 // Reload applies a config file in place of the last. A refusal that can be
 // foreseen changes nothing. Once there is none, rest applies the part of the file
-// that is not about devices, and may still refuse. Calls must take turns.
+// that is not about devices, and may still refuse. Call HoldSaves before reading file.
 func (m *Manager) Reload(ctx context.Context, file *settings.Config, rest func() (changed bool, err error)) (result api.Result, err error) {
 	result.Status = emptyStatus()
 	indexes := m.everyDevice()
@@ -39,7 +40,12 @@ func (m *Manager) Reload(ctx context.Context, file *settings.Config, rest func()
 	}
 	result.Changed = result.Changed || moved
 
-	result.Changed = m.adoptConfig(file) || result.Changed
+	waited, _ := m.awaited(m.file.Load())
+	waiting, notes := m.awaited(file)
+	sameWait := slices.EqualFunc(waited, waiting, func(a, b settings.Interface) bool { return a.Name == b.Name && maps.Equal(a.Given, b.Given) })
+	result.Changed = m.adoptConfig(file) || result.Changed || !sameWait
+	result.Notes = append(m.settleSaved(), notes...)
+	result.Warnings = append(result.Warnings, configWarnings(file)...)
 	// From here it goes on whether or not the client waits.
 	indexes = m.everyDevice()
 	for i, err := range each(indexes, func(index int) error { return m.apply(context.Background(), index) }) {
@@ -54,6 +60,18 @@ func (m *Manager) Reload(ctx context.Context, file *settings.Config, rest func()
 	status, err := m.Status(ctx, api.StatusRequest{})
 	result.Attachments = status.Attachments
 	return result, err
+}
+
+// settleSaved drops the saved changes that the file has overruled, and says so.
+func (m *Manager) settleSaved() []string {
+	notes, err := m.store.Settle()
+	if err != nil {
+		m.log.Warn("cannot bring the saved changes up to date", "error", err)
+	}
+	for _, note := range notes {
+		m.log.Info(note)
+	}
+	return notes
 }
 
 // dryRun is what a config file would do to one device.

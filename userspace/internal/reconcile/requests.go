@@ -4,16 +4,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
+	"aqmctl/userspace/config"
 	"aqmctl/userspace/internal/journal"
 )
 
-// maxTrial is the longest that attach --for may be.
+// maxTrial is the longest that --for may be.
 const maxTrial = 365 * 24 * time.Hour
 
 // podsExpected is how many pods a node's daemon is ready for. Where one has
@@ -28,17 +31,18 @@ func (m *Manager) Attach(ctx context.Context, req api.AttachRequest) (api.Result
 		return api.Result{}, err
 	case !given.ManagesAny():
 		return api.Result{}, api.Invalidf("no rate is given")
-	case req.For < 0 || req.For > maxTrial:
-		return api.Result{}, api.Invalidf("--for is out of range; give at most %.0fh", maxTrial.Hours())
 	case req.Source == "":
 		req.Source = api.FromCommand
 	case req.Source != api.FromCommand && req.Source != api.FromCNI:
 		return api.Result{}, api.Invalidf("a request cannot have the source %q", req.Source)
 	}
+	if err := checkLasting(req.For, req.Save); err != nil {
+		return api.Result{}, err
+	}
 	if req.Source == api.FromCNI && m.loop != nil {
 		defer m.loop.Expect(podsExpected * len(queue.Directions()))
 	}
-	intend := func(s *slot) (journal.Intent, error) {
+	intend := func(s *slot) (journal.Intent, config.Change, error) {
 		old := s.entry.Intent
 		intent := journal.Intent{Settings: &journal.Settings{
 			Source: req.Source, Labels: req.Labels, Given: given,
@@ -50,42 +54,36 @@ func (m *Manager) Attach(ctx context.Context, req api.AttachRequest) (api.Result
 				intent.Trial.Then = old.Trial.Then // what was only on trial is nothing to return to
 			}
 		}
-		return intent, nil
+		if req.Save {
+			return m.savePatch(intent, nil)
+		}
+		return intent, config.Change{}, nil
 	}
-	result, err := m.request(ctx, req.Interface, req.Replace, req.DryRun, intend)
+	how := manner{replace: req.Replace, dryRun: req.DryRun, save: req.Save}
+	result, err := m.request(ctx, req.Interface, how, intend)
 	if errors.Is(err, queue.ErrAttached) && m.discover(req.Interface) == nil {
-		return m.request(ctx, req.Interface, req.Replace, req.DryRun, intend)
+		return m.request(ctx, req.Interface, how, intend)
 	}
 	return result, err
 }
 
-// Set changes some settings of an attached device.
-func (m *Manager) Set(ctx context.Context, req api.SetRequest) (api.Result, error) {
-	return m.request(ctx, req.Interface, req.Replace, req.DryRun, func(s *slot) (journal.Intent, error) {
-		intent := s.entry.Intent
-		if intent.Settings == nil {
-			return intent, errors.New("it is not attached, or its settings were lost; give them all with aqmctl attach")
-		}
-		next := *intent.Settings
-		var err error
-		next.Given, err = next.Given.Patch(req.Patch)
-		next.Replace = next.Replace || req.Replace
-		intent.Settings = &next
-		return intent, err
-	})
-}
+// manner is how a request is to be carried out.
+type manner struct{ replace, dryRun, save bool }
 
-// request gives the named device the intent that intend works out.
-func (m *Manager) request(ctx context.Context, name string, replace, dryRun bool,
-	intend func(*slot) (journal.Intent, error),
+// request gives the named device the intent that intend works out, and with how.save stores its change.
+func (m *Manager) request(ctx context.Context, name string, how manner,
+	intend func(*slot) (journal.Intent, config.Change, error),
 ) (api.Result, error) {
-	result := api.Result{Status: emptyStatus(), DryRun: dryRun}
+	result := api.Result{Status: emptyStatus(), DryRun: how.dryRun}
 	dev, err := m.kernel.Device(name)
 	if err != nil {
 		return result, err
 	}
-	err = m.write(ctx, dev.Index, dryRun, func(s *slot) error {
-		if !dryRun {
+	if how.save {
+		defer m.HoldSaves()()
+	}
+	err = m.write(ctx, dev.Index, how.dryRun, func(s *slot) error {
+		if !how.dryRun {
 			// The wait for the lock may have been long.
 			if dev, err = m.kernel.DeviceAt(dev.Index); err != nil {
 				return err
@@ -94,34 +92,63 @@ func (m *Manager) request(ctx context.Context, name string, replace, dryRun bool
 				return err
 			}
 		}
-		intent, err := intend(s)
+		intent, toSave, err := intend(s)
 		if err != nil {
 			return err
 		}
-		c, err := s.plan(dev, intent, replace)
+		c, err := s.plan(dev, intent, how.replace)
 		if err != nil {
 			return err
 		}
-		result.Changed, result.Notes = c.changes, s.notes(c)
+		if toSave.Device = dev; how.save {
+			if result.Changed, err = m.saveChange(toSave, true); err != nil {
+				return err
+			}
+			result.Warnings = m.saveWarnings(c.intent.Settings != nil)
+		}
+		result.Changed, result.Notes = result.Changed || c.changes, s.notes(c)
 		if c.intent.Settings == nil {
 			result.Detached = []string{dev.Name}
 		}
-		if dryRun {
+		if how.dryRun {
 			result.Attachments = s.foresee(c)
 			return nil
 		}
-		if err := s.commit(ctx, c); err != nil {
+		if how.save {
+			err = s.commitAndSave(ctx, c, toSave)
+		} else {
+			err = s.commit(ctx, c)
+		}
+		if err != nil {
 			return err
 		}
 		s.held = s.held || c.intent.Settings == nil
 		s.claimBatches()
-		result.Attachments, err = s.report()
+		result.Attachments, err = s.describe()
 		return err
 	})
 	if err != nil {
 		err = unprefixed{err, dev.Name}
 	}
 	return result, err
+}
+
+// commitAndSave saves only what the kernel has taken, and goes back if it cannot.
+func (s *slot) commitAndSave(ctx context.Context, c *change, toSave config.Change) error {
+	before := s.entry.Intent
+	if err := s.commit(ctx, c); err != nil {
+		return err
+	}
+	if _, err := s.m.saveChange(toSave, false); err != nil {
+		back, failure := s.plan(c.dev, before, before.Settings != nil && before.Settings.Replace)
+		if failure == nil {
+			failure = s.commit(context.Background(), back)
+		}
+		return errors.Join(err, failure)
+	}
+	s.follower = follower{}
+	s.follow(ctx, c.dev)
+	return nil
 }
 
 // notes tells a person what a change does besides putting settings in force.
@@ -143,7 +170,11 @@ func (s *slot) notes(c *change) (notes []string) {
 			notes = append(notes, text)
 		}
 	}
-	if trial := c.intent.Trial; trial != nil {
+	if trial := c.intent.Trial; trial != nil && trial.OfSet {
+		keys := slices.Sorted(maps.Keys(trial.Then.Given.Changes(c.intent.Settings.Given)))
+		notes = append(notes, fmt.Sprintf("%s: the change of %s is undone in %s; to keep it, set it again without --for",
+			c.dev.Name, strings.Join(keys, ", "), (trial.Until-sinceBoot()).Round(time.Second)))
+	} else if trial != nil {
 		end := "detaches"
 		if trial.Then != nil {
 			end = "returns to the earlier settings"

@@ -40,7 +40,8 @@ type slot struct {
 	stray       bool
 	sides       map[queue.Direction]*side
 	batches     *machine.BatchClaim
-	batchesFail bool // and the log has said so
+	batchesFail bool   // and the log has said so
+	yieldsTo    string // the device whose htb keeps batch=auto off
 	// trouble is why the kernel last could not be brought in line with entry.
 	trouble error
 	backoff time.Duration
@@ -115,6 +116,9 @@ func (s *slot) load() {
 		entry.Displaced = s.entry.Displaced
 	}
 	s.entry, s.journaled = entry, true
+	if entry.Settings != nil {
+		s.m.keep(entry.Interface, entry.Intent)
+	}
 }
 
 // recover takes note of a tree that was found in the kernel.

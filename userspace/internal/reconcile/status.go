@@ -40,7 +40,7 @@ func (m *Manager) Status(_ context.Context, req api.StatusRequest) (api.Status, 
 	present := map[string]bool{} // the sections that have a device
 	failures := each(indexes, func(index int) error {
 		return m.read(index, func(s *slot) error {
-			list, err := s.report()
+			list, err := s.describe()
 			mu.Lock()
 			defer mu.Unlock()
 			status.Attachments = append(status.Attachments, list...)
@@ -51,7 +51,8 @@ func (m *Manager) Status(_ context.Context, req api.StatusRequest) (api.Status, 
 	if err := errors.Join(failures...); err != nil {
 		return status, err
 	}
-	if file := m.file.Load(); file != nil && req.Interface == "" {
+	if file, _ := m.followed(); file != nil && req.Interface == "" {
+		status.Warnings = append(status.Warnings, configWarnings(file)...)
 		status.Attachments = append(status.Attachments, absentees(file, present)...)
 	}
 	slices.SortFunc(status.Attachments, func(a, b api.Attachment) int {
@@ -62,7 +63,7 @@ func (m *Manager) Status(_ context.Context, req api.StatusRequest) (api.Status, 
 
 // awaits finds the section of the config file that a device of this name would get.
 func (m *Manager) awaits(name string) (settings.Interface, bool) {
-	if file := m.file.Load(); file != nil {
+	if file, _ := m.followed(); file != nil {
 		section, ok := file.Match(name)
 		return section, ok && section.Given.ManagesAny()
 	}
@@ -71,11 +72,12 @@ func (m *Manager) awaits(name string) (settings.Interface, bool) {
 
 func absentees(file *settings.Config, present map[string]bool) (list []api.Attachment) {
 	for _, section := range file.Interfaces {
-		reason := "the device is absent"
+		reason := cmp.Or(section.Unknown, "the device is absent")
 		if section.Pattern {
 			reason = "no device matches"
 		}
-		if !present[section.Name] {
+		if !present[section.Name] || section.Unknown != "" {
+			present[section.Name] = section.Unknown == "" || present[section.Name]
 			list = append(list, waitingFor(section.Name, section, reason)...)
 		}
 	}
@@ -90,6 +92,7 @@ func waitingFor(name string, section settings.Interface, reason string) (list []
 			continue
 		}
 		a := blank(name, dir)
+		showSaved(&a, section)
 		a.Source, a.Given, a.State, a.Reason = api.FromConfig, section.Given, api.Waiting, reason
 		if eff, _, err := settings.Resolve(section.Given, dir, settings.Ethernet(1500)); err == nil {
 			showSettings(&a, eff)

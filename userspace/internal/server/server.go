@@ -22,6 +22,7 @@ type Attachments interface {
 	Set(context.Context, api.SetRequest) (api.Result, error)
 	Detach(context.Context, api.DetachRequest) (api.Result, error)
 	Name(context.Context, api.NameRequest) (api.Result, error)
+	Forget(context.Context, api.ForgetRequest) (api.Result, error)
 }
 
 // Daemon carries out the requests about itself, and is told of every request.
@@ -61,6 +62,7 @@ func New(listener *net.UnixListener, d Daemon, attachments Attachments, log *slo
 		api.PathSet:     route(d, true, attachments.Set),
 		api.PathDetach:  route(d, true, attachments.Detach),
 		api.PathName:    route(d, false, attachments.Name),
+		api.PathForget:  route(d, true, attachments.Forget),
 		api.PathReload:  route(d, false, func(ctx context.Context, _ struct{}) (api.Result, error) { return d.Reload(ctx) }),
 		api.PathYield:   route(d, false, func(context.Context, struct{}) (struct{}, error) { return struct{}{}, d.Yield() }),
 	}}
