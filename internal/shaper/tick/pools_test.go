@@ -68,10 +68,55 @@ func TestWhatCrossesTheLineUnpaidIsHeldBack(t *testing.T) {
 		c.config.Params = params
 		for i := range uint64(40) {
 			dropped := c.dropped * i / 20
-			m.update(queue.Latest{Dropped: dropped, DroppedBytes: 1000 * dropped, Merged: c.merged * i / 20}, 0, queue.Instant(i)*queue.Instant(unpaidEvery), c.config)
+			m.update(queue.Latest{Dropped: dropped, DroppedBytes: 1000 * dropped, Merged: c.merged * i / 20}, 0, queue.Instant(i)*queue.Instant(unpaidEvery), c.config, 1)
 		}
 		if math.Abs(m.part-c.want) > unpaidStep {
 			t.Errorf("%+v: %v is held back, want %v", c, m.part, c.want)
+		}
+	}
+}
+
+func TestALastingOverrunIsHeldBackAndABurstIsNot(t *testing.T) {
+	params, err := control.Algorithms()[0].Resolve(control.Link{Rate: 8 * units.Mbit, Frame: 1000}, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var m unpaidMeter
+	var latest queue.Latest
+	var now queue.Instant
+	offer := func(load float64, d time.Duration) float64 {
+		for range d / unpaidEvery {
+			latest.Admitted, now = latest.Admitted+uint64(load*1e6*unpaidEvery.Seconds()), now.Add(unpaidEvery)
+			m.update(latest, 0, now, Config{ChargeDrops: true, Params: params}, 1)
+		}
+		return m.part
+	}
+	steady, burst := offer(1, 3*time.Second), offer(2, 150*time.Millisecond)
+	offer(0.5, time.Second)
+	lasting, after := offer(1.07, 2*time.Second), offer(0.7, 500*time.Millisecond)
+	if steady > 0 || burst > 0 || lasting < 0.3 || after > 0 {
+		t.Errorf("held back: %v at the rate, %v of a burst, %v of a lasting overrun and %v after it", steady, burst, lasting, after)
+	}
+}
+
+func TestASenderThatSlowsDownIsNoFlood(t *testing.T) {
+	type second struct{ admitted, dropped units.Size } // frames
+	for name, c := range map[string]struct {
+		seconds []second
+		flood   bool
+	}{
+		"a flood":                       {[]second{{100, 100}, {100, 100}}, true},
+		"one that is no longer charged": {[]second{{100, 100}, {100, 100}, {180, 20}}, true},
+		"a slow start":                  {[]second{{100, 100}}, false},
+		"one with steady loss after it": {[]second{{100, 100}, {90, 10}, {90, 10}}, false},
+		"a flood that has backed off":   {[]second{{100, 100}, {100, 100}, {90, 10}}, false},
+	} {
+		var m lossMeter
+		for _, s := range c.seconds {
+			m.update(&control.Sample{Elapsed: time.Second, Admitted: 1000 * s.admitted}, 1000*s.dropped, 1000)
+		}
+		if m.flood != c.flood {
+			t.Errorf("%s: taken for a flood: %v", name, m.flood)
 		}
 	}
 }

@@ -177,7 +177,7 @@ func (t *Ticker) Tick(now queue.Instant, work *Scratch) time.Duration {
 	if t.failure != nil {
 		return slowTick
 	}
-	if t.unpaid.update(latest, t.lanes.floodBytes, now, t.config) {
+	if t.unpaid.update(latest, t.lanes.floodBytes, now, t.config, t.scale) {
 		t.setLink()
 	}
 	if max(out.deepest, link.bytes) > t.config.Floor {

@@ -16,9 +16,11 @@ type unpaidMeter struct {
 	last       queue.Latest
 	floodBytes uint64
 	at         queue.Instant
-	// exact, and what calls take, are parts of the line.
-	exact, calls float64
-	// part is exact as it was when it last moved by enough to be worth a message.
+	// What is unpaid, what calls take and all that is offered are parts of the line.
+	exact, calls, offered float64
+	// overrun is how far what is offered has lately run ahead of the rate, in seconds.
+	overrun float64
+	// part is what is held back, as it was when it last moved by enough to be worth a message.
 	part float64
 }
 
@@ -29,10 +31,17 @@ const (
 	// so it is a third of what they leave.
 	mostUnpaid = 1.0 / 3
 	unpaidStep = 0.002
+
+	// Senders keep to our rate, so if more keeps arriving, it comes out of a queue in the modem. That
+	// would take many seconds to drain by the little that the line is faster. So once the overrun passes
+	// that of a burst, the rate falls further, by all that it may within overrunSpan. A burst on a much
+	// faster line counts for no more than a modem could be faster.
+	burstOverrun, overrunSpan = 0.02, 0.05 // seconds
+	modemMargin               = 0.1
 )
 
 // update reports whether part has moved.
-func (m *unpaidMeter) update(latest queue.Latest, floodBytes uint64, now queue.Instant, c Config) bool {
+func (m *unpaidMeter) update(latest queue.Latest, floodBytes uint64, now queue.Instant, c Config, scale float64) bool {
 	span := now.Sub(m.at)
 	if span < unpaidEvery {
 		return false
@@ -45,17 +54,24 @@ func (m *unpaidMeter) update(latest queue.Latest, floodBytes uint64, now queue.I
 		bytes += charged + (latest.Dropped-m.last.Dropped)*overhead*charged/max(dropped, 1)
 	}
 	callBytes := latest.CallBytes - m.last.CallBytes
+	admitted := latest.Admitted - m.last.Admitted + (latest.AdmittedPackets-m.last.AdmittedPackets-latest.Merged+m.last.Merged)*overhead
 	m.last, m.floodBytes, m.at = latest, floodBytes, now
 
 	// The link's rate is of frames without their overhead.
 	link := c.Params.Link()
-	line := float64(link.Rate.Size(span)) * float64(uint64(link.Frame)+overhead) / float64(link.Frame)
+	line := scale * float64(link.Rate.Size(span)) * float64(uint64(link.Frame)+overhead) / float64(link.Frame)
 	kept := math.Exp(-span.Seconds() / unpaidMemory.Seconds())
 	recent := func(part float64, bytes uint64) float64 { return kept*part + (1-kept)*float64(bytes)/max(line, 1) }
 	m.calls = recent(m.calls, callBytes)
-	m.exact = min(recent(m.exact, bytes), mostUnpaid*max(1-m.calls/queue.MostForCalls, 0))
+	most := mostUnpaid * max(1-m.calls/queue.MostForCalls, 0)
+	m.exact, m.offered = min(recent(m.exact, bytes), most), recent(m.offered, admitted+bytes)
+	if m.overrun += min(m.offered-1, modemMargin) * span.Seconds(); !c.ChargeDrops {
+		m.overrun = 0
+	}
+	m.overrun = min(max(m.overrun, 0), burstOverrun+overrunSpan)
+	held := min(m.exact+most*max(m.overrun-burstOverrun, 0)/overrunSpan, most)
 
-	next := math.Round(m.exact/unpaidStep) * unpaidStep
+	next := math.Round(held/unpaidStep) * unpaidStep
 	moved := next != m.part
 	m.part = next
 	return moved
@@ -66,7 +82,9 @@ func (m *unpaidMeter) update(latest queue.Latest, floodBytes uint64, now queue.I
 type lossMeter struct {
 	span              time.Duration
 	admitted, dropped units.Size
-	flood             bool
+	// rate is what was offered in the span before.
+	rate  float64
+	flood bool
 }
 
 func (m *lossMeter) update(s *control.Sample, dropped, frame units.Size) {
@@ -74,10 +92,13 @@ func (m *lossMeter) update(s *control.Sample, dropped, frame units.Size) {
 		leastSpan, leastFrames = time.Second, 48
 		// No TCP keeps sending through the first of these losses. A flood loses less once it is not charged for.
 		begins, ends = 0.4, 0.05
+		// A sender that answers loss falls further than this.
+		slowed = 0.85
 	)
 	m.span, m.admitted, m.dropped = m.span+s.Elapsed, m.admitted+s.Admitted, m.dropped+dropped
 	if offered := m.admitted + m.dropped; m.span >= leastSpan && offered >= leastFrames*frame {
-		loss := float64(m.dropped) / float64(offered)
-		*m = lossMeter{flood: loss > begins || m.flood && loss > ends}
+		loss, rate := float64(m.dropped)/float64(offered), float64(offered)/m.span.Seconds()
+		keepsOn := m.rate > 0 && rate > slowed*m.rate
+		*m = lossMeter{rate: rate, flood: keepsOn && (loss > begins || m.flood && loss > ends)}
 	}
 }
