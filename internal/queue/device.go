@@ -2,6 +2,7 @@ package queue
 
 import (
 	"slices"
+	"strings"
 
 	"aqmctl/control/units"
 )
@@ -77,4 +78,14 @@ type Flowtable struct {
 	Name string
 	// Hardware is set if the flows are handed to the network card.
 	Hardware bool
+	// Devices are where it takes packets. A name that ends in * is a prefix.
+	Devices []string
+}
+
+// Takes reports whether a device is among the flowtable's.
+func (f Flowtable) Takes(dev Device) bool {
+	return slices.ContainsFunc(f.Devices, func(name string) bool {
+		prefix, open := strings.CutSuffix(name, "*")
+		return dev.Name == name || open && strings.HasPrefix(dev.Name, prefix)
+	})
 }

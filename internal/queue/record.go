@@ -18,7 +18,9 @@ type Record struct {
 	// ZeroTxQueue is set if txqueuelen was 0, which adding a qdisc changes.
 	ZeroTxQueue bool `json:"zero_txqueuelen,omitempty"`
 
-	// IFB names the device that carries the tree on ingress.
+	// Lower is set if the queue takes the device's frames at the port below it.
+	Lower *Lower `json:"lower,omitempty"`
+	// IFB names the device that carries the tree on ingress, or with a Lower.
 	IFB string `json:"ifb,omitempty"`
 	// AddsHook is set if there was no clsact or ingress qdisc to share.
 	AddsHook bool `json:"adds_hook,omitempty"`
@@ -42,6 +44,9 @@ type Feature struct {
 	Index int    `json:"index"`
 	Name  string `json:"name"`
 }
+
+// OnIFB reports whether the tree is on an ifb, and not on the device itself.
+func (r Record) OnIFB() bool { return r.Direction == Ingress || r.Lower != nil }
 
 func (r Record) Validate() error {
 	if r.Index <= 0 || r.Direction != Egress && r.Direction != Ingress {
@@ -83,4 +88,8 @@ type Health struct {
 	Device Device
 	// Warnings name what may take packets before they reach the tree.
 	Warnings []string
+	// Bypass says how flow offload takes traffic past an Intact queue, if it does.
+	Bypass string
+	// Misplaced is set if a new Plan would put the queue in a better place.
+	Misplaced bool
 }

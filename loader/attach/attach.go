@@ -81,7 +81,7 @@ func (k *Kernel) newQueue(rec queue.Record, shape queue.Shape, id queue.Identity
 func (q *Queue) complete(shape queue.Shape, adopting bool) (err error) {
 	k, rec := q.k, q.record
 	q.index = rec.Index
-	if rec.Direction == queue.Ingress {
+	if rec.OnIFB() {
 		if q.index, err = k.RaiseIFB(rec, q.dev); err != nil {
 			return err
 		}
@@ -91,7 +91,7 @@ func (q *Queue) complete(shape queue.Shape, adopting bool) (err error) {
 	} else if q.tree, q.found, err = tree.Read(k.transport, q.index, rec.ZeroTxQueue, shape.Framing); err != nil {
 		return err
 	}
-	if rec.Direction == queue.Egress {
+	if !rec.OnIFB() {
 		q.tree.SendTBF = k.withoutOffload(rec)
 	}
 	if err := q.set(shape, q.dev); err != nil {
@@ -102,10 +102,13 @@ func (q *Queue) complete(shape queue.Shape, adopting bool) (err error) {
 			return err
 		}
 	}
-	if rec.Direction == queue.Egress {
-		return nil
+	switch {
+	case rec.Lower != nil:
+		err = k.addLowerRedirect(rec, q.index)
+	case rec.Direction == queue.Ingress:
+		err = k.addRedirect(rec, q.index)
 	}
-	if err = k.addRedirect(rec, q.index); err == nil {
+	if err == nil && rec.Direction == queue.Ingress {
 		k.ingress.Store(rec.Index, q)
 	}
 	return err
@@ -113,6 +116,9 @@ func (q *Queue) complete(shape queue.Shape, adopting bool) (err error) {
 
 // stillAsPlanned keeps Attach, and its undo, from destroying what rec does not hold.
 func (k *Kernel) stillAsPlanned(rec queue.Record) error {
+	if err := k.lowerFree(rec); err != nil {
+		return err
+	}
 	if rec.Direction == queue.Ingress {
 		return k.ingressFree(rec)
 	}
@@ -132,12 +138,12 @@ func (k *Kernel) stillAsPlanned(rec queue.Record) error {
 // carrier returns the index of the device that has rec's tree at its root.
 func (k *Kernel) carrier(rec queue.Record) (int, error) {
 	index := rec.Index
-	if rec.Direction == queue.Ingress {
-		ifb, found, err := k.IFBOf(rec.Index)
+	if rec.OnIFB() {
+		ifb, found, err := k.IFBOf(rec.Index, rec.Direction)
 		if err != nil {
 			return 0, err
 		} else if !found {
-			return 0, fmt.Errorf("%w: %s is gone", queue.ErrDisplaced, device.IFBName(rec.Index))
+			return 0, fmt.Errorf("%w: %s is gone", queue.ErrDisplaced, device.IFBName(rec.Index, rec.Direction))
 		}
 		index = ifb.Index
 	}

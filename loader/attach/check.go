@@ -3,6 +3,7 @@ package attach
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"aqmctl/control/units"
 	"aqmctl/internal/queue"
@@ -18,8 +19,11 @@ func (k *Kernel) Check(rec queue.Record) (queue.Health, error) {
 	var health queue.Health
 	var err error
 	if health.Device, err = k.DeviceAt(rec.Index); err == nil {
-		if _, err = k.programID(rec); err == nil && rec.Direction == queue.Ingress {
-			health.Warnings, err = k.checkIngress(rec)
+		if _, err = k.programID(rec); err == nil && rec.OnIFB() {
+			health.Warnings, err = k.checkRedirect(rec)
+		}
+		if err == nil {
+			health.Bypass, health.Misplaced = k.checkOffload(rec, health.Device)
 		}
 		health.Warnings = append(health.Warnings, k.bridgeWarnings(health.Device)...)
 	}
@@ -34,23 +38,33 @@ func (k *Kernel) Check(rec queue.Record) (queue.Health, error) {
 	return health, nil
 }
 
-func (k *Kernel) checkIngress(rec queue.Record) (warnings []string, err error) {
-	ifb, _, err := k.IFBOf(rec.Index)
+func (k *Kernel) checkRedirect(rec queue.Record) (warnings []string, err error) {
+	ifb, _, err := k.IFBOf(rec.Index, rec.Direction)
 	if err != nil {
 		return nil, err
 	}
-	filters, err := k.IngressFilters(rec.Index)
+	index, isOurs := rec.Index, isOurRedirect
+	if rec.Lower != nil {
+		index, isOurs = rec.Lower.Port, lowerRedirectOf(rec.Index)
+	}
+	filters, err := k.hookFilters(index, rec.Direction)
 	if err != nil {
 		return nil, err
 	}
-	ours, _ := ourRedirect(filters)
+	ours, _ := first(filters, isOurs)
 	if mirred, found := ours.Redirection(); !found || int(mirred.Ifindex) != ifb.Index {
-		return nil, fmt.Errorf("%w: the ingress redirect is gone", queue.ErrDisplaced)
+		return nil, fmt.Errorf("%w: the %s redirect is gone", queue.ErrDisplaced, rec.Direction)
 	}
 	if !ifb.Up {
 		return nil, fmt.Errorf("%w: %s is down", queue.ErrDisplaced, ifb.Name)
 	}
-	return append(k.tcxWarnings(rec.Index), filterWarnings(filters, ours)...), nil
+	if rec.Direction == queue.Ingress {
+		return append(k.tcxWarnings(index), filterWarnings(filters, ours)...), nil
+	}
+	for _, warning := range filterWarnings(filters, ours) {
+		warnings = append(warnings, strings.Replace(warning, "ingress redirect", "redirect on "+rec.Lower.Name, 1))
+	}
+	return warnings, nil
 }
 
 func (k *Kernel) programID(rec queue.Record) (uint32, error) {

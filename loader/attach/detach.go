@@ -3,6 +3,7 @@ package attach
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"aqmctl/internal/queue"
@@ -21,12 +22,15 @@ func (k *Kernel) Detach(rec queue.Record) error {
 	if rec.Direction == queue.Ingress {
 		k.ingress.Delete(rec.Index)
 	}
-	err := k.detach(rec)
+	err := k.detachLower(rec)
+	if err == nil {
+		err = k.detach(rec)
+	}
 	if errors.Is(err, queue.ErrNoDevice) {
 		if _, lookup := k.Link(rec.Index); errors.Is(lookup, queue.ErrNoDevice) {
 			err = nil
 			if rec.Direction == queue.Ingress {
-				err = k.RemoveIFB(rec.Index)
+				err = k.RemoveIFB(rec)
 			}
 		}
 	}
@@ -85,24 +89,41 @@ func (k *Kernel) Find(name string) ([]queue.Record, error) {
 		byIndex[dev.Index] = dev
 	}
 	var found []queue.Record
+	stacked := false // a queue in question may be on a port below its device
 	for _, dev := range devices {
 		if owner, ours := device.IFBOwner(dev); ours {
-			rec := queue.Record{Interface: device.IFBOwnerName(dev), Index: owner, Direction: queue.Ingress}
+			rec := queue.Record{Interface: device.IFBOwnerName(dev), Index: owner, Direction: device.IFBDirection(dev)}
 			served, there := byIndex[owner]
 			if name != "" && !served.Named(name) && (there || rec.Interface != name) {
 				continue
 			}
 			if there {
-				rec = k.newRecord(served, queue.Ingress)
+				rec = k.newRecord(served, rec.Direction)
 			}
 			rec.IFB, rec.AddsHook = dev.Name, strings.HasSuffix(dev.Alias, device.AliasAddsHook)
-			found = append(found, rec)
+			if rec.Direction == queue.Egress {
+				rec.Lower = &queue.Lower{} // findLower tells more, unless its redirect was never added
+			}
+			found, stacked = append(found, rec), stacked || !there
 		} else if name == "" || dev.Named(name) {
 			recs, failure := k.findOn(dev)
 			found, err = append(found, recs...), errors.Join(err, failure)
+			stacked = stacked || device.Stacked(dev)
 		}
 	}
-	return found, err
+	if !stacked {
+		return found, err
+	}
+	lower, failure := k.findLower(devices)
+	for _, rec := range lower {
+		switch i := slices.IndexFunc(found, func(r queue.Record) bool { return r.Index == rec.Index && r.Direction == rec.Direction }); {
+		case i >= 0:
+			found[i].Lower = rec.Lower
+		case name == "" || byIndex[rec.Index].Named(name):
+			found = append(found, rec)
+		}
+	}
+	return found, errors.Join(err, failure)
 }
 
 // findOn finds the egress tree, and a redirect that has lost its ifb.
@@ -117,7 +138,7 @@ func (k *Kernel) findOn(dev queue.Device) ([]queue.Record, error) {
 	if tree.IsOurRoot(root) {
 		found = append(found, k.newRecord(dev, queue.Egress))
 	}
-	if _, hasIFB, err := k.IFBOf(dev.Index); err != nil || hasIFB {
+	if _, hasIFB, err := k.IFBOf(dev.Index, queue.Ingress); err != nil || hasIFB {
 		return found, err
 	}
 	filters, err := k.IngressFilters(dev.Index)

@@ -13,11 +13,11 @@ import (
 	"aqmctl/loader/internal/rtnl"
 )
 
-// tcaIngressBlock is set on a qdisc whose filters are shared between devices.
-const tcaIngressBlock = 13
+// These are set on a qdisc whose filters are shared between devices.
+const tcaIngressBlock, tcaEgressBlock = 13, 14
 
 func (k *Kernel) planIngress(rec *queue.Record, replace bool) error {
-	rec.IFB = device.IFBName(rec.Index)
+	rec.IFB = device.IFBName(rec.Index, rec.Direction)
 	if err := k.ingressFree(*rec); err != nil {
 		return err
 	}
@@ -29,7 +29,7 @@ func (k *Kernel) planIngress(rec *queue.Record, replace bool) error {
 		return fmt.Errorf("%w: its ingress filters are a block shared with other devices;"+
 			" give it a %s qdisc of its own", queue.ErrRefused, hook.Kind)
 	}
-	rec.AddsHook = hook.Kind == ""
+	rec.AddsHook = rec.Lower == nil && (hook.Kind == "" || k.hookIsOurs(rec.Index))
 	filters, err := k.IngressFilters(rec.Index)
 	if err != nil {
 		return err
@@ -41,7 +41,7 @@ func (k *Kernel) planIngress(rec *queue.Record, replace bool) error {
 	}
 	for _, f := range filters {
 		mirred, redirects := f.Redirection()
-		if !redirects {
+		if !redirects || isLowerRedirect(f) {
 			continue
 		}
 		name := f.FilterName()
@@ -66,7 +66,7 @@ func (k *Kernel) planIngress(rec *queue.Record, replace bool) error {
 // ingressFree fails if the ifb's name is taken or a redirect of ours is in
 // place. An ifb of ours that nothing feeds is a leftover, and is used again.
 func (k *Kernel) ingressFree(rec queue.Record) error {
-	ifb, ours, err := k.IFBOf(rec.Index)
+	ifb, ours, err := k.IFBOf(rec.Index, rec.Direction)
 	if err != nil {
 		return err
 	}
@@ -82,6 +82,8 @@ func (k *Kernel) ingressFree(rec queue.Record) error {
 
 // addRedirect comes last: a redirect to an ifb that is not ready would cut the link.
 func (k *Kernel) addRedirect(rec queue.Record, ifb int) error {
+	k.hooks.Lock()
+	defer k.hooks.Unlock()
 	filters, err := k.IngressFilters(rec.Index)
 	if err != nil {
 		return err
@@ -93,21 +95,33 @@ func (k *Kernel) addRedirect(rec queue.Record, ifb int) error {
 		}
 		steps = append(steps, rtnl.DeleteFilter("remove a stale redirect", ours, 0, rec.Index))
 	}
-	hook, err := k.Qdisc(rec.Index, rtnl.HookParent)
+	hook, err := k.hookSteps(rec.Index)
 	if err != nil {
 		return err
 	}
-	if hook.Kind == "" {
-		// Not an ingress qdisc, which would keep others from adding egress filters.
-		clsact := rtnl.Object{Kind: "clsact", Handle: rtnl.HookHandle, Parent: rtnl.HookParent}
-		steps = append(steps, clsact.QdiscStep("add the clsact qdisc", rtnl.Create, rec.Index))
+	add := redirectFilter(rec.Priority, ifb).FilterStep("add the redirect", rtnl.Create, rec.Index)
+	defer k.offload.noteRedirect(rec.Index)
+	return k.Apply(append(slices.Concat(steps, hook, displaceRedirects(rec, filters)), add)...)
+}
+
+// hookSteps adds a device's hook if it has none: not an ingress qdisc, which would keep
+// others from adding egress filters.
+func (k *Kernel) hookSteps(index int) ([]rtnl.Step, error) {
+	if hook, err := k.Qdisc(index, rtnl.HookParent); err != nil || hook.Kind != "" {
+		return nil, err
 	}
+	clsact := rtnl.Object{Kind: "clsact", Handle: rtnl.HookHandle, Parent: rtnl.HookParent}
+	return []rtnl.Step{clsact.QdiscStep("add the clsact qdisc", rtnl.Create, index)}, nil
+}
+
+// displaceRedirects removes those of the filters that rec has saved.
+func displaceRedirects(rec queue.Record, filters []rtnl.Object) (steps []rtnl.Step) {
 	for _, f := range filters {
 		if _, redirects := f.Redirection(); redirects && slices.ContainsFunc(restore.In(rec).Filters, f.SameFilter) {
 			steps = append(steps, rtnl.DeleteFilter("remove the "+f.FilterName(), f, f.Handle, rec.Index))
 		}
 	}
-	return k.Apply(append(steps, redirectFilter(rec.Priority, ifb).FilterStep("add the redirect", rtnl.Create, rec.Index))...)
+	return steps
 }
 
 // detachIngress is to ingress what detachEgress is to egress.
@@ -127,23 +141,50 @@ func (k *Kernel) detachIngress(rec queue.Record, same bool) (bool, error) {
 			return same, err
 		}
 	}
-	return same, k.RemoveIFB(rec.Index)
+	return same, k.RemoveIFB(rec)
 }
 
-// restoreHook puts other tools' redirects back, and removes the clsact qdisc
-// if we added it and nobody has come to use it.
+// restoreHook puts other tools' redirects back, and removes the clsact qdisc if we added it.
 func (k *Kernel) restoreHook(rec queue.Record) error {
 	hook, err := k.Qdisc(rec.Index, rtnl.HookParent)
 	if err != nil || hook.Kind == "" {
 		return err
 	}
-	if !rec.AddsHook || hook.Kind != "clsact" {
-		return k.RestoreRedirects(rec)
+	if err := k.RestoreRedirects(rec); err != nil || !rec.AddsHook {
+		return err
 	}
-	for _, parent := range []uint32{rtnl.IngressParent, rtnl.EgressParent} {
-		if filters, err := k.List(unix.RTM_GETTFILTER, rec.Index, parent); err != nil || len(filters) > 0 {
+	return k.removeHook(rec.Index)
+}
+
+// removeHook removes a clsact qdisc, unless somebody uses it.
+func (k *Kernel) removeHook(index int) error {
+	k.hooks.Lock()
+	defer k.hooks.Unlock()
+	hook, err := k.Qdisc(index, rtnl.HookParent)
+	if err != nil || hook.Kind != "clsact" {
+		return err
+	}
+	for _, dir := range queue.Directions() {
+		if filters, err := k.hookFilters(index, dir); err != nil || len(filters) > 0 {
 			return err
 		}
 	}
-	return k.Remove(rtnl.DeleteQdisc("remove the clsact qdisc", hook, rec.Index))
+	return k.Remove(rtnl.DeleteQdisc("remove the clsact qdisc", hook, index))
+}
+
+func hookOf(dir queue.Direction) uint32 {
+	if dir == queue.Egress {
+		return rtnl.EgressParent
+	}
+	return rtnl.IngressParent
+}
+
+func (k *Kernel) hookFilters(index int, dir queue.Direction) ([]rtnl.Object, error) {
+	if dir == queue.Egress {
+		// An ingress qdisc lists its filters under either parent.
+		if hook, err := k.Qdisc(index, rtnl.HookParent); err != nil || hook.Kind != "clsact" {
+			return nil, err
+		}
+	}
+	return k.List(unix.RTM_GETTFILTER, index, hookOf(dir))
 }

@@ -28,6 +28,9 @@ type Kernel struct {
 	offloadFeature string
 	// ingress has the latest *Queue for what each device receives, by its index.
 	ingress sync.Map
+	offload offloadWatch
+	// hooks is held while a clsact qdisc comes or goes, as the devices above a port share its one.
+	hooks sync.Mutex
 
 	// Most commands load no program, so the loader is opened when first needed.
 	opening  sync.Once
@@ -42,9 +45,11 @@ func Open(ns netns.NsHandle) (*Kernel, error) {
 	if err != nil {
 		return nil, err
 	}
+	devices := &device.Kernel{Kernel: transport}
 	return &Kernel{
-		Kernel: &restore.Kernel{Kernel: &device.Kernel{Kernel: transport}}, transport: transport,
-		hosts: hosts.New(transport), offloadFeature: "hw-tc-offload",
+		Kernel: &restore.Kernel{Kernel: devices}, transport: transport,
+		offload: offloadWatch{flowtables: devices.Flowtables, redirected: make(chan int, redirectsAtOnce)},
+		hosts:   hosts.New(transport), offloadFeature: "hw-tc-offload",
 	}, nil
 }
 

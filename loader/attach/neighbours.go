@@ -20,7 +20,7 @@ const bypasses = " runs before aqmctl's ingress redirect; packets whose classifi
 func filterWarnings(filters []rtnl.Object, ours rtnl.Object) []string {
 	var warnings []string
 	for _, f := range filters {
-		if f.Chain == 0 && f.Priority() < ours.Priority() && mayEndClassification(f) {
+		if f.Chain == 0 && f.Priority() < ours.Priority() && !isLowerRedirect(f) && mayEndClassification(f) {
 			warnings = append(warnings, "the "+f.FilterName()+bypasses)
 		}
 	}

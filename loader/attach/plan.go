@@ -77,6 +77,9 @@ func (k *Kernel) plan(index int, dir queue.Direction, shape queue.Shape, replace
 	if err := rec.Validate(); err != nil {
 		return queue.Record{}, err
 	}
+	if err := k.planLower(&rec, dev); err != nil {
+		return queue.Record{}, err
+	}
 	if dir == queue.Ingress {
 		err = k.planIngress(&rec, replace)
 	} else {

@@ -39,7 +39,7 @@ func trials(prog tree.Program) []trial {
 		{both("sch_tbf", "CONFIG_NET_SCH_TBF"), nil, tbf},
 		{both("sch_htb", "CONFIG_NET_SCH_HTB"), nil, htb},
 		{both("cls_bpf", "CONFIG_NET_CLS_BPF"), []string{beforeFilter}, classify},
-		{ingress("ifb", "CONFIG_IFB"), nil, device.NewIFB(device.IFBName(lo))},
+		{ingress("ifb", "CONFIG_IFB"), nil, device.NewIFB(device.IFBName(lo, queue.Ingress))},
 		{ingress("sch_ingress", "CONFIG_NET_SCH_INGRESS"), nil, clsact.QdiscStep("add a clsact qdisc", rtnl.Create, lo)},
 		{ingress("cls_u32", "CONFIG_NET_CLS_U32"), []string{"sch_ingress"}, plain.FilterStep("add a u32 filter", rtnl.Create, lo)},
 		{ingress("act_mirred", "CONFIG_NET_ACT_MIRRED"), []string{"cls_u32"}, redirectFilter(2, lo).FilterStep("add a redirect", rtnl.Create, lo)},

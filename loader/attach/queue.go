@@ -85,6 +85,7 @@ func (q *Queue) Set(shape queue.Shape, dev queue.Device) error {
 
 // set makes the lanes before the program hears of them.
 func (q *Queue) set(shape queue.Shape, dev queue.Device) (err error) {
+	shape, dev = q.record.Lower.Carry(shape, dev)
 	old := q.tree.Layout()
 	next := old.Clone()
 	next.Capacity = q.program.Capacity()

@@ -18,31 +18,40 @@ const (
 	actionMask = 0xff000000
 )
 
-// redirectFilter sends every packet to the ifb. Unlike bpf_redirect, mirred
-// works on devices with no link header.
-func redirectFilter(priority uint16, ifb int) rtnl.Object {
-	matchAll := nl.TcU32Sel{Flags: nl.TC_U32_TERMINAL, Nkeys: 1, Keys: []nl.TcU32Key{{}}}
+// redirectAction takes a packet to the ifb. Unlike bpf_redirect, mirred works on devices
+// with no link header.
+func redirectAction(ifb int) rtnl.Attr {
 	mirred := nl.TcMirred{
 		TcGen:   nl.TcGen{Index: actionMark | uint32(ifb)&^actionMask, Action: int32(netlink.TC_ACT_STOLEN)},
 		Eaction: int32(netlink.TCA_EGRESS_REDIR), Ifindex: uint32(ifb),
 	}
 	// The library's own Serialize and Deserialize take this struct for two bytes longer than it is.
 	parms, _ := binary.Append(nil, rtnl.Native, mirred) // cannot fail for a struct of integers
+	return rtnl.Nest(1,
+		rtnl.TextAttr(nl.TCA_ACT_KIND, "mirred"),
+		rtnl.Nest(nl.TCA_ACT_OPTIONS, rtnl.Attr{Kind: nl.TCA_MIRRED_PARMS, Value: parms}))
+}
+
+// redirectFilter sends every packet to the ifb.
+func redirectFilter(priority uint16, ifb int) rtnl.Object {
+	matchAll := nl.TcU32Sel{Flags: nl.TC_U32_TERMINAL, Nkeys: 1, Keys: []nl.TcU32Key{{}}}
 	return rtnl.Object{Kind: "u32", Parent: rtnl.IngressParent, Info: rtnl.FilterInfo(priority), Options: rtnl.Attrs{
 		{Kind: nl.TCA_U32_SEL, Value: matchAll.Serialize()},
-		rtnl.Nest(nl.TCA_U32_ACT, rtnl.Nest(1,
-			rtnl.TextAttr(nl.TCA_ACT_KIND, "mirred"),
-			rtnl.Nest(nl.TCA_ACT_OPTIONS, rtnl.Attr{Kind: nl.TCA_MIRRED_PARMS, Value: parms}))),
+		rtnl.Nest(nl.TCA_U32_ACT, redirectAction(ifb)),
 	}.Encode()}
 }
 
-func isOurRedirect(o rtnl.Object) bool {
+func hasOurAction(o rtnl.Object) bool {
 	mirred, redirects := o.Redirection()
-	return redirects && o.Kind == "u32" && mirred.Index&actionMask == actionMark
+	return redirects && mirred.Index&actionMask == actionMark
 }
 
-func ourRedirect(filters []rtnl.Object) (rtnl.Object, bool) {
-	if i := slices.IndexFunc(filters, isOurRedirect); i >= 0 {
+func isOurRedirect(o rtnl.Object) bool { return o.Kind == "u32" && hasOurAction(o) }
+
+func ourRedirect(filters []rtnl.Object) (rtnl.Object, bool) { return first(filters, isOurRedirect) }
+
+func first(filters []rtnl.Object, is func(rtnl.Object) bool) (rtnl.Object, bool) {
+	if i := slices.IndexFunc(filters, is); i >= 0 {
 		return filters[i], true
 	}
 	return rtnl.Object{}, false

@@ -22,7 +22,7 @@ func (k *Kernel) zeroTxQueue(dev queue.Device) bool {
 	if dev.TxQueueLen != defaultTxQueue {
 		return dev.TxQueueLen == 0
 	}
-	ifb, found, _ := k.IFBOf(dev.Index)
+	ifb, found, _ := k.IFBOf(dev.Index, queue.Ingress)
 	return tree.NotesZeroTxQueue(k.transport, dev.Index) || found && tree.NotesZeroTxQueue(k.transport, ifb.Index)
 }
 
@@ -41,7 +41,7 @@ func (k *Kernel) resetTxQueue(rec queue.Record) error {
 	if rec.Direction == queue.Egress && root.Handle != 0 && !slices.ContainsFunc(restore.In(rec).Qdiscs, root.SamePlace) {
 		return nil // someone's newer root, which a length of 0 could leave with no room
 	}
-	if _, found, err := k.IFBOf(index); err != nil || found {
+	if _, found, err := k.IFBOf(index, queue.Ingress); err != nil || found {
 		return err
 	}
 	return k.Apply(device.SetLink("put txqueuelen back", index, 0, rtnl.U32Attr(unix.IFLA_TXQLEN, 0)))

@@ -63,6 +63,8 @@ func (e *checker) direction(dev queue.Device, dir queue.Direction) {
 		}
 	case err != nil:
 		e.add(check, Unknown, "", "%v", err)
+	case rec.Lower != nil:
+		e.ok(check, "flow offload takes traffic past %s, so its frames would be shaped as they cross %s", dev.Name, rec.Lower.Name)
 	case len(rec.Displaces) > 0:
 		e.ok(check, "%s has the kernel's own root qdisc, %s, which comes back at detach", dev.Name, rec.Displaces[0])
 	default:

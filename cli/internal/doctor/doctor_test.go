@@ -119,7 +119,9 @@ func TestFlowtableInVM(t *testing.T) {
 		t.Fatalf("%v: %s", err, out)
 	}
 	found := examineIn(t, ns, fstest.MapFS{}, "wan").Findings
-	want(t, found, "flowtable", Warning, "fw quick can take")
+	want(t, found, "flowtable", OK, "fw quick works in software")
+	ns.IP("link add wan.7 link wan type vlan id 7")
+	want(t, examineIn(t, ns, fstest.MapFS{}, "wan.7").Findings, "egress", OK, "as they cross wan")
 	for _, need := range needs(t) { // here they are modules, loaded on demand
 		want(t, found, need.Module, OK, "works")
 	}
@@ -175,4 +177,14 @@ func needs(t *testing.T) []queue.Need {
 	}
 	defer k.Close()
 	return k.Needs()
+}
+
+func TestOnlyABridgedSwitchPortIsWarnedOf(t *testing.T) {
+	var routed, bridged checker
+	routed.bypasses(queue.Device{Name: "wan", Switched: true})
+	bridged.bypasses(queue.Device{Name: "lan1", Switched: true, Master: 9})
+	if len(routed.findings) > 0 {
+		t.Errorf("a routed port: %+v", routed.findings)
+	}
+	want(t, bridged.findings, "offload", Warning, "switch chip")
 }

@@ -4,9 +4,9 @@ import "aqmctl/internal/queue"
 
 // bypasses reports the ways in which traffic can cross a device without meeting its qdisc.
 func (e *checker) bypasses(dev queue.Device) {
-	if dev.Switched {
+	if dev.Switched && dev.Master != 0 {
 		e.add("offload", Warning, "attach to a routed port, or take this one out of its bridge",
-			"%s is a port of a switch chip: what the chip forwards by itself meets no qdisc", dev.Name)
+			"%s is a bridged port of a switch chip: what the chip forwards by itself meets no qdisc", dev.Name)
 	}
 	if dev.XDP {
 		e.add("offload", Warning, "if it forwards traffic, remove it: ip link set "+dev.Name+" xdp off",
@@ -27,11 +27,10 @@ func (e *checker) flowtables() {
 	}
 	for _, table := range tables {
 		if table.Hardware {
-			e.add("flowtable", Warning, "take `flags offload` out of it; on OpenWrt, turn hardware flow offloading off",
+			e.add("flowtable", Warning, "take `flags offload` out of it; on OpenWrt, set flow offloading to software",
 				"flowtable %s hands flows to the hardware, where they meet no qdisc", table.Name)
 		} else {
-			e.add("flowtable", Warning, "attach to the physical port, or turn flow offloading off",
-				"flowtable %s can take flows past the qdisc of a bridge, VLAN or PPPoE device", table.Name)
+			e.ok("flowtable", "flowtable %s works in software, so a VLAN or PPPoE device is shaped on the port below it", table.Name)
 		}
 	}
 }

@@ -14,21 +14,37 @@ import (
 
 const (
 	IfbPrefix = "ifb-aqm"
-	// An ifb's alias says whose it is, and what Find cannot learn elsewhere.
-	aliasPrefix   = "aqmctl: ingress of "
+	// egressPrefix is for an ifb that carries what a device sends. Its last letter is no hex digit.
+	egressPrefix = IfbPrefix + "o"
+	// AliasAddsHook ends an ifb's alias, which says whose it is, and what Find cannot learn elsewhere.
 	AliasAddsHook = " (with its clsact)"
 )
 
 // IFBName is made from the index: that is unique, survives a rename, and fits
 // in 15 characters.
-func IFBName(index int) string { return IfbPrefix + strconv.FormatInt(int64(index), 16) }
+func IFBName(index int, dir queue.Direction) string {
+	if dir == queue.Egress {
+		return egressPrefix + strconv.FormatInt(int64(index), 16)
+	}
+	return IfbPrefix + strconv.FormatInt(int64(index), 16)
+}
+
+// IFBDirection returns the direction that an ifb of ours carries.
+func IFBDirection(d queue.Device) queue.Direction {
+	if strings.HasPrefix(d.Name, egressPrefix) {
+		return queue.Egress
+	}
+	return queue.Ingress
+}
+
+func aliasPrefix(dir queue.Direction) string { return "aqmctl: " + string(dir) + " of " }
 
 // IFBOwner returns the index of the interface that an ifb of ours serves. The
 // alias is empty for a moment, because it cannot be given at creation.
 func IFBOwner(d queue.Device) (index int, ours bool) {
-	n, err := strconv.ParseInt(strings.TrimPrefix(d.Name, IfbPrefix), 16, 32)
-	ours = err == nil && n > 0 && d.Kind == "ifb" && d.Name == IFBName(int(n)) &&
-		(d.Alias == "" || strings.HasPrefix(d.Alias, aliasPrefix))
+	n, err := strconv.ParseInt(strings.TrimPrefix(strings.TrimPrefix(d.Name, egressPrefix), IfbPrefix), 16, 32)
+	ours = err == nil && n > 0 && d.Kind == "ifb" && d.Name == IFBName(int(n), IFBDirection(d)) &&
+		(d.Alias == "" || strings.HasPrefix(d.Alias, aliasPrefix(IFBDirection(d))))
 	return int(n), ours
 }
 
@@ -36,11 +52,11 @@ func IFBOwnerName(d queue.Device) string {
 	if d.Alias == "" {
 		return d.Name
 	}
-	return strings.TrimSuffix(strings.TrimPrefix(d.Alias, aliasPrefix), AliasAddsHook)
+	return strings.TrimSuffix(strings.TrimPrefix(d.Alias, aliasPrefix(IFBDirection(d))), AliasAddsHook)
 }
 
-func (k *Kernel) IFBOf(index int) (ifb queue.Device, found bool, err error) {
-	ifb, err = k.LinkNamed(IFBName(index))
+func (k *Kernel) IFBOf(index int, dir queue.Direction) (ifb queue.Device, found bool, err error) {
+	ifb, err = k.LinkNamed(IFBName(index, dir))
 	if errors.Is(err, queue.ErrNoDevice) {
 		return queue.Device{}, false, nil
 	}
@@ -63,16 +79,16 @@ func NewIFB(name string, list ...rtnl.Attr) rtnl.Step {
 
 // RaiseIFB makes rec's ifb if it is missing, brings it up, and returns its index.
 func (k *Kernel) RaiseIFB(rec queue.Record, dev queue.Device) (int, error) {
-	ifb, found, err := k.IFBOf(rec.Index)
+	ifb, found, err := k.IFBOf(rec.Index, rec.Direction)
 	if err == nil && !found {
-		if err = k.Apply(NewIFB(IFBName(rec.Index))); err == nil {
-			ifb, err = k.LinkNamed(IFBName(rec.Index))
+		if err = k.Apply(NewIFB(IFBName(rec.Index, rec.Direction))); err == nil {
+			ifb, err = k.LinkNamed(IFBName(rec.Index, rec.Direction))
 		}
 	}
 	if err != nil {
 		return 0, err
 	}
-	alias := aliasPrefix + dev.Name
+	alias := aliasPrefix(rec.Direction) + dev.Name
 	if rec.AddsHook {
 		alias += AliasAddsHook
 	}
@@ -91,8 +107,8 @@ func (k *Kernel) RaiseIFB(rec queue.Record, dev queue.Device) (int, error) {
 	return ifb.Index, k.Apply(SetLink("bring the ifb up", ifb.Index, unix.IFF_UP))
 }
 
-func (k *Kernel) RemoveIFB(index int) error {
-	ifb, found, err := k.IFBOf(index)
+func (k *Kernel) RemoveIFB(rec queue.Record) error {
+	ifb, found, err := k.IFBOf(rec.Index, rec.Direction)
 	if err != nil || !found {
 		return err
 	}

@@ -19,26 +19,10 @@ import (
 // Watch reports changes from now until ctx ends, and then closes the channel.
 // Reading from the kernel, as Check does, causes no Event.
 func (k *Kernel) Watch(ctx context.Context) (<-chan queue.Event, error) {
-	var socket *os.File
-	err := k.Inside(func() error {
-		fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
-		if err != nil {
-			return err
-		}
-		if err = ignoreOwn(fd, k.Socket.Port()); err == nil {
-			err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK | unix.RTMGRP_TC | netconfGroups})
-		}
-		if err != nil {
-			_ = unix.Close(fd)
-			return err
-		}
-		socket = os.NewFile(uintptr(fd), "netlink")
-		return nil
-	})
+	socket, err := k.listen(ctx, unix.NETLINK_ROUTE, unix.RTMGRP_LINK|unix.RTMGRP_TC|netconfGroups, func(fd int) error { return ignoreOwn(fd, k.Socket.Port()) })
 	if err != nil {
 		return nil, fmt.Errorf("listen for link events: %w", err)
 	}
-	context.AfterFunc(ctx, func() { _ = socket.Close() })
 	events := make(chan queue.Event, 64)
 	go func() {
 		defer close(events)
@@ -53,6 +37,30 @@ func (k *Kernel) Watch(ctx context.Context) (<-chan queue.Event, error) {
 		}
 	}()
 	return events, nil
+}
+
+// listen opens a socket for the notices of some groups, which ends with ctx. prepare may be nil.
+func (k *Kernel) listen(ctx context.Context, protocol int, groups uint32, prepare func(fd int) error) (socket *os.File, err error) {
+	err = k.Inside(func() error {
+		fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, protocol)
+		if err != nil {
+			return err
+		}
+		if prepare != nil {
+			err = prepare(fd)
+		}
+		if err == nil {
+			err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups})
+		}
+		if err != nil {
+			_ = unix.Close(fd)
+			return err
+		}
+		socket = os.NewFile(uintptr(fd), "netlink")
+		context.AfterFunc(ctx, func() { _ = socket.Close() })
+		return nil
+	})
+	return socket, err
 }
 
 // ignoreOwn keeps from a socket the notices of qdiscs, classes and filters that were
@@ -75,19 +83,25 @@ func ignoreOwn(fd int, port uint32) error {
 	return unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]})
 }
 
-func (k *Kernel) readEvents(socket *os.File, buf []byte) []queue.Event {
+// receive fails with os.ErrClosed, or else because notices were lost.
+func receive(socket *os.File, buf []byte) (messages []syscall.NetlinkMessage, err error) {
 	n, err := socket.Read(buf)
-	if errors.Is(err, os.ErrClosed) {
-		return nil
-	}
-	var messages []syscall.NetlinkMessage
 	if err == nil {
 		messages, err = syscall.ParseNetlinkMessage(buf[:n])
 	}
 	if err != nil {
-		// ENOBUFS. The kernel goes on dropping, silently, until the socket has
+		// After ENOBUFS the kernel goes on dropping, silently, until the socket has
 		// been emptied, so do that before anyone looks at the devices.
 		drain(socket, buf)
+	}
+	return messages, err
+}
+
+func (k *Kernel) readEvents(socket *os.File, buf []byte) []queue.Event {
+	messages, err := receive(socket, buf)
+	if errors.Is(err, os.ErrClosed) {
+		return nil
+	} else if err != nil {
 		return []queue.Event{{Kind: queue.Resync}}
 	}
 	var events []queue.Event

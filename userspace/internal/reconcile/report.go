@@ -82,6 +82,9 @@ func (s *slot) report() ([]api.Attachment, error) {
 		default:
 			s.measure(&a, dir, dev)
 			s.showBatches(&a, effs[dir])
+			if health.Bypass != "" {
+				a.State, a.Reason = api.Failed, health.Bypass
+			}
 		}
 		list = append(list, a)
 	}

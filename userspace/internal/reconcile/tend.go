@@ -20,6 +20,9 @@ func (s *slot) tend(ctx context.Context) {
 		if trial := s.entry.Trial; trial != nil && sinceBoot() >= trial.Until {
 			s.endTrial(ctx, dev)
 		}
+		if err := s.move(ctx, dev); err != nil {
+			s.trouble = err
+		}
 		s.follow(ctx, dev)
 	}
 	if s.trouble != nil && (was == nil || was.Error() != s.trouble.Error()) {
