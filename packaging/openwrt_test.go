@@ -15,20 +15,27 @@ const routerRoot = `
 	for dir in proc sys dev; do mount --rbind /$dir $dir; done
 	cp "$(command -v busybox)" bin && chroot . /bin/busybox --install -s /bin
 	cp "$OLDPWD"/packaging/testdata/openwrt/rc.common etc
-	cp "$OLDPWD"/packaging/testdata/openwrt/opkg bin
-	cp "$(ls "$PACKAGES"/*.ipk | head -n 1)" tmp/aqmctl.ipk
+	cp "$OLDPWD"/packaging/testdata/openwrt/{opkg,apk,uci,uci.awk} bin
+	for format in ipk apk; do cp "$(ls "$PACKAGES"/aqmctl_*.$format | head -n 1)" tmp/aqmctl.$format; done
 	touch etc/openwrt_release
 	chroot . /bin/syslogd -O /tmp/syslog
 	printf '#!/bin/sh\nPATH=/usr/bin:/bin exec %s /run/flash /bin/sh -ec "$*"\n' "$(command -v chroot)" | install /dev/stdin /usr/local/bin/router
 	printf '#!/bin/sh\nexec router aqmctl "$@"\n' | install /dev/stdin /usr/local/bin/aqmctl`
 
-// newRouter returns a machine with the .ipk installed in a BusyBox root. There "router"
-// runs a line of shell, and "aqmctl" is the router's.
-func newRouter(t *testing.T) *machine {
+// newBareRouter returns a machine with a BusyBox root. There "router" runs a line of
+// shell, and "aqmctl" is the router's.
+func newBareRouter(t *testing.T) *machine {
 	t.Helper()
 	testkit.NeedProgram(t, "busybox")
 	m := newMachine(t, "")
 	m.run(routerRoot)
+	return m
+}
+
+// newRouter returns one with the .ipk installed.
+func newRouter(t *testing.T) *machine {
+	t.Helper()
+	m := newBareRouter(t)
 	m.run("router opkg install /tmp/aqmctl.ipk")
 	m.await("router 'grep -q daemon.info.*aqmctl.*started /tmp/syslog'")
 	return m
@@ -49,7 +56,6 @@ func TestTheIpkFromInstallToRemoval(t *testing.T) {
 	m := newRouter(t)
 	const service, flashConfig = "router /etc/init.d/aqmctl ", "/run/flash" + configPath
 	before := m.Snapshot()
-	m.run(`sed -E 's/^#([^ ])/\1/' ` + flashConfig + " | aqmctl check-config /dev/stdin | grep pppoe-ptm")
 	m.write(flashConfig, config+"\n[interface.late]\nrate = \"1mbit\"")
 	m.run("sleep 0.1; touch /run/installed; " + service + "reload")
 	m.awaitRunning(append(fromConfig, "late egress config waiting")...)
@@ -73,10 +79,10 @@ func TestTheIpkFromInstallToRemoval(t *testing.T) {
 	m.run(service + "start")
 	m.await("tc class show dev eth0 | grep 'rate 4Mbit'")
 
-	m.run("router 'PKG_UPGRADE=1 /usr/lib/opkg/info/prerm'; tc class show dev eth0 | grep 'rate 4Mbit'")
+	m.run("router 'PKG_UPGRADE=1 /usr/lib/opkg/info/aqmctl/prerm'; tc class show dev eth0 | grep 'rate 4Mbit'")
 	m.run("router opkg install /tmp/aqmctl.ipk; grep 4mbit " + flashConfig)
 	m.awaitRunning(fromConfig...)
-	m.run("router opkg remove; test -z \"$(ls /run/flash/etc/rc.d)\"")
+	m.run("router opkg remove aqmctl; test -z \"$(ls /run/flash/etc/rc.d)\"")
 	m.wantDevices(before)
 }
 
@@ -87,7 +93,7 @@ func TestFromSQMOnARouter(t *testing.T) {
 	m.write("/run/flash/etc/config/sqm", "config queue\n option enabled 1\n option interface eth0\n option upload 2000\n option download 3000")
 	m.run("router 'touch /etc/rc.d/S50sqm; aqmctl import /etc/config/sqm >" + configPath + "'")
 	for _, line := range []string{"aqmctl attach eth0 --rate 1mbit", "router /etc/init.d/aqmctl reload"} {
-		m.wantFailure(line, "sqm-scripts manages eth0", "aqmctl import /etc/config/sqm", "/etc/init.d/sqm disable")
+		m.wantFailure(line, "sqm-scripts manages eth0", "aqmctl migrate")
 	}
 	m.wantDevices(before)
 	m.run("aqmctl attach eth1 --rate 1mbit; aqmctl attach eth0 --rate 1mbit --replace; aqmctl detach --all")

@@ -57,6 +57,7 @@ func (e *env) commands() []*cli.Command {
 		e.reloadCommand(),
 		e.checkConfigCommand(),
 		e.importCommand(),
+		e.migrateCommand(),
 		e.installCNICommand(),
 		lab.Bench,
 		e.versionCommand(),

@@ -13,7 +13,7 @@ import (
 // SQMError says that sqm-scripts shapes a device, or will when its link next comes up.
 type SQMError struct {
 	Device string
-	// Config is the file to import, and Stop the commands that make sqm let go.
+	// Config is the file to import, and Stop the commands that make sqm let go. On OpenWrt there are none.
 	Config, Stop string
 }
 
@@ -23,6 +23,9 @@ func (m *SQMError) Error() string {
 
 // Mend says what to do about it.
 func (m *SQMError) Mend() string {
+	if m.Stop == "" {
+		return "aqmctl migrate moves over with the same settings"
+	}
 	return fmt.Sprintf("aqmctl import %s writes the same settings for aqmctl; then run %s", m.Config, m.Stop)
 }
 
@@ -42,7 +45,7 @@ func ManagedBySQM(files fs.FS, device string) *SQMError {
 	started := exists("var/run/sqm/" + device + ".state")
 	if uci, err := fs.ReadFile(files, uciFile); err == nil {
 		if started || linked("etc/rc.d/S*", "sqm") && enables(uci, device) {
-			return &SQMError{device, "/" + uciFile, "/etc/init.d/sqm stop; /etc/init.d/sqm disable"}
+			return &SQMError{Device: device}
 		}
 		return nil
 	}

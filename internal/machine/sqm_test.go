@@ -9,7 +9,7 @@ import (
 func TestManagedBySQM(t *testing.T) {
 	const uci = "config queue\n option enabled '0'\n option interface 'eth1'\n" +
 		"config queue 'wan'\n option interface \"eth0\"\n option upload 'fast\n option enabled 1\n"
-	const service, stop = "etc/rc.d/S50sqm", "/etc/init.d/sqm stop"
+	const service, stop = "etc/rc.d/S50sqm", "aqmctl migrate"
 	for _, c := range []struct{ files, device, want string }{
 		{"", "eth0", ""},
 		{uciFile + " " + service, "eth0", stop},

@@ -64,6 +64,8 @@ func TestEveryLineIsKeptOrNamed(t *testing.T) {
 			hfsc + " rule.01-b=remote 192.0.2.0/24 tier video rule.02-a=port 53 tier bulk", "qosmate.d"},
 		{plainQosmate + "config rule\noption name v6\noption src_ip 2001:db8::1\noption class ef", hfsc, "rule v6: left out, as import cannot tell"},
 		{plainQosmate + "config rule\noption src_port 1\noption dest_port 2\noption class ef", hfsc, "rule @rule[0]: left out"},
+		{plainQosmate + "config rule\noption name pc\nlist src_ip 10.0.0.2\nlist src_ip 10.0.0.3\nlist dest_port !=80\nlist dest_port !=443\noption proto udp\noption class cs5",
+			hfsc + " rule.01-pc=host 10.0.0.2,10.0.0.3 not port 80,443 udp tier voice", "qosmate.d"},
 		{plainQosmate + "config ipset\noption name consoles", hfsc, "ipset consoles: left out"},
 
 		{plainNetwork + "UseRawPacketSize=yes\nOverheadBytes=8\nWash=true", one + " overhead=22 wash=on", "link header"},

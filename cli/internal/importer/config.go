@@ -127,6 +127,15 @@ func (l *Link) Given() settings.Given {
 	return given
 }
 
+// String spells the settings on one line.
+func (l *Link) String() string {
+	var words []string
+	for _, pair := range l.keys() {
+		words = append(words, pair[0]+"="+pair[1])
+	}
+	return strings.Join(words, ", ")
+}
+
 // TOML writes the config file, with the notes as comments.
 func (c Config) TOML() string {
 	var b strings.Builder

@@ -43,7 +43,15 @@ define Package/aqmctl/description
 endef
 
 define Package/aqmctl/conffiles
+/etc/config/aqmctl
 /etc/aqmctl/
+endef
+
+# The SDK's own script enables and starts the service.
+define Package/aqmctl/postinst
+#!/bin/sh
+[ -n "$${IPKG_INSTROOT}" ] || [ "$${PKG_UPGRADE}" = 1 ] || ! aqmctl migrate --dry-run >/dev/null 2>&1 ||
+	echo "Another shaper is set up here, and has been left as it is. To move over with its settings, run: aqmctl migrate"
 endef
 
 define Build/Prepare
@@ -52,10 +60,10 @@ define Build/Prepare
 endef
 
 define Package/aqmctl/install
-	$(INSTALL_DIR) $(1)/usr/bin $(1)/etc/init.d $(1)/etc/aqmctl
+	$(INSTALL_DIR) $(1)/usr/bin $(1)/etc/init.d $(1)/etc/config $(1)/etc/aqmctl
 	$(INSTALL_BIN) $(GO_PKG_BUILD_BIN_DIR)/aqmctl-router $(1)/usr/bin/aqmctl
 	$(INSTALL_BIN) ./files/aqmctl.init $(1)/etc/init.d/aqmctl
-	$(INSTALL_DATA) ./files/aqmctl.toml $(1)/etc/aqmctl/aqmctl.toml
+	$(INSTALL_DATA) ./files/aqmctl.config $(1)/etc/config/aqmctl
 endef
 
 $(eval $(call BuildPackage,aqmctl))
