@@ -12,6 +12,7 @@
 //     The rate goes no lower than that, less what drains the queue.
 //   - A cut is an experiment. If the delay does not answer, the cut is taken back and
 //     the delay is taken for the path's own.
+//   - Harm is bounded: the capacity falls by no more than the queue can explain.
 //   - A round trip cannot say whose queue it met, so the directions climb in turn, and
 //     only the one that was climbing keeps its cut.
 //
