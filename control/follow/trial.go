@@ -14,7 +14,7 @@ type trial struct {
 	level, peak                    float64 // the queue when it last moved, and when it last rose
 	// capacity is 0 until there is cause to cut. It is measured, first at measuredAt, if the queue moves.
 	capacity, measuredAt float64
-	// answeredAt is when the delay last fell, or the cut became a new one.
+	// answeredAt is when the delay last fell, or the cut began to bite.
 	answeredAt float64
 }
 
@@ -30,8 +30,8 @@ func (f *follower) try() {
 		return
 	}
 	rose, fell := t.watch(queue, f.rise, slack)
-	anew := f.measure(rose, fell)
-	if biting := t.measuredAt > 0 || t.capacity > 0 && f.full(); !biting || anew || fell || f.last.sinking > 1-cruise {
+	f.measure(rose, fell)
+	if biting := t.measuredAt > 0 || t.capacity > 0 && f.full(); !biting || t.measuredAt == f.now || fell || f.last.sinking > 1-cruise {
 		t.answeredAt = f.now
 	}
 	t.waiting = t.waiting || f.last.roundTrip && f.excused()
@@ -99,27 +99,24 @@ func (f *follower) leastCapacity() float64 {
 	return min(f.reached, max(f.capacity, f.trial.rate)) * (1 - max(f.trial.high-2*f.noise(), 0)/(interval/2))
 }
 
-// measure takes what comes out of the line for its capacity, and reports whether that
-// calls for a new cut. Were the delay no queue, it would be just what we let in, and
-// each cut would call for the next. So only a queue that rises can lower it, or one
-// that surely holds what we sent. And only what was sent since the cut can raise it,
-// as the line may have dropped some of what came before.
-func (f *follower) measure(rose, fell bool) (anew bool) {
+// measure takes what comes out of the line for its capacity. Were the delay no queue,
+// that would be just what we let in, and each cut would call for the next. So only a queue
+// that rises can lower it, or one that surely holds what we sent. And only what was sent
+// since the cut can raise it, as the line may have dropped some of what came before.
+func (f *follower) measure(rose, fell bool) {
 	t := &f.trial
 	got, since := f.delivery.rate()
 	ours := f.way == Out && (!f.last.roundTrip || f.other.load < f.load/lopsided)
 	lower := rose || ours && (got < fullShare*f.rate || fell && since > t.measuredAt && f.queue() > largeQueue)
 	switch {
 	case got == 0:
-		return false
+		return
 	case t.measuredAt == 0 && f.moved():
 		t.measuredAt = f.now
 	case t.measuredAt == 0, got < t.capacity && !lower, got > t.capacity && f.way == Out && since <= t.measuredAt:
-		return false
+		return
 	}
-	was := t.capacity
 	t.capacity = max(got, f.leastCapacity())
-	return t.measuredAt == f.now || t.capacity < was*ease
 }
 
 // moved reports whether the delay has moved as a queue of our making would. A link that
@@ -148,7 +145,7 @@ func (f *follower) settle() {
 		// It went too soon for a queue, and all of it went. We had spaced the packets out, so it is the line's own jitter.
 		f.jitter += max(min(t.high-f.threshold()/2, 2*largeQueue)/jitters-f.jitter, 0)
 	}
-	if t.capacity == 0 || (t.full || f.found) && (stalled || t.high < f.threshold()+f.noise()/2) {
+	if t.capacity == 0 || t.full && stalled {
 		if f.set(t.rate); !t.full {
 			f.fullAt = t.began - memory // only the cut had filled it
 		}
