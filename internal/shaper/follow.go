@@ -79,7 +79,7 @@ func (s *Shaper) watchLine() {
 	s.watch.watcher = s.loop.sensors.Watch(s.watch, sensor.Config{
 		Index: s.dev.Index, Inbound: s.record.Direction == queue.Ingress, Rate: s.inForce.rate,
 		Follow: f.On, Least: least, Most: most, Reflectors: f.Reflectors, Probe: !f.Silent && len(f.Reflectors) == 0,
-		Exempt: s.given.Policy.Exempt,
+		Exempt: s.given.Policy.Exempt, Lower: s.record.Lower,
 	})
 }
 

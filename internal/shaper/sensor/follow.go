@@ -63,7 +63,7 @@ func (d *Devices) follow(index int) {
 				m.steer(way)
 			}
 			left = d.staff(m)
-			return left && m.findLine() == m.tapped
+			return left && m.findLine() == m.tapped && m.lowerPort().Same(m.lower)
 		})
 		if err == nil && left {
 			m = m.turned()

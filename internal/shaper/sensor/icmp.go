@@ -130,6 +130,7 @@ func (r route) frame(ip []byte) []byte {
 // A pingSocket sends out of one device. Its sockets are opened when first needed, and receive nothing.
 type pingSocket struct {
 	device int
+	wire   int // takes whole frames: the device, or the port below it
 	within func(func() error) error
 	fds    map[int]int // by family
 	// own is this machine's addresses, the device's first.
@@ -160,7 +161,7 @@ func (s *pingSocket) send(now time.Duration, to netip.Addr, r route, q request) 
 		if data = r.frame(data); r.length > 0 {
 			protocol = wire.Uint16(data[etherAddresses:])
 		}
-		family, address = unix.AF_PACKET, &unix.SockaddrLinklayer{Ifindex: s.device, Protocol: networkOrder(protocol)}
+		family, address = unix.AF_PACKET, &unix.SockaddrLinklayer{Ifindex: s.wire, Protocol: networkOrder(protocol)}
 	}
 	fd, err := s.open(family, from)
 	if err == nil {

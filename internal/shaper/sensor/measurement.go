@@ -9,6 +9,7 @@ import (
 	"aqmctl/control/follow"
 	"aqmctl/control/units"
 	"aqmctl/internal/machine"
+	"aqmctl/internal/queue"
 )
 
 // A measurement feeds the delays of one line to the law, a step at a time. It keeps
@@ -17,6 +18,7 @@ type measurement struct {
 	// tapped leads to the line. It is the managed device, unless that faces the hosts.
 	managed, tapped, found int
 	lookedAt               time.Duration
+	lower                  *queue.Lower // as of the start of this run
 
 	law     *follow.Line
 	sides   [follow.Ways]side
@@ -90,12 +92,13 @@ func (m *measurement) run(more func() bool) error {
 		return err
 	}
 	defer clock.Close()
-	if m.tap, err = m.openTap(m.tapped); err != nil {
+	m.lower = m.lowerPort()
+	if m.tap, err = m.openTap(m.wire()); err != nil {
 		return err
 	}
 	defer m.tap.close()
 	defer m.prober.socket.close()
-	m.prober.socket = pingSocket{device: m.tapped, within: m.within}
+	m.prober.socket = pingSocket{device: m.tapped, wire: m.wire(), within: m.within}
 	m.openedAt = time.Since(m.start)
 	m.sampler = newSampler(m.openedAt)
 	for {
@@ -111,6 +114,9 @@ func (m *measurement) run(more func() bool) error {
 func (m *measurement) openTap(index int) (t *tap, err error) {
 	if err := m.within(func() (err error) { t, err = openTap(); return err }); err != nil {
 		return nil, err
+	}
+	if m.lower != nil && index == m.lower.Port {
+		t.only = m.lower.Match()
 	}
 	if err := t.start(index); err != nil {
 		t.close()

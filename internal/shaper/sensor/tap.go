@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -20,6 +21,7 @@ type tap struct {
 	ring    []byte
 	next    int
 	sending bool
+	only    []bpf.Instruction // keeps out the frames of a port's other devices
 }
 
 const (
@@ -102,7 +104,7 @@ func (t *tap) seeSent(on bool) error {
 // filter keeps all ICMP, and at random a share of the rest that is sent, and of the rest that arrives.
 func (t *tap) filter(sent, arriving float64) error {
 	const network = 0xfff00000 // SKF_NET_OFF: offsets count from the network header
-	return attachFilter(t.fd, []bpf.Instruction{
+	return attachFilter(t.fd, slices.Concat(t.only, []bpf.Instruction{
 		bpf.LoadExtension{Num: bpf.ExtProto},
 		bpf.LoadConstant{Dst: bpf.RegX},
 		bpf.JumpIf{Val: unix.ETH_P_PPP_SES, SkipFalse: 1},
@@ -121,7 +123,7 @@ func (t *tap) filter(sent, arriving float64) error {
 		bpf.JumpIf{Cond: bpf.JumpGreaterThan, Val: uint32(arriving * math.MaxUint32), SkipTrue: 1},
 		bpf.RetConstant{Val: headers},
 		bpf.RetConstant{},
-	})
+	}))
 }
 
 func attachFilter(fd int, program []bpf.Instruction) error {

@@ -12,6 +12,7 @@ import (
 
 	"aqmctl/control/follow"
 	"aqmctl/control/units"
+	"aqmctl/internal/queue"
 )
 
 // A Link is one shaped direction of a device. Its methods are called from the
@@ -40,6 +41,8 @@ type Config struct {
 	// Index is the real device's, and Inbound is set for what arrives there.
 	Index   int
 	Inbound bool
+	// Lower is set if the queue is at the port below the device.
+	Lower *queue.Lower
 	// Rate is the rate in force. With Follow it moves between Least and Most.
 	Rate, Least, Most units.Rate
 	Follow            bool

@@ -59,7 +59,7 @@ func newSite(t *testing.T, tagged bool) *site {
 	if tagged {
 		inside = "link add name switch up type bridge; link add link switch name home up type vlan id 7"
 	}
-	s.ip(s.modem, inside, veth("line", s.provider, "line"), veth("port2", s.neighbour, "eth0"), "link set port2 master home",
+	s.ip(s.modem, inside, veth("line", s.provider, "line"), veth("port2", s.neighbour, "eth0"), "link set port2 master "+map[bool]string{true: "switch", false: "home"}[tagged],
 		"address add 10.0.0.1/24 dev home; address add 100.64.0.2/24 dev line")
 	s.plug(tagged)
 	s.ip(s.provider, "link set line gso_max_segs 1 up; address add 100.64.0.1/24 dev line; route add default via 100.64.0.2",
