@@ -10,8 +10,9 @@ import (
 
 // A Gauge is the little of a Report that a history needs. Its counts only rise.
 type Gauge struct {
-	At   queue.Instant
-	Rate units.Rate
+	At      queue.Instant
+	Rate    units.Rate
+	Follows bool
 	// Bytes were let in, and Dropped counts packets.
 	Bytes, Dropped uint64
 	// Load is what has come to an ingress or left an egress, with the line's framing.
@@ -35,7 +36,7 @@ func (s *Shaper) Gauge() (g Gauge, ok bool) {
 	}
 	now := queue.Now()
 	latest, waits := s.queue.Latest(now), s.ticker.Delays()
-	g = Gauge{At: now, Rate: s.inForce.rate, Bytes: latest.Admitted, Dropped: latest.Dropped, WaitSeconds: waits.SumSeconds}
+	g = Gauge{At: now, Rate: s.inForce.rate, Follows: s.given.Following.On, Bytes: latest.Admitted, Dropped: latest.Dropped, WaitSeconds: waits.SumSeconds}
 	for _, count := range waits.Counts {
 		g.Waits += count
 	}

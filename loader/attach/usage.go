@@ -31,6 +31,7 @@ type usageMeter struct {
 	seen, fresh []program.Stay
 	locals      []netip.Addr
 	lookedAt    queue.Instant
+	pace        time.Duration
 	// admitted is the link's count before the last look, and counted the part of the count that has been given out.
 	admitted, counted uint64
 	bytes             map[netip.Addr]uint64
@@ -76,12 +77,13 @@ func (u *usageMeter) Look() time.Duration {
 		}
 		u.bytes[u.locals[s.entry]] += s.bytes
 	}
-	if newFlows == 0 {
-		return slowestLook
-	}
 	// It slows down by steps, lest a pause in a burst of flows be taken for its end.
-	again := min(elapsed*time.Duration(len(u.seen)/turnover)/time.Duration(newFlows), 2*elapsed)
-	return min(max(again, quickestLook), slowestLook)
+	again := min(2*u.pace, slowestLook)
+	if newFlows > 0 {
+		again = min(again, elapsed*time.Duration(len(u.seen)/turnover)/time.Duration(newFlows))
+	}
+	u.pace = max(again, quickestLook)
+	return u.pace
 }
 
 // read counts the flows whose hosts are known, and returns the others that have sent.

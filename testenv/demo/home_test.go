@@ -38,7 +38,9 @@ func TestTheHomeLivesAndLeavesNothing(t *testing.T) {
 			t.Fatalf("the hosts are %+v", traffic.Hosts)
 		}
 	}
-	t.Logf("%+v", traffic.Hosts)
+	if !slices.ContainsFunc(traffic.Hosts, func(u api.Use) bool { return u.Name == "work-laptop" }) {
+		t.Errorf("the hosts have no names: %+v", traffic.Hosts)
+	}
 
 	home.Close()
 	select {

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"aqmctl/internal/api"
 	"aqmctl/internal/queue"
 	"aqmctl/testenv/internal/testbed"
@@ -52,9 +54,20 @@ func (l *lab) newEchoer(home int, ipv6 bool) *echoer {
 	return e
 }
 
+// flows opens one after another, at most 200 in a second.
+func (e *echoer) flows(count, size int) error {
+	return e.path.Source.Host.Do(func() (err error) {
+		for ; count > 0 && err == nil; count-- {
+			time.Sleep(time.Second / 200)
+			err = e.flow(size)
+		}
+		return err
+	})
+}
+
 // flow sends two datagrams from a new port.
 func (e *echoer) flow(size int) error {
-	conn, err := e.path.Source.ListenUDP()
+	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: e.path.Source.Addr.AsSlice()})
 	if err != nil {
 		return err
 	}
@@ -74,18 +87,17 @@ func (e *echoer) flow(size int) error {
 
 // The table of flows changes hands three times over, and no flow lasts from one look to the next.
 func TestHistoryCountsEachDevicesShortFlows(t *testing.T) {
-	for _, keys := range []string{"fair=host", "fair=flow"} {
-		t.Run(keys, func(t *testing.T) {
+	for memory, keys := range map[string]string{"mapped": "fair=host", "copied": "fair=flow"} {
+		t.Run(memory, func(t *testing.T) {
 			t.Parallel()
 			l := newLab(t, testbed.Config{Outside: &testbed.Outside{}})
 			echoers := []*echoer{l.newEchoer(1, false), l.newEchoer(1, true), l.newEchoer(2, false)}
-			l.run("aqmctl attach wan --rate 100mbit --ingress-rate 100mbit --set %s", keys)
-			for range 1000 {
-				for i, e := range echoers {
-					l.must(e.flow(100 + 50*i))
-				}
-				time.Sleep(5 * time.Millisecond)
+			l.run("env AQMCTL_MEMORY=%s %s attach wan --rate 100mbit --ingress-rate 100mbit --set %s", memory, binary(t), keys)
+			var sending errgroup.Group
+			for i, e := range echoers {
+				sending.Go(func() error { return e.flows(1000, 100+50*i) })
 			}
+			l.must(sending.Wait())
 			var past api.History
 			eventually(t, patience, "the history has all that was sent, and its hosts add up to it", func() bool {
 				past = l.history()

@@ -23,8 +23,9 @@ type bucket struct {
 }
 
 const (
-	// Over fullLoad of the rate, it is we who hold the traffic back.
-	fullLoad = 0.95
+	// Over fullLoad of the rate, it is we who hold the traffic back. A followed rate is never far
+	// above the line's, and keeps ahead of the load, so less will do.
+	fullLoad, fullFollowed = 0.95, 0.8
 	// Under that, a link is busy if it makes the line queue: for longer than paths vary, with more than a voice call.
 	lineQueue = 25 * time.Millisecond
 	leastLoad = 200 * units.Kbit
@@ -46,9 +47,13 @@ func between(was, now shaper.Gauge) bucket {
 	if now.LineTimed {
 		b.Timed, b.LineSeconds = 1, float32(line.Seconds())
 	}
+	share := fullLoad
+	if now.Follows {
+		share = fullFollowed
+	}
 	// The load is counted afresh when the line's settings change, and is then more than has come.
 	load := 8 * float64(now.Load-was.Load)
-	full := load >= fullLoad*float64(b.RateBits) && float64(8*b.Bytes) >= load/4
+	full := load >= share*float64(b.RateBits) && float64(8*b.Bytes) >= load/4
 	queues := (now.SlowLine || now.LineTimed && line >= lineQueue) && float64(8*b.Bytes) >= span*float64(min(leastLoad, now.Rate/2))
 	// The first reading and the last may be of a moment.
 	if span >= 0.5 && (full || queues) {

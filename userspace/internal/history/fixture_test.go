@@ -59,10 +59,10 @@ func (r *rig) start(o Options) {
 
 // A load is what a second brings. At 8 Mbit/s, a megabyte fills it.
 type load struct {
-	bytes      uint64
-	wait, line time.Duration
-	untimed    bool
-	host       int
+	bytes             uint64
+	wait, line        time.Duration
+	untimed, followed bool
+	host              int
 }
 
 func host(n int) queue.Host {
@@ -79,7 +79,7 @@ func (r *rig) step(span time.Duration, l load) {
 	g := &r.source.gauge
 	r.now.wall, r.now.up, g.At = r.now.wall.Add(span), r.now.up+span, g.At.Add(span)
 	g.Bytes, g.Load, g.Waits, g.WaitSeconds = g.Bytes+l.bytes, g.Load+units.Size(l.bytes), g.Waits+10, g.WaitSeconds+10*l.wait.Seconds()
-	if g.LineDelay, g.LineTimed = l.line, !l.untimed; l.bytes > 0 {
+	if g.LineDelay, g.LineTimed, g.Follows = l.line, !l.untimed, l.followed; l.bytes > 0 {
 		r.source.usage = append(r.source.usage, queue.Usage{Host: host(l.host), Bytes: l.bytes})
 	}
 	r.read(&r.tap, r.now)

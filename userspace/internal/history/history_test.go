@@ -62,6 +62,7 @@ func TestTheGrade(t *testing.T) {
 		"a bad fifth":                      {[]spell{{20, load{bytes: 1e6, line: 150 * ms}}, {80, good}}, "C"},
 		"a full modem after a good hour":   {[]spell{{3000, good}, {6, load{bytes: 1e5, line: 210 * ms}}}, "D"},
 		"light use does not thin bad":      {[]spell{{10, load{bytes: 1e6, line: 70 * ms}}, {500, load{bytes: 5e5}}}, "C"},
+		"a followed rate keeps ahead":      {[]spell{{5, load{bytes: 5e5, line: 40 * ms, followed: true}}, {95, load{bytes: 9e5, line: 6 * ms, followed: true}}}, "A"},
 		"never full":                       {[]spell{{100, load{bytes: 5e5}}}, api.NotMeasured},
 		"nothing is known of the line":     {[]spell{{100, load{bytes: 1e6, wait: ms, untimed: true}}}, api.NotMeasured},
 		"too short a load":                 {[]spell{{4, good}}, api.NotMeasured},
