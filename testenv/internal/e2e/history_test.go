@@ -106,27 +106,31 @@ func TestHistoryCountsEachDevicesShortFlows(t *testing.T) {
 					sums[h.Direction] += h.Bytes
 				}
 				return slices.EqualFunc(past.Series, l.status().Attachments, func(s api.Series, a api.Attachment) bool {
-					return s.Bytes == a.Counters.SentBytes && s.Bytes == sums[s.Direction]
+					return s.Bytes == a.Counters.SentBytes && a.Counters.SentBytes == sums[s.Direction]
 				})
 			})
 			for home, own := range map[int][]*echoer{1: echoers[:2], 2: echoers[2:]} {
-				for _, dir := range queue.Directions() {
-					var want, got uint64
-					for _, e := range own {
-						want += e.crossed[dir].Load()
-					}
-					for _, h := range past.Hosts {
-						if h.Direction == dir && h.MAC == testbed.HomeMAC(home).String() && h.Host == testbed.HomeAddress(home, false).String() {
-							got += h.Bytes
-						}
-					}
-					t.Logf("host %d, %s: %d of %d bytes", home, dir, got, want)
-					if got < want*99/100 || got > want*101/100 || want == 0 {
-						t.Errorf("the hosts are %+v", past.Hosts)
-					}
-				}
+				wantUsage(t, past, home, own)
 			}
 		})
+	}
+}
+
+func wantUsage(t *testing.T, past api.History, home int, own []*echoer) {
+	for _, dir := range queue.Directions() {
+		var want, got uint64
+		for _, e := range own {
+			want += e.crossed[dir].Load()
+		}
+		for _, h := range past.Hosts {
+			if h.Direction == dir && h.MAC == testbed.HomeMAC(home).String() && h.Host == testbed.HomeAddress(home, false).String() {
+				got += h.Bytes
+			}
+		}
+		t.Logf("host %d, %s: %d of %d bytes", home, dir, got, want)
+		if got < want*99/100 || got > want*101/100 || want == 0 {
+			t.Errorf("the hosts are %+v", past.Hosts)
+		}
 	}
 }
 
