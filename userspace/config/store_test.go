@@ -93,11 +93,13 @@ func TestNames(t *testing.T) {
 	const tv, nas = "02:00:00:00:00:30", "192.168.1.9"
 	for format, file := range map[string]string{"TOML": sampleFile, "UCI": "config host tv\n option host " + tv} {
 		s := newStore(t, file)
+		if _, err := s.SaveName("store", nas); err != nil {
+			t.Fatal(err)
+		}
 		for _, step := range []struct {
 			name, host string
 			want       settings.HostNames // nil for a refusal
 		}{
-			{"store", nas, settings.HostNames{"store": nas}},
 			{" Screen ", "02-00-00-00-00-30", settings.HostNames{"store": nas, "Screen": tv}},
 			{"STORE", tv, nil},
 			{"a'b", tv, nil},
@@ -105,9 +107,6 @@ func TestNames(t *testing.T) {
 			{"", tv, settings.HostNames{"store": nas}},
 		} {
 			names, err := s.SaveName(step.name, step.host)
-			if step.want != nil && len(step.want) == 1 && step.name != "" {
-				names.Forget(tv) // which the two samples call differently
-			}
 			if !cmp.Equal(names, step.want) || (err != nil) != (step.want == nil) {
 				t.Errorf("%s: %q for %s: %v, %v", format, step.name, step.host, names, err)
 			}
