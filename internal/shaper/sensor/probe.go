@@ -92,7 +92,8 @@ func (p *prober) send(now time.Duration, want wanted) bool {
 	}
 	// A router's baseline is needed before the first load has filled the line.
 	unasked := slices.IndexFunc(p.routers[:], func(r target) bool { return r.address.IsValid() && r.asked == 0 })
-	if since := now - p.sentAt; since < busyPings || since < idlePings && !want.often && !(want.probe && (p.ttl > 0 || unasked >= 0)) {
+	finding := want.probe && (p.ttl > 0 || unasked >= 0)
+	if since := now - p.sentAt; since < busyPings || since < idlePings && !want.often && !finding {
 		return false
 	}
 	p.beyond, p.pings = want.beyond, slices.DeleteFunc(p.pings, func(old ping) bool { return now-old.sentAt > longestAnswer })
