@@ -74,7 +74,7 @@ func TestFlowOffloadTakesNothingPastTheQueue(t *testing.T) {
 			if c.offloadFirst {
 				l.offload("home, trunk")
 			}
-			l.run("aqmctl attach wire --rate %v --ingress-rate %[1]v --overhead %d", rate, overhead)
+			l.run("aqmctl attach wire --rate %v --ingress-rate %[1]v --overhead %d --fair flow", rate, overhead)
 			if !c.offloadFirst {
 				l.awaitPlace(false)
 				l.offload("home, trunk")
@@ -97,7 +97,7 @@ func TestFlowOffloadTakesNothingPastTheQueue(t *testing.T) {
 			}
 			ifbs := l.run("ip link show type ifb")
 			l.signalDaemon(syscall.SIGKILL)
-			l.run("aqmctl attach wire --rate %v --ingress-rate %[1]v", rate)
+			l.run("aqmctl attach wire --rate %v --ingress-rate %[1]v --fair flow", rate)
 			if l.awaitPlace(true); l.run("ip link show type ifb") != ifbs {
 				t.Error("the next daemon did not adopt the queues")
 			}
