@@ -69,7 +69,7 @@ func TestEveryLineIsKeptOrNamed(t *testing.T) {
 		{plainQosmate + "config ipset\noption name consoles", hfsc, "ipset consoles: left out"},
 
 		{plainNetwork + "UseRawPacketSize=yes\nOverheadBytes=8\nWash=true", one + " overhead=22 wash=on", "link header"},
-		{plainNetwork + "Bandwith=1M\n[NetworkEmulator]\nDelaySec=1", one, "[NetworkEmulator]: left out"},
+		{plainNetwork + "Speed=1M\n[NetworkEmulator]\nDelaySec=1", one, "[NetworkEmulator]: left out"},
 	} {
 		got, err := Text("in", c.text, "")
 		if err != nil {

@@ -87,13 +87,13 @@ func (o *options) followed(config *Config, way, device string, dir queue.Directi
 	}
 	for _, bound := range [][2]string{{"base", "rate"}, {"min", "min-rate"}, {"max", "max-rate"}} {
 		name := bound[0] + "_" + way + "_shaper_rate_kbps"
-		if rate, err := o.takeKbit(name); err != nil {
+		switch rate, err := o.takeKbit(name); {
+		case err != nil:
 			return err
-		} else if !moves && bound[0] != "base" {
-			continue
-		} else if rate == 0 {
+		case !moves && bound[0] != "base":
+		case rate == 0:
 			return o.start.errorf("%s is not given, and there is no defaults.sh beside this file that gives it", name)
-		} else {
+		default:
 			side[bound[1]] = rate.String()
 		}
 	}

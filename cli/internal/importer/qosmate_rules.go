@@ -111,11 +111,12 @@ func markingRule(o *options) (string, error) {
 	var words []string
 	for _, option := range []string{"src_ip", "dest_ip", "src_port", "dest_port"} {
 		list, word, err := o.take(option, ""), "port", error(nil)
-		if list == "" || option == "dest_port" && list == o.take("src_port", "") {
+		switch {
+		case list == "", option == "dest_port" && list == o.take("src_port", ""):
 			continue
-		} else if strings.HasSuffix(option, "_ip") {
+		case strings.HasSuffix(option, "_ip"):
 			word, err = endOf(list)
-		} else if option == "dest_port" && o.value("src_port") != "" {
+		case option == "dest_port" && o.value("src_port") != "":
 			err = errors.New("a rule matches a port at either end, and not one at each")
 		}
 		term, unspelt := match(word, list)
