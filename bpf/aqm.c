@@ -185,7 +185,7 @@ stage int classify(struct __sk_buff *skb, struct build build)
 	end_stage();
 	if (a->dropped)
 		return TC_ACT_SHOT;
-	skb->tc_classid = LANE_MINOR + a->lane + a->call * CALL_LANE;
+	skb->tc_classid = a->call ? CALL_MINOR : LANE_MINOR + a->lane;
 	if (build.policy && a->lane != FAST_LANE && pool_config_of(build, a)->flags & NESTED) {
 		skb->cb[0] = LANE_MINOR + a->lane;
 		skb->tc_classid = POOL_MINOR + a->pool;

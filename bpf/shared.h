@@ -16,8 +16,8 @@ enum constant {
 	HTB_MAJOR = 0xa9c1,
 	FIFO_MAJOR = 0xaa00,
 	LANE_MINOR = 0x100,
+	CALL_MINOR = LANE_MINOR - 1, // the call lane, which has no entry in the tables
 	POOL_MINOR = 0x800,
-	CALL_LANE = -1, // it has no entry in the tables
 	FAST_LANE = 0,
 	LANE_BITS = 10,
 	BAND_POOLS = 64,

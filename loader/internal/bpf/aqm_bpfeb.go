@@ -58,8 +58,8 @@ const (
 	aqmConstantHTB_MAJOR        aqmConstant = 43457
 	aqmConstantFIFO_MAJOR       aqmConstant = 43520
 	aqmConstantLANE_MINOR       aqmConstant = 256
+	aqmConstantCALL_MINOR       aqmConstant = 255
 	aqmConstantPOOL_MINOR       aqmConstant = 2048
-	aqmConstantCALL_LANE        aqmConstant = 4294967295
 	aqmConstantFAST_LANE        aqmConstant = 0
 	aqmConstantLANE_BITS        aqmConstant = 10
 	aqmConstantBAND_POOLS       aqmConstant = 64

@@ -57,7 +57,7 @@ const (
 	FifoMajor = int(aqmConstantFIFO_MAJOR)
 	LaneMinor = int(aqmConstantLANE_MINOR)
 	PoolMinor = int(aqmConstantPOOL_MINOR)
-	CallLane  = int(aqmConstantCALL_LANE)
+	CallLane  = int(aqmConstantCALL_MINOR) - LaneMinor
 	FastLane  = int(aqmConstantFAST_LANE)
 	LaneBits  = int(aqmConstantLANE_BITS)
 	BandPools = int(aqmConstantBAND_POOLS)
