@@ -120,6 +120,6 @@ function content(page) {
     return emptyCard('This page needs its link', 'The link has a secret in it, and this browser has none or an old one. To get it, run ',
       h('code', {}, 'sudo aqmctl web'), ' on the router.');
   }
-  if (!page.status) return !page.trouble && h('p.empty', {}, 'Asking aqmctl…');
+  if (!page.status || (!page.link && !page.choices)) return !page.trouble && h('p.empty', {}, 'Asking aqmctl…');
   return page.link ? tabs[page.tab][1](page) : welcome(page);
 }

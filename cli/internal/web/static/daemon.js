@@ -20,7 +20,7 @@
  * @property {number} probability
  * @property {{sent_bytes: number, dropped_aqm: number, dropped_overflow: number}} counters
  * @property {{state: string, delay_us: number, source: string}} line
- * @property {{name: string, bytes: number}[]} rules
+ * @property {{name: string, bytes: number, dormant?: boolean}[]} rules
  */
 /** @typedef {{attachments: Attachment[], warnings?: string[]}} Status */
 /** @typedef {Status & {notes?: string[]}} Result */

@@ -40,7 +40,10 @@ const feeds = [
     about: (page) => !page.trouble && page.tab,
     async load(page) {
       const choices = await page.ask('choices', {});
-      return () => Object.assign(page, { choices, skew: Date.parse(choices.time) - Date.now() });
+      return () => {
+        Object.assign(page, { choices, skew: Date.parse(choices.time) - Date.now() });
+        if (page.status) page.take(page.status);
+      };
     },
   },
   {

@@ -20,7 +20,7 @@ export function overviewTab(page) {
     warningsCard(page),
     page.sides.some(isShaping) && h('div.pair', {},
       directions.map((d) => useCard(page, d)),
-      card('Delay', undefined, figure(delayParts(Math.max(...waits)), 'of waiting, in the slower direction'), delayChart(page, page.live, lately(page))),
+      card('Delay', undefined, figure(delayParts(Math.max(...waits)), 'in the slower direction'), delayChart(page, page.live, lately(page))),
       card('Busiest now', h('a', { href: '#devices' }, 'All devices'),
         busy.length ? deviceList(page, busy, false) : h('p.empty', {}, page.traffic ? 'Nobody is using the line.' : 'Counting…'))),
   ];
@@ -51,9 +51,20 @@ function summary(page) {
     gradeMark(graded?.grade),
     h('div.words', {},
       h('h2', {}, poor && tone === 'good' ? 'The line is slow when it is busy' : headline),
-      h('p', {}, text, poor && ` Lower the ${directionNames[graded.direction].toLowerCase()} rate under Settings, or let it follow the line.`)),
+      h('p', {}, text, poor && ` ${mend(page, graded.direction)}`)),
     h('dl', {}, directions.flatMap((d) => series.filter((s) => s.direction === d)).map((s) =>
       h('div', {}, h('dt', {}, `${directionNames[s.direction]}ed in 24 h`), h('dd', {}, size(s.bytes))))));
+}
+
+/**
+ * What to do about a poor grade.
+ * @param {Page} page
+ * @param {Direction} direction
+ */
+function mend(page, direction) {
+  const side = page.side(direction);
+  if (side && follows(side)) return 'The history shows when. If it lasts, try a lower, fixed rate under Settings.';
+  return `Lower the ${directionNames[direction].toLowerCase()} rate under Settings, or let it follow the line.`;
 }
 
 /** @param {Attachment} a */
@@ -73,7 +84,9 @@ function mode(a) {
 function useCard(page, direction) {
   const a = page.side(direction);
   if (!a) return card(directionNames[direction], undefined, h('p.empty', {}, 'This direction is not shaped. ', h('a', { href: '#settings' }, 'Give it a rate')));
+  // A rate that moves is taken over the same seconds as the use beside it.
+  const limit = (follows(a) && recent(page, direction, (p) => p.rate_bits_per_second)) || a.rate_bits_per_second;
   return card(directionNames[direction], h('span.badge', {}, mode(a)),
-    figure(rateParts(recent(page, direction, (p) => p.used_bits_per_second)), unfound(a) ? 'with no limit yet' : `of ${rate(a.rate_bits_per_second)}`),
+    figure(rateParts(recent(page, direction, (p) => p.used_bits_per_second)), unfound(a) ? 'with no limit yet' : `of ${rate(limit)}`),
     useChart(page, direction, page.live[direction], lately(page)));
 }

@@ -73,6 +73,7 @@ export class Page {
   /** @param {Status} status */
   take(status) {
     this.status = status;
+    if (!this.choices && this.links.length > 1) return; // they tell which one leads to the Internet
     const outward = this.choices?.interfaces.find((i) => i.default_route && this.links.includes(i.name));
     const link = this.links.includes(this.link) ? this.link : (outward?.name ?? this.links[0] ?? '');
     if (link !== this.link) this.show(link);

@@ -70,7 +70,7 @@ function ruleOf(values) {
     name: values.name.trim().toLowerCase().replace(/[\s_]+/g, '-'),
     parts: {
       ...values, host, 'not-host': who === 'but' ? 'on' : '', 'not-during': when === 'but' ? 'on' : '',
-      from: when && values.from, to: values.from === '00:00' && values.to === '00:00' ? '24:00' : values.to,
+      from: when && values.from, to: values.to === '00:00' ? '24:00' : values.to,
       days: values.days.split(',').length === weekdays.length ? '' : values.days,
     },
   };

@@ -20,7 +20,8 @@ export function rulesTab(page) {
           const own = rule.name.startsWith(devicePrefix);
           return h('li', { key: rule.name + rule.parts.direction }, h('button.row', { type: 'button', onclick: () => openRule(page, rule) },
             h('span.who', {},
-              h('span.name', {}, h('bdi', {}, own ? scope(rule, devices) : rule.name), effects(rule).map((text) => h('span.badge', {}, text))),
+              h('span.name', {}, h('bdi', {}, own ? scope(rule, devices) : rule.name), effects(rule).map((text) => h('span.badge', {}, text)),
+                rule.parts.from && tallies.some((r) => !r.dormant) && h('span.badge.good', {}, 'In force now')),
               h('bdi.muted', {}, own ? 'This device’s own settings' : scope(rule, devices))),
             h('span.muted', {}, size(tallies.reduce((sum, r) => sum + r.bytes, 0)))));
         })),

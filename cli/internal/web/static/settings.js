@@ -28,7 +28,7 @@ export function settingsTab(page) {
 /** What is shown while nothing is shaped. @param {Page} page */
 export function welcome(page) {
   if (page.readOnly) return emptyCard('Nothing is shaped yet', 'Somebody who may change settings can start it here.');
-  return page.choices && card('Nothing is shaped yet', undefined,
+  return card('Nothing is shaped yet', undefined,
     h('p.muted', {}, 'Pick the interface that faces your provider. aqmctl finds the line’s rates by itself, and keeps its queue short.'),
     startForm(page, Form.standing(page, 'start', startValues(page))));
 }
