@@ -38,9 +38,10 @@ build() {
 	go build -C "$repo" -buildvcs=$stamp -o "$1" "${@:3}" "$2"
 }
 
-# The router's build leaves out cli's writer of man pages, which nothing calls.
+# The router's build leaves out cli's writer of man pages, which nothing calls. It also
+# inlines nothing in code that no tick runs, which saves half a megabyte.
 # shellcheck disable=SC2034
-router_tags=-tags=urfave_cli_no_docs
+router_flags=(-tags=urfave_cli_no_docs -gcflags={aqmctl/{cli,userspace,internal/{api,settings,textfile}},github.com,text/template,regexp}/...=-l)
 
 # build_for MACHINE has Go build for it from here on. Routers' MIPS chips have no FPU.
 # All scripts come through here, so that they share Go's cache.
