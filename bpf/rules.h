@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
-// Which rules a flow matches. Go turns the rules inside out: each subnet, range of ports, protocol
-// and DSCP has the set of rules that list it, a bit for each. A flow's sets are joined within a
-// list and intersected across lists, so the work does not grow with the rules, and has no branch.
+// Which rules a flow matches. Go turns the rules inside out: each span of addresses or ports, each
+// protocol and each DSCP has the set of rules that list it, a bit for each. A flow's sets are
+// joined within a list and intersected across lists. The spans are sorted, and found by halving, so
+// neither the work nor the verifier's grows with the rules.
 #pragma once
 
 #include "packet.h"
@@ -15,44 +16,47 @@ struct subject {
 	__u32 marked_tier;
 	struct host owner;
 	__u32 borrowed; // bytes
+	// The search for a span.
+	__u32 key[KEY_WORDS], at;
 } subject;
 
-// All ones for 0, and else none.
-stage __u64 if_zero(__u32 word)
+// Returns the rules of the last span that does not start after the key. It has no branch.
+stage __u64 rules_at_key(const struct rules *r, struct subject *f)
 {
-	__u64 wide = word;
-	hide(wide);
-	return (__s64)(wide - 1) >> 63;
-}
-
-stage void look_in_subnets(const struct rules *r, struct subject *f)
-{
-	for (__u32 i = 0; i < SUBNETS; i++) {
+	f->at = 0;
+	for (__u32 step = SPANS / 2; step; step /= 2) {
 		end_stage();
-		if (i >= r->subnet_count)
-			break;
-		const struct subnet *s = &r->subnets[i];
-		__u32 list = s->list % LISTS, differs = s->version ^ f->version;
-		const __u32 *address = f->addresses[list % 2];
+		__u32 next = (f->at + step) % SPANS;
+		__u64 before = 0; // the borrow of the key less the span's start
 #pragma unroll
-		for (int word = 0; word < 4; word++)
-			differs |= (address[word] ^ s->address[word]) & s->mask[word];
-		f->listed[list] |= s->rules & if_zero(differs);
+		for (int word = KEY_WORDS - 1; word >= 0; word--) {
+			before = (__u64)f->key[word] - r->spans[next].start[word] - before;
+			hide(before);
+			before >>= 63;
+		}
+		before |= ((__u64)r->last_span - next) >> 63;
+		hide(before);
+		f->at += step & (before - 1);
 	}
+	end_stage();
+	return r->spans[f->at % SPANS].rules;
 }
 
-stage void look_in_ranges(const struct rules *r, struct subject *f)
+stage void look_up_address(const struct rules *r, struct subject *f, enum list list)
 {
-	for (__u32 i = 0; i < RANGES; i++) {
-		end_stage();
-		if (i >= r->range_count)
-			break;
-		// A port outside the range makes one of its two differences negative.
-		const struct range *range = &r->ranges[i];
-		__u32 outside = ((f->ports[0] - range->first) | (range->last - f->ports[0])) &
-		                ((f->ports[1] - range->first) | (range->last - f->ports[1]));
-		f->listed[PORT_LIST] |= range->rules & if_zero(outside >> 31);
-	}
+	f->key[0] = list << 8 | f->version;
+#pragma unroll
+	for (int word = 0; word < 4; word++)
+		f->key[1 + word] = bpf_ntohl(f->addresses[list != HOST_LIST][word]);
+	f->listed[list] |= rules_at_key(r, f);
+}
+
+stage void look_up_port(const struct rules *r, struct subject *f, __u32 port)
+{
+	f->key[0] = PORT_LIST << 8;
+	f->key[1] = f->key[2] = f->key[3] = 0;
+	f->key[4] = port;
+	f->listed[PORT_LIST] |= rules_at_key(r, f);
 }
 
 // It leaves listed[EXEMPT_LIST] set for an exempt flow.
@@ -60,15 +64,19 @@ stage __u64 matching_rules(const struct rules *r, struct subject *f)
 {
 	f->listed[HOST_LIST] = (__u64)f->owner.rules[1] << 32 | f->owner.rules[0];
 	f->listed[REMOTE_LIST] = f->listed[PORT_LIST] = f->listed[EXEMPT_LIST] = 0;
-	look_in_subnets(r, f);
-	end_stage();
-	look_in_ranges(r, f);
+	if (r->last_span) {
+		look_up_address(r, f, HOST_LIST);
+		look_up_address(r, f, REMOTE_LIST);
+		look_up_address(r, f, EXEMPT_LIST);
+		look_up_port(r, f, f->ports[0]);
+		look_up_port(r, f, f->ports[1]);
+	}
 	end_stage();
 	__u64 set = r->awake & r->of_protocol[f->protocol % PROTOCOLS] & r->of_dscp[f->dscp % 64];
 #pragma unroll
 	for (int list = 0; list < EXEMPT_LIST; list++)
 		set &= f->listed[list] ^ r->inverted[list];
-	return set & ~(r->need_answer & if_zero(f->owner.edition));
+	return f->owner.edition ? set : set & ~r->need_answer;
 }
 
 // Returns NO_RULE for an empty set. It counts the bits below the lowest that is set.

@@ -30,8 +30,8 @@ enum constant {
 	BY_FIREWALL = TIERS, // is added to one that a firewall mark picks
 	RULES = 64,
 	NO_RULE = RULES,
-	SUBNETS = 256 + 16, // the rules', and the exempt ones
-	RANGES = 128,
+	SPANS = 1024, // each subnet or range of ports starts one, and ends one
+	KEY_WORDS = 5,
 
 	BLOOM_BITS = 1 << 15,
 	BLOOM_HASHES = 6,
@@ -175,7 +175,7 @@ enum list {
 	HOST_LIST,
 	REMOTE_LIST,
 	PORT_LIST,
-	EXEMPT_LIST, // odd, like the other list of remote addresses
+	EXEMPT_LIST,
 	LISTS,
 };
 
@@ -187,27 +187,22 @@ enum protocol {
 	PROTOCOLS,
 };
 
-struct subnet {
+// It lasts until the next. Its start is a number, the highest word first: the list << 8 | the
+// version of IP, and then an address or a port.
+struct span {
 	__u64 rules;
-	__u32 address[4], mask[4];
-	__u32 version, list;
-};
-
-struct range {
-	__u64 rules;
-	__u32 first, last;
+	__u32 start[KEY_WORDS], pad;
 };
 
 struct rules {
-	__u32 subnet_count, range_count;
+	__u32 last_span, pad;        // the first is of no rule
 	__u64 awake;                 // those that are within their hours
 	__u64 inverted[EXEMPT_LIST]; // those that hold for what they do not list
 	__u64 need_answer;           // those that could else take a flow for another host's
 	__u64 with_tier, with_cap;
 	__u64 of_protocol[PROTOCOLS], of_dscp[64];
 	__u8 tier[RULES], band[RULES];
-	struct subnet subnets[SUBNETS];
-	struct range ranges[RANGES];
+	struct span spans[SPANS];
 };
 
 struct policy {

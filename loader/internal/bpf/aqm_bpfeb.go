@@ -70,8 +70,8 @@ const (
 	aqmConstantBY_FIREWALL      aqmConstant = 8
 	aqmConstantRULES            aqmConstant = 64
 	aqmConstantNO_RULE          aqmConstant = 64
-	aqmConstantSUBNETS          aqmConstant = 272
-	aqmConstantRANGES           aqmConstant = 128
+	aqmConstantSPANS            aqmConstant = 1024
+	aqmConstantKEY_WORDS        aqmConstant = 5
 	aqmConstantBLOOM_BITS       aqmConstant = 32768
 	aqmConstantBLOOM_HASHES     aqmConstant = 6
 	aqmConstantBLOOM_RECENT     aqmConstant = 256
@@ -350,13 +350,6 @@ const (
 	aqmPoolFlagCLOSING aqmPoolFlag = 16
 )
 
-type aqmRange struct {
-	_     structs.HostLayout
-	Rules uint64
-	First uint32
-	Last  uint32
-}
-
 type aqmReading struct {
 	_        structs.HostLayout
 	Stamp    uint32
@@ -366,20 +359,19 @@ type aqmReading struct {
 }
 
 type aqmRules struct {
-	_           structs.HostLayout
-	SubnetCount uint32
-	RangeCount  uint32
-	Awake       uint64
-	Inverted    [3]uint64
-	NeedAnswer  uint64
-	WithTier    uint64
-	WithCap     uint64
-	OfProtocol  [4]uint64
-	OfDscp      [64]uint64
-	Tier        [64]uint8
-	Band        [64]uint8
-	Subnets     [272]aqmSubnet
-	Ranges      [128]aqmRange
+	_          structs.HostLayout
+	LastSpan   uint32
+	Pad        uint32
+	Awake      uint64
+	Inverted   [3]uint64
+	NeedAnswer uint64
+	WithTier   uint64
+	WithCap    uint64
+	OfProtocol [4]uint64
+	OfDscp     [64]uint64
+	Tier       [64]uint8
+	Band       [64]uint8
+	Spans      [1024]aqmSpan
 }
 
 type aqmSample struct {
@@ -414,6 +406,13 @@ type aqmShape struct {
 	AlarmId      uint32
 }
 
+type aqmSpan struct {
+	_     structs.HostLayout
+	Rules uint64
+	Start [5]uint32
+	Pad   uint32
+}
+
 type aqmState struct {
 	_        structs.HostLayout
 	Latest   aqmLatest
@@ -428,15 +427,6 @@ type aqmState struct {
 	Fluid       aqmFluid
 	TierTallies [8]aqmTally
 	RuleTallies [64]aqmTally
-}
-
-type aqmSubnet struct {
-	_       structs.HostLayout
-	Rules   uint64
-	Address [4]uint32
-	Mask    [4]uint32
-	Version uint32
-	List    uint32
 }
 
 type aqmTally struct {

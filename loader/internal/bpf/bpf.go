@@ -36,8 +36,7 @@ type (
 	Drain      = aqmDrain
 	Reading    = aqmReading
 	Rules      = aqmRules
-	Subnet     = aqmSubnet
-	Range      = aqmRange
+	Span       = aqmSpan
 	Host       = aqmHost
 	Tally      = aqmTally
 	LaneConfig = aqmLaneConfig
@@ -63,8 +62,8 @@ const (
 	BandPools = int(aqmConstantBAND_POOLS)
 
 	MostRules  = int(aqmConstantRULES)
-	Subnets    = int(aqmConstantSUBNETS)
-	Ranges     = int(aqmConstantRANGES)
+	Spans      = int(aqmConstantSPANS)
+	KeyWords   = int(aqmConstantKEY_WORDS)
 	ByFirewall = uint8(aqmConstantBY_FIREWALL)
 	HostList   = uint32(aqmListHOST_LIST)
 	RemoteList = uint32(aqmListREMOTE_LIST)

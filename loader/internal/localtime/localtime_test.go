@@ -37,8 +37,8 @@ func TestANightIsAsLongAsTheClockMakesIt(t *testing.T) {
 	for saturday, want := range map[string]int{"2026-03-21": 9, "2026-03-28": 8, "2026-10-24": 10} {
 		start, _ := time.Parse(time.DateOnly, saturday)
 		hours := 0
-		for hour := range time.Duration(48) {
-			if night.Holds(start.Add(hour * time.Hour).In(zone)) {
+		for hour := range 48 {
+			if night.Holds(start.Add(time.Duration(hour) * time.Hour).In(zone)) {
 				hours++
 			}
 		}

@@ -33,7 +33,7 @@ type Memory struct {
 
 // The seam's constants are the program's.
 var _ = [1]struct{}{}[(queue.MaxLanes-1<<bpf.LaneBits)|int(queue.Lease>>bpf.StampShift-time.Duration(bpf.Lease))|
-	(queue.MaxRules-bpf.MostRules)|(queue.MaxSubnets+queue.MaxExempt-bpf.Subnets)|(queue.MaxPorts-bpf.Ranges)]
+	(queue.MaxRules-bpf.MostRules)|2*(queue.MaxSubnets+queue.MaxExempt+queue.MaxPorts)/bpf.Spans]
 
 func mapMemory(state *ebpf.Map, protection int) (m *Memory, err error) {
 	spec, err := object()

@@ -4,9 +4,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
-	"net"
-	"net/netip"
-	"slices"
 
 	"aqmctl/internal/queue"
 	"aqmctl/loader/internal/bpf"
@@ -30,27 +27,27 @@ var protocols = [...]queue.Protocol{queue.AnyProtocol, queue.TCP, queue.UDP, que
 
 // setRules turns the rules inside out, as bpf/rules.h wants them. It returns the rules
 // that list each device, which the program cannot recognise by itself.
-func setRules(to *bpf.Rules, p queue.Policy, l layout.Layout) (devices map[queue.HostRef]ruleSet) {
-	t := bpf.Rules{Awake: to.Awake}
+func setRules(t *bpf.Rules, p queue.Policy, l layout.Layout) (devices map[queue.HostRef]ruleSet) {
+	listed := listings{}
 	devices = map[queue.HostRef]ruleSet{}
 	for _, subnet := range p.Exempt {
-		addSubnet(&t, bpf.ExemptList, subnet, 1)
+		listed.addSubnet(bpf.ExemptList, subnet, 1)
 	}
 	for i, r := range p.Rules {
 		t.Tier[i], t.Band[i] = uint8(r.Tier), uint8(l.RuleBands[i])
 		for _, host := range r.Hosts {
 			if host.Subnet.IsValid() {
-				addSubnet(&t, bpf.HostList, host.Subnet, 1<<i)
+				listed.addSubnet(bpf.HostList, host.Subnet, 1<<i)
 			}
 			if host.IsDevice() {
 				devices[host] |= 1 << i
 			}
 		}
 		for _, remote := range r.Remotes {
-			addSubnet(&t, bpf.RemoteList, remote, 1<<i)
+			listed.addSubnet(bpf.RemoteList, remote, 1<<i)
 		}
 		for _, ports := range r.Ports {
-			addRange(&t, ports, 1<<i)
+			listed.addPorts(ports, 1<<i)
 		}
 	}
 	where := func(has func(queue.Rule) bool) ruleSet { return setOf(p.Rules, has) }
@@ -66,32 +63,8 @@ func setRules(to *bpf.Rules, p queue.Policy, l layout.Layout) (devices map[queue
 	for dscp := range t.OfDscp {
 		t.OfDscp[dscp] = where(func(r queue.Rule) bool { return r.AllowsDSCP(uint8(dscp)) })
 	}
-	*to = t
+	t.LastSpan = uint32(copy(t.Spans[1:], listed.spans()))
 	return devices
-}
-
-func addSubnet(t *bpf.Rules, list uint32, subnet netip.Prefix, rules ruleSet) {
-	address := subnet.Addr()
-	s := bpf.Subnet{
-		List: list, Version: flag(address.Is4(), 4) | flag(address.Is6(), 6),
-		Address: words(address.AsSlice()), Mask: words(net.CIDRMask(subnet.Bits(), address.BitLen())),
-	}
-	i := slices.IndexFunc(t.Subnets[:t.SubnetCount], func(other bpf.Subnet) bool { other.Rules = 0; return other == s })
-	if i < 0 {
-		i, t.Subnets[t.SubnetCount] = int(t.SubnetCount), s
-		t.SubnetCount++
-	}
-	t.Subnets[i].Rules |= rules
-}
-
-func addRange(t *bpf.Rules, ports queue.Ports, rules ruleSet) {
-	r := bpf.Range{First: uint32(max(ports.First, 1)), Last: uint32(ports.Last)} // a packet with no ports has 0 for both
-	i := slices.IndexFunc(t.Ranges[:t.RangeCount], func(other bpf.Range) bool { other.Rules = 0; return other == r })
-	if i < 0 {
-		i, t.Ranges[t.RangeCount] = int(t.RangeCount), r
-		t.RangeCount++
-	}
-	t.Ranges[i].Rules |= rules
 }
 
 // editionOf is the same for two policies under which an answer means the same, so that
