@@ -32,6 +32,30 @@ func isOff(value string) bool {
 	return err == nil && !on
 }
 
+// parsedRules spares each of thousands of sections the reading of the rules that it
+// inherits. Nothing changes a rule's lists, so they can be shared.
+var parsedRules = struct {
+	sync.Mutex
+	byText map[string]queue.Rule
+}{byText: map[string]queue.Rule{}}
+
+func parseRuleOnce(text string) (r queue.Rule, err error) {
+	const mostKept = 8 * queue.MaxRules
+	parsedRules.Lock()
+	defer parsedRules.Unlock()
+	r, known := parsedRules.byText[text]
+	if known {
+		return r, nil
+	}
+	if r, err = parseRule(text); err == nil {
+		if len(parsedRules.byText) == mostKept {
+			clear(parsedRules.byText)
+		}
+		parsedRules.byText[text] = r
+	}
+	return r, err
+}
+
 // rules returns those of one direction, in the order of their names. It also reads
 // a bare rule that the direction's own overrides, so that no mistake hides there.
 func (g Given) rules(dir queue.Direction) ([]queue.Rule, error) {
@@ -49,7 +73,7 @@ func (g Given) rules(dir queue.Direction) ([]queue.Rule, error) {
 			if delete(byName, name); isOff(g[key]) {
 				continue
 			}
-			rule, err := parseRule(g[key])
+			rule, err := parseRuleOnce(g[key])
 			if err != nil {
 				return nil, &Error{key, err}
 			}
