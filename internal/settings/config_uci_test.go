@@ -87,13 +87,17 @@ func TestWritingUCIChangesOnlyWhatItMust(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	got, err := PutUCIInterface("f", []byte(text), "pppoe-wan", given, false)
+	got, err := PutUCISection("f", []byte(text), Interface{Name: "pppoe-wan", Given: given}, Given{"rule.guests": "off"})
 	want := strings.NewReplacer(
 		"rate 'auto'", "rate '9mbit'", "tier voice'\n", "tier voice'\n\toption target '9ms'\n",
 		"config rule 'guests'\n\toption interface 'wan'\n\toption rule 'host 192.168.50.0/24 cap 5mbit'\n", "",
 	).Replace(text) + "\nconfig rule 'kids'\n\toption interface 'wan'\n\toption rule 'port 1 tier bulk'\n"
 	if diff := cmp.Diff(want, string(got)); err != nil || diff != "" {
 		t.Error(err, diff)
+	}
+	got, err = PutUCIInterface("f", []byte(text), "pppoe-wan", Given{"rate": "auto"}, false)
+	if err != nil || !strings.Contains(string(got), "cap 5mbit'\n\toption enabled '0'\n") {
+		t.Errorf("a rule that nobody named is not kept: %v\n%s", err, got)
 	}
 	got, err = PutUCIName("f", []byte(text), "Télé", "02:00:00:00:00:30")
 	if diff := cmp.Diff(strings.Replace(text, "'tv'", "'Télé'", 1), string(got)); err != nil || diff != "" {

@@ -33,11 +33,12 @@ func newUCIWriter(path string, text []byte) (*uciWriter, error) {
 // PutUCIInterface returns a text in which a device has just the given settings. If they
 // manage no direction, its section is only disabled.
 func PutUCIInterface(path string, text []byte, device string, given Given, replace bool) ([]byte, error) {
-	return PutUCISection(path, text, Interface{Name: device, Given: given, Replace: replace})
+	return PutUCISection(path, text, Interface{Name: device, Given: given, Replace: replace}, nil)
 }
 
-// PutUCISection does so for the section of want's Network, or without one of its Name.
-func PutUCISection(path string, text []byte, want Interface) ([]byte, error) {
+// PutUCISection does so for the section of want's Network, or without one of its Name. The section of
+// a rule that goes is removed if it is among the named keys, and otherwise only disabled.
+func PutUCISection(path string, text []byte, want Interface, named Given) ([]byte, error) {
 	w, err := newUCIWriter(path, text)
 	if err != nil {
 		return nil, err
@@ -52,7 +53,7 @@ func PutUCISection(path string, text []byte, want Interface) ([]byte, error) {
 	case s == nil:
 		w.addInterface(want)
 	case want.Given.ManagesAny():
-		w.changeInterface(s, want)
+		w.changeInterface(s, want, named)
 	default:
 		w.set(s, "enabled", "0")
 	}
@@ -148,7 +149,7 @@ func (w *uciWriter) addInterface(want Interface) {
 	}
 }
 
-func (w *uciWriter) changeInterface(s *uciSection, want Interface) {
+func (w *uciWriter) changeInterface(s *uciSection, want Interface, named Given) {
 	if !s.enabled {
 		w.set(s, "enabled", "1")
 	}
@@ -176,7 +177,11 @@ func (w *uciWriter) changeInterface(s *uciSection, want Interface) {
 	for _, key := range slices.Sorted(maps.Keys(has.Changes(keys))) {
 		value, rule := keys[key], rules[key]
 		if rule != nil && rule.enabled && (value == "" || options[key] != "") {
-			w.remove(rule)
+			if _, isNamed := named[key]; isNamed {
+				w.remove(rule)
+			} else {
+				w.set(rule, "enabled", "0")
+			}
 		}
 		switch {
 		case shared[key]:

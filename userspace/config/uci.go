@@ -74,7 +74,7 @@ func (s *Store) saveInUCI(c Change, dryRun bool) error {
 		if want.Given, want.Replace, err = c.over(stored); err != nil || !want.Given.ManagesAny() && !stored.Given.ManagesAny() {
 			return text, err
 		}
-		return settings.PutUCISection(s.path, text, want)
+		return settings.PutUCISection(s.path, text, want, c.Patch)
 	})
 }
 
