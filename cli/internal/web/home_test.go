@@ -187,8 +187,11 @@ func (h *home) download(t testing.TB, to *testkit.Namespace) *download {
 		}
 	})
 	flowing.Go(func() {
-		for block, n, err := make([]byte, 32<<10), 0, error(nil); err == nil; d.Add(int64(n)) {
-			n, err = near.Read(block)
+		for block := make([]byte, 32<<10); ; {
+			n, err := near.Read(block)
+			if d.Add(int64(n)); err != nil {
+				return
+			}
 		}
 	})
 	return &d
