@@ -9,6 +9,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -59,6 +61,8 @@ func newHome(t testing.TB) *home {
 	h.router.Batch("ip", "route add default via "+serverIP+"\nroute add 10.9.0.0/24 via 192.168.3.2")
 	h.crowd.IP("route add local 10.9.0.0/24 dev lo")
 	h.router.Do(func() error { return os.WriteFile("/proc/sys/net/ipv4/ip_forward", []byte("1"), 0) })
+	// Unlike BBR, which some machines default to, Reno fills whatever queue it is allowed.
+	h.internet.Do(func() error { return os.WriteFile("/proc/sys/net/ipv4/tcp_congestion_control", []byte("reno"), 0) })
 
 	h.dir, h.address = t.TempDir(), freeAddress(t)
 	h.config = filepath.Join(h.dir, "aqmctl.toml")
@@ -69,7 +73,10 @@ func newHome(t testing.TB) *home {
 	t.Cleanup(func() {
 		h.stop()
 		_ = h.command("detach", "--all").Run() // ends a daemon that the page has started
-		eventually(t, "the router's processes end", func() bool { return h.router.IP("netns pids %s", h.router.Name) == "" })
+		eventually(t, "the router's processes end", func() bool {
+			pids := strings.Fields(h.router.IP("netns pids %s", h.router.Name))
+			return !slices.ContainsFunc(pids, func(pid string) bool { return pid != strconv.Itoa(os.Getpid()) })
+		})
 	})
 	return h
 }
