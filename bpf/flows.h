@@ -93,13 +93,15 @@ stage void note_seen(const struct arrival *a, struct flow *flow)
 }
 
 // Under the model a packet also counts as gone after twice the time that it would take if every
-// competitor had a turn for each frame ahead of it.
+// competitor had a turn for each frame ahead of it. That keeps the fast lane open, which is not for
+// flows under a cap: they can wait for Go's word.
 stage bool is_waiting(struct build build, const struct arrival *a, const struct flow *flow,
                       __u32 busy_pools)
 {
 	if (!may_be_in_lane(build, a, flow))
 		return false;
-	if (build.source != MODEL)
+	if (build.source != MODEL ||
+	    (build.policy && a->controlled && pool_config_of(build, a)->flags & CAPPED))
 		return true;
 	__u64 bytes = 2ULL * (flow->ahead + config.shape.frame);
 	if (a->features & FAIR)

@@ -79,9 +79,6 @@ func TestACapForEachHoldsAtTheLimitAndPastItServiceIsEven(t *testing.T) {
 			rules = append(rules, fmt.Sprintf("rule.r%d=host pc%[1]d,10.8.0.%[1]d cap 1mbit", i))
 		}
 		b := newBareLink(t, w, rate, rules...)
-		if w.btf == noBTF {
-			b.m.ExpectFailure("with no BTF, a flow may leave a slow cap's crowded common pool before its last packet has", "left out of order")
-		}
 		b.play(slices.Concat(busy.offers(), all.offers()))
 		b.wantInOrder()
 
