@@ -119,7 +119,7 @@ func (l *luci) call(session, method string, arguments map[string]any) []any {
 func (v visit) luci() {
 	url := startLuCI(v.t, v.h)
 	v.open(url + "write")
-	v.sees("All is well")
+	v.await("user.all('.state.good').length")
 	v.sees("Big-TV")
 	v.await(`(({fontSize, letterSpacing, colorScheme}) => fontSize === '15px' && letterSpacing === 'normal' && colorScheme === 'dark')(getComputedStyle(user.all('main')[0]))`)
 	v.await("getComputedStyle(document.getElementById('outside')).fontSize === '40px' && !document.body.innerText.includes('SAVE & APPLY')")

@@ -300,12 +300,12 @@ func (v visit) cap() {
 
 func (v visit) warning() {
 	v.open(v.link)
-	v.sees("All is well")
+	v.await("user.all('.state.good').length")
 	v.h.router.IP("link set wan down")
 	v.sees("wan is not being shaped")
 	v.sees("Check its cable")
 	v.h.router.Batch("ip", "link set wan up\nroute add default via "+serverIP)
-	v.sees("All is well")
+	v.await("user.all('.state.good').length")
 }
 
 func (v visit) stopAndStart() {
