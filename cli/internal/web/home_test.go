@@ -74,7 +74,7 @@ func newHome(t testing.TB) *home {
 		h.stop()
 		_ = h.command("detach", "--all").Run() // ends a daemon that the page has started
 		eventually(t, "the router's processes end", func() bool {
-			pids := strings.Fields(h.router.IP("netns pids %s", h.router.Name))
+			pids := strings.Fields(h.internet.IP("netns pids %s", h.router.Name)) // from outside, or ip would list itself
 			return !slices.ContainsFunc(pids, func(pid string) bool { return pid != strconv.Itoa(os.Getpid()) })
 		})
 	})
