@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"math/bits"
-	"os"
 	"slices"
 	"testing"
 	"unsafe"
@@ -139,8 +138,12 @@ func TestShortageDemotesNoSourceForGood(t *testing.T) {
 		t.Errorf("the source is %s, because %v", d.build.source, d.Shortage())
 	}
 	programs.beforeLoad = nil
-	_, hasBTF := os.Stat("/sys/kernel/btf/vmlinux")
-	if err := d.Swap("", false, installNowhere); err != nil || d.Shortage() != nil || (d.Source() == queue.Model) != (hasBTF != nil) {
+	best, err := programs.Load(queue.Identity{}, fullSize, false, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer best.Close()
+	if err := d.Swap("", false, installNowhere); err != nil || d.Shortage() != nil || d.build.source != best.build.source {
 		t.Errorf("tried again, the source is %s: %v, %v", d.Source(), d.Shortage(), err)
 	}
 }

@@ -33,7 +33,7 @@ func namespacesOf(pid int) []string {
 
 func TestAStoppedBenchLeavesNoNamespace(t *testing.T) {
 	t.Parallel()
-	const namespaces = 4 // the sender, the router, the modem and the receiver
+	const namespaces = 5 // the sender, the router, the modem, the provider and the receiver
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGKILL} {
 		t.Run(signal.String(), func(t *testing.T) {
 			t.Parallel()

@@ -35,8 +35,8 @@ func TestOthersChangesAreUndoneAndNamed(t *testing.T) {
 			"qdisc change dev %s root handle a9c0: tbf rate 500kbit burst 2000 limit 10000",
 			"qdisc change dev %s parent a9c1:100 handle aa00: bfifo limit 1",
 			"qdisc replace dev %s parent a9c1:101 handle 7: pfifo limit 1",
-			"qdisc del dev %s parent a9c1:8ff",
-			"class del dev %s classid aefe:10a",
+			"qdisc del dev %s parent a9c1:805",
+			"class del dev %s classid ae04:108",
 			"class add dev %s parent a9c1:101 classid a9c1:7000 htb rate 1kbit",
 			"filter add dev %s parent a9c1: pref 5 u32 match u32 0 0",
 		} {

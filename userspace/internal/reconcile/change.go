@@ -168,7 +168,7 @@ func (s *slot) drive(dir queue.Direction, dev queue.Device, eff settings.Effecti
 		} else if changed != "" {
 			s.m.log.Warn("undid someone else's change", "interface", dev.Name, "direction", dir, "part", changed)
 		}
-		if side.dev.MTU == dev.MTU && maps.Equal(side.eff.Strings(), eff.Strings()) && side.eff.Framing == eff.Framing {
+		if side.dev.MTU == dev.MTU && maps.Equal(side.eff.Strings(), eff.Strings()) && side.eff.Framing == eff.Framing && side.eff.OneHost == eff.OneHost {
 			return nil
 		}
 		if err := side.shaper.Apply(dev, eff); err != nil {
