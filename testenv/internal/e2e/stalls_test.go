@@ -38,7 +38,7 @@ func TestCrowdOfNewFlowsNeitherOvershootsNorStalls(t *testing.T) {
 				for i := 1; i < len(left); i++ {
 					pause = max(pause, left[i].left-left[i-1].left)
 				}
-				testkit.Within(b.m, "the steady flow's longest pause", pause, 0, max(700*ms, 12*frame))
+				testkit.Within(b.m, "the steady flow's longest pause", pause, 0, max(700*ms, 12*frame+time.Microsecond)) // frame is rounded down
 			})
 		}
 	}, way{dir: egress}, way{dir: ingress, btf: noBTF, dead: true}, way{dir: egress, keys: "fair=host"}, way{dir: egress, keys: "fair=off"})
