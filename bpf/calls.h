@@ -26,8 +26,6 @@ enum {
 	// A flow stays media for this many packets after its stream last went on.
 	MEDIA_TRUST = 255,
 
-	// The most that one call gets: 5 Mbit/s, as a byte_time. One of 1080p takes up to 4.
-	CALL_BYTE_TIME = 1600 << BYTE_TIME_SHIFT,
 	// How far a call, and all calls, may together be ahead of their rates, as for a key frame.
 	CALL_BURST = 4 * PAUSE,
 };
@@ -97,22 +95,19 @@ stage void follow_stream(struct __sk_buff *skb, const struct arrival *a, const s
 // The stamp at which all calls have paid for what they sent.
 __u32 calls_due;
 
-// Returns whether a flow of media is within the bounds, and charges it. One call may take 9/10 of
-// the link at most, and all of them half of it, or two calls' worth if that is more. Past them the
-// call that is furthest ahead goes first, and is back once it owes nothing and there is room.
+// Returns whether a flow of media is within the rates that Go has set, and charges it. Past them
+// the call that is furthest ahead goes first, and is back once it owes nothing and there is room.
 stage bool charge_as_call(const struct arrival *a, struct flow *flow)
 {
-	__u64 link = config.tick.drain.byte_time, most = link + (__u32)link / 9;
-	struct drain one = {.byte_time = max(most, CALL_BYTE_TIME)};
-	struct drain all = {.byte_time = max(most, min(2 * link, CALL_BYTE_TIME / 2))};
 	__u32 own = owed_at(flow->media.due, a->stamp), joint = owed_at(calls_due, a->stamp);
 
 	bool within = flow->call ? own + joint <= CALL_BURST : !own && joint <= SHARE_BURST;
 	if (flow->call && !within)
 		own = LEASE;
-	flow->media.due = a->stamp + min(own + time_to_send(&one, a->len), LEASE);
+	flow->media.due = a->stamp + min(own + time_to_send(&config.tick.one_call, a->len), LEASE);
 	if (within)
-		calls_due = a->stamp + min(joint + time_to_send(&all, a->len), LEASE);
+		calls_due =
+		    a->stamp + min(joint + time_to_send(&config.tick.all_calls, a->len), LEASE);
 	return within;
 }
 

@@ -117,10 +117,11 @@ struct reading {
 struct tick {
 	__u32 deadline; // beats
 	struct drain drain;
-	__u32 sample_gap; // stamps; the least time between samples
-	__u32 bloom;      // the filter in use
-	__u32 nap;        // rises each time the tick goes to sleep
-	__u32 questions;  // those that Go has seen
+	struct drain one_call, all_calls; // the most that they get
+	__u32 sample_gap;                 // stamps; the least time between samples
+	__u32 bloom;                      // the filter in use
+	__u32 nap;                        // rises each time the tick goes to sleep
+	__u32 questions;                  // those that Go has seen
 	struct reading reading;
 };
 

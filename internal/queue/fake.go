@@ -73,6 +73,7 @@ func (f *Fake) Lane(int, Instant) Lane       { return f.counts }
 func (f *Fake) Pools() *Pools                { return onePool }
 func (f *Fake) TurnFlowCount() int           { return f.Flows }
 func (f *Fake) Decide(_ int, d Decision)     { f.Decision = d }
+func (f *Fake) SetLine(units.Rate)           {}
 func (f *Fake) SetDrain(units.Rate)          {}
 func (f *Fake) SetPoolDrain(int, units.Rate) {}
 func (f *Fake) SetSampleGap(time.Duration)   {}

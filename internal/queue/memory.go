@@ -37,6 +37,8 @@ type Memory interface {
 	// does while it has a backlog.
 	SetDrain(units.Rate)
 	SetPoolDrain(pool int, rate units.Rate)
+	// SetLine gives the rate with nothing held back, from which the CallBounds follow.
+	SetLine(units.Rate)
 	// SetSampleGap thins the samples to one in each gap.
 	SetSampleGap(gap time.Duration)
 	// SetDeadline says until when the decisions hold. After it the program follows

@@ -44,6 +44,14 @@ type Shape struct {
 // MostForCalls is the part of a link that calls can take.
 const MostForCalls = 0.9
 
+// CallBounds returns the most that one call gets of a line, and that all do: half of it, or two
+// calls' worth if that is more. A call of 1080p takes up to 4 Mbit/s.
+func CallBounds(line units.Rate) (one, all units.Rate) {
+	const call = 5 * units.Mbit
+	most := units.Rate(MostForCalls * float64(line))
+	return min(call, most), min(max(line/2, 2*call), most)
+}
+
 // Fair says who gets equal shares.
 type Fair int
 

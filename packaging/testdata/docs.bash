@@ -15,6 +15,7 @@ systemctl() { :; }
 # The suite, and what it does by itself.
 scripts/test() {
 	[[ -x ${FUNCNAME[0]} ]] || return
+	[[ ! ${1:-} =~ ^(full|long)$ ]] || shift
 	[[ ! ${1:-} =~ ^(native|vm)$ ]] || shift
 	(($# == 0)) || go test "$@"
 }
@@ -108,7 +109,7 @@ scripts/vm() {
 # without_vm has the command check its flags, and then drops --vm and its kernel.
 without_vm() {
 	local words=()
-	command "$@" --help >/dev/null
+	[[ $(command "$@" --help) == *--vm* ]] || { echo "no such flag in: $*" >&2 && return 1; }
 	while (($#)); do
 		case $1 in
 		--vm) [[ ! ${2:-} =~ ^[0-9]+\.[0-9]+$|\.deb$ ]] || shift ;;
@@ -117,7 +118,6 @@ without_vm() {
 		esac
 		shift
 	done
-	[[ ${words[*]} != *' --vm'* ]] || { echo "no such flag in: ${words[*]}" >&2 && return 1; }
 	on_the_host "${words[@]}"
 }
 

@@ -120,6 +120,7 @@ func (t *Ticker) Scale(times float64) {
 // setLink tells the meter the most that can drain, now that some may be held back.
 func (t *Ticker) setLink() {
 	link := t.config.Params.Link()
+	t.memory.SetLine(units.Rate(float64(link.Rate) * t.scale))
 	link.Rate = max(units.Rate(float64(link.Rate)*t.scale*t.Paid()), 1)
 	if link != t.drain.link {
 		t.drain.setLink(link)

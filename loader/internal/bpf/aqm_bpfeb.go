@@ -449,6 +449,8 @@ type aqmTick struct {
 	_         structs.HostLayout
 	Deadline  uint32
 	Drain     aqmDrain
+	OneCall   aqmDrain
+	AllCalls  aqmDrain
 	SampleGap uint32
 	Bloom     uint32
 	Nap       uint32

@@ -19,6 +19,7 @@ func callRig(tb testing.TB, policy queue.Policy) rig {
 	shape.Calls, shape.FastLane, shape.Fair, shape.Policy = true, true, queue.FairFlow, policy
 	r := newRig(tb, shape)
 	r.SetDrain(shape.Rate)
+	r.SetLine(shape.Rate)
 	return r
 }
 
@@ -74,7 +75,7 @@ func TestTheThirdPacketShowsACall(t *testing.T) {
 func TestACallOfManyStreamsIsFoundAndKept(t *testing.T) {
 	testkit.OneKernelIsEnough(t)
 	r, port := callRig(t, queue.Policy{}), 0
-	r.SetDrain(units.Gbit)
+	r.SetLine(units.Gbit)
 	rapid.Check(t, func(rt *rapid.T) {
 		port++
 		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(rt, "seed"), 0))

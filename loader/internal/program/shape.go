@@ -43,6 +43,7 @@ func (m *Memory) SetShape(shape queue.Shape, dev queue.Device, l layout.Layout) 
 	store(&s.Efficiency, fixed(float64(shape.Frame<<16)/float64(max(framing.Cost(shape.Frame, 0), 1))))
 	if load(&m.shared.Config.Tick.Drain.ByteTime) == 0 {
 		m.SetDrain(shape.Rate) // until a tick says better
+		m.SetLine(shape.Rate)
 	}
 	store(&s.Features, features(shape, dev)|flag(framing.Cells == units.ATM, bpf.HasCells))
 }

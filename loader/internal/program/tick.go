@@ -89,6 +89,12 @@ func storeDrain(to *bpf.Drain, rate units.Rate) {
 
 func (m *Memory) SetDrain(rate units.Rate) { storeDrain(&m.shared.Config.Tick.Drain, rate) }
 
+func (m *Memory) SetLine(rate units.Rate) {
+	one, all := queue.CallBounds(rate)
+	storeDrain(&m.shared.Config.Tick.OneCall, one)
+	storeDrain(&m.shared.Config.Tick.AllCalls, all)
+}
+
 // Drain returns the rate that SetDrain last gave.
 func (m *Memory) Drain() units.Rate {
 	return units.Rate(byteTimeOfOneBit / float64(max(load(&m.shared.Config.Tick.Drain.ByteTime), 1)))
