@@ -28,7 +28,7 @@ type deviceKind struct {
 	root   string
 }
 
-var laneBytes = regexp.MustCompile(`class htb a9c1:1(?:0[1-9a-f]|[1-9a-f][0-9a-f]) .*\n Sent (\d+) bytes`)
+var laneBytes = regexp.MustCompile(`class htb \w+:1(?:0[1-9a-f]|[1-9a-f][0-9a-f]) .*\n Sent (\d+) bytes`)
 
 // busyLanes counts, by the kernel's counters, the bulk lanes that have carried
 // a twentieth of the traffic or more.
