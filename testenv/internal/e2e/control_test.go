@@ -79,7 +79,7 @@ func TestAlgorithmsHoldTheQueueWithoutBTF(t *testing.T) {
 			attach := l.command("unshare", "--mount", "sh", "-c", script, "-",
 				binary(t), "attach", "wan", "--rate", usualPromise.rate.String(), "--algo", algo)
 			finish(t, attach, func() error { return atUsualPriority(l.Router, attach.Start) }).ok(t)
-			wantShown(t, l.run("aqmctl status"), "no BTF")
+			wantShown(t, l.status().Attachments[0].Queue.Source, "model")
 			usualPromise.check(t, l)
 		})
 	}
