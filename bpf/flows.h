@@ -93,8 +93,8 @@ stage void note_seen(const struct arrival *a, struct flow *flow)
 }
 
 // Under the model a packet also counts as gone after twice the time that it would take if every
-// competitor had a turn for each frame ahead of it. That keeps the fast lane open, which is not for
-// flows under a cap: they can wait for Go's word.
+// competitor had a turn for each frame ahead of it. That guess keeps the fast lane open. It is not
+// made where Go's word would come sooner, nor under a cap, whose flows never take that lane.
 stage bool is_waiting(struct build build, const struct arrival *a, const struct flow *flow,
                       __u32 busy_pools)
 {
@@ -110,7 +110,9 @@ stage bool is_waiting(struct build build, const struct arrival *a, const struct 
 	if (build.policy)
 		bytes = max(at_link_rate(build, a, bytes),
 		            a->features & BY_HOST ? bytes * busy_pools : 0);
-	return link_clock() - flow->at < bytes;
+	return link_clock() - flow->at < bytes ||
+	       (a->controlled &&
+	        bytes > (__u64)PAUSE * config.tick.drain.byte_rate >> BYTE_RATE_SHIFT);
 }
 
 // Notes that the packet has joined its bulk lane.

@@ -68,7 +68,7 @@ func TestASwarmThatStartsFirstGetsOneShare(t *testing.T) {
 				b.play(slices.Concat(swarm.offers(), others.offers()))
 
 				share := b.carried(rate, settled, end) / 10
-				testkit.Within(b.m, "the swarm's share", b.ratesOf(swarm, settled)[0], share*4/5, share*13/10)
+				testkit.Within(b.m, "the swarm's share", b.ratesOf(swarm, settled)[0], share*4/5, 650*units.Kbit)
 				testkit.Within(b.m, "the least share of another host", slices.Min(b.ratesOf(others, settled)), share*4/5, rate)
 				b.wantInOrder()
 			})
