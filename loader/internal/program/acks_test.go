@@ -70,7 +70,7 @@ func TestThreeAcknowledgementsInFourAreThinned(t *testing.T) {
 	r := ackRig(t)
 	for i, c := range wrappings() {
 		for j, options := range [][]byte{nil, timestamps} {
-			if c.port = 2*i + j; !(c.options && c.v6) {
+			if c.port = 2*i + j; !c.options || !c.v6 {
 				if got := r.thinned(c, steadyAcks(8, options)...); got != 6 {
 					t.Errorf("%+v, options %v: %d of 8", c, options, got)
 				}

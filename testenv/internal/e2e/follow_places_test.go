@@ -372,8 +372,8 @@ func (s *site) oddClock(tick time.Duration) {
 		const size, every = 1500, 10 * time.Millisecond
 		segment := make([]byte, size-40)
 		copy(segment, []byte{0, 80, 0x80, 0, 12: 8 << 4, 0x10, 20: 1, 1, 8, 10})
-		for began, n := time.Now(), time.Duration(0); ; n++ {
-			time.Sleep(n*every - time.Since(began))
+		for began, n := time.Now(), 0; ; n++ {
+			time.Sleep(time.Duration(n)*every - time.Since(began))
 			wire.BigEndian.PutUint32(segment[4:], uint32(n)*size)
 			wire.BigEndian.PutUint32(segment[24:], uint32(time.Since(began)/tick))
 			if _, err := conn.Write(segment); errors.Is(err, net.ErrClosed) {

@@ -119,7 +119,10 @@ func (l *lab) transfer(from, to *testbed.Host, address string) (received *atomic
 	var source net.Conn
 	l.must(to.Do(func() (err error) { listener, err = net.Listen("tcp4", address+":0"); return err }))
 	defer listener.Close()
-	l.must(from.Do(func() (err error) { source, err = net.DialTimeout("tcp4", listener.Addr().String(), patience); return err }))
+	l.must(from.Do(func() (err error) {
+		source, err = net.DialTimeout("tcp4", listener.Addr().String(), patience)
+		return err
+	}))
 	sink, err := listener.Accept()
 	l.must(err)
 	received = new(atomic.Int64)
@@ -129,8 +132,10 @@ func (l *lab) transfer(from, to *testbed.Host, address string) (received *atomic
 		}
 	}()
 	go func() {
-		for block, n, err := make([]byte, 1<<16), 0, error(nil); err == nil; received.Add(int64(n)) {
+		for block, err := make([]byte, 1<<16), error(nil); err == nil; {
+			var n int
 			n, err = sink.Read(block)
+			received.Add(int64(n))
 		}
 	}()
 	return received, func() { _, _, _ = source.(*net.TCPConn).SetLinger(0), source.Close(), sink.Close() }

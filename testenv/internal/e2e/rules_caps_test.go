@@ -36,9 +36,10 @@ func TestACapHoldsForADeviceInBothFamilies(t *testing.T) {
 			testkit.Within(l.m, daemon+": the PC's rate", units.Rate(got[0]), most*8/10, most*11/10)
 			testkit.Within(l.m, daemon+": a guest's rate", units.Rate(got[1]+got[2]), 2*most*8/10, 2*most*11/10)
 			testkit.Within(l.m, daemon+": another guest's rate", units.Rate(got[3]), 2*most*8/10, 2*most*11/10)
-			if daemon == "alive" {
+			switch daemon {
+			case "alive":
 				l.signalDaemon(syscall.SIGKILL)
-			} else if daemon == "dead" {
+			case "dead":
 				l.set("wash=on")
 			}
 		}
