@@ -30,9 +30,9 @@ const (
 	leastBalance    = 0.7
 	shortfallMemory = 1 // seconds
 
-	// A link that is idle for more than fairIdle of the time lengthens every aim, by up to
-	// 4.5 times. That is more than balance could, since a flow's own shortfall is noisier.
-	fairIdle, mostIdle = 0.004, 0.01
+	// A link that is idle for more than fairIdle of the time lengthens every aim, at mostIdle
+	// to about mostAim. That is more than balance could, since a flow's own shortfall is noisier.
+	fairIdle, mostIdle = 0.004, 0.018
 	idleGain           = 250
 	idleMemory         = 2 // seconds
 

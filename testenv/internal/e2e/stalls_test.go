@@ -115,7 +115,8 @@ func TestVoiceReturnsToTheFastLane(t *testing.T) {
 				b.wantInOrder()
 			})
 		}
-	}, way{dir: egress, btf: noBTF}, way{dir: egress, btf: noBTF, dead: true}, way{dir: egress}, way{dir: ingress, btf: noBTF, keys: "fair=host"})
+	}, way{dir: egress, btf: noBTF}, way{dir: egress, btf: noBTF, dead: true, keys: "fair=flow"}, way{dir: egress},
+		way{dir: ingress, btf: noBTF, keys: "fair=host"})
 }
 
 func TestLimitHoldsWithFramingAndNoDaemon(t *testing.T) {
