@@ -67,10 +67,11 @@ type Latest struct {
 	Merged uint64
 	// Jumbo counts packets longer than an Ethernet frame, and JumboBytes their lengths.
 	Jumbo, JumboBytes uint64
-	// Reading is set where Bytes is only modelled. Lag sums, wrapping, the bytes by which
-	// readings have shown the link to be behind the model.
-	Reading Reading
-	Lag     uint32
+	// Modelled is set where Bytes is only worked out. Reading is then the last true one, if any, and Lag
+	// sums, wrapping, the bytes by which readings have shown the link to be behind the model.
+	Modelled bool
+	Reading  Reading
+	Lag      uint32
 }
 
 // Reading is the backlog as the kernel last reported it.

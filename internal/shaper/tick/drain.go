@@ -48,10 +48,10 @@ func (m *drainMeter) update(latest queue.Latest, now queue.Instant) queue.Latest
 	if latest.Admitted == m.last.Admitted && now.Sub(m.last.At) > time.Minute {
 		return m.last
 	}
-	if latest.Reading.At == 0 {
-		m.measure(m.last, latest)
-	} else {
+	if latest.Modelled {
 		m.followLag(m.last, latest)
+	} else {
+		m.measure(m.last, latest)
 	}
 	m.last = latest
 	return latest

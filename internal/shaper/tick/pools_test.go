@@ -120,3 +120,16 @@ func TestASenderThatSlowsDownIsNoFlood(t *testing.T) {
 		}
 	}
 }
+
+// A modelled backlog is made from the drain, and moves in whole packets of the mean size.
+func TestAModelledBacklogTellsNothingOfTheDrain(t *testing.T) {
+	var m drainMeter
+	m.setLink(control.Link{Rate: 5 * units.Mbit, Frame: 1514})
+	for i := range 20 {
+		now := queue.Instant(i+1) * queue.Instant(10*time.Millisecond)
+		m.update(queue.Latest{Modelled: true, At: now, Admitted: uint64(5000 * i), Bytes: units.Size(6000 * i)}, now)
+	}
+	if m.rate != 5*units.Mbit {
+		t.Errorf("before any reading, the drain has become %v", m.rate)
+	}
+}

@@ -18,8 +18,9 @@ func (m *Memory) Latest(now queue.Instant) queue.Latest {
 		Admitted: load64(&k.AdmittedBytes), AdmittedPackets: load64(&k.Admitted), Empties: load(&l.Empties),
 		Dropped: m.droppedAQM() + load64(&k.DroppedOverflow), DroppedBytes: load64(&k.DroppedBytes), CallBytes: load64(&k.CallBytes),
 		Merged: load64(&k.Merged), Jumbo: load64(&k.Jumbo), JumboBytes: load64(&k.JumboBytes),
+		Modelled: m.Source() == queue.Model,
 	}
-	if reading := m.reading.Load(); reading != nil && m.Source() == queue.Model {
+	if reading := m.reading.Load(); reading != nil && latest.Modelled {
 		latest.Reading, latest.Lag = *reading, load(&m.shared.State.Fluid.Lag)
 	}
 	return latest

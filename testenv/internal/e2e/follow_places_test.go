@@ -108,7 +108,10 @@ func (s *site) follow(line string) {
 func (s *site) tcp(near, far *testbed.Host, address string, download bool) (stop func()) {
 	var listener net.Listener
 	var from, to net.Conn
-	err := far.Do(func() (err error) { listener, err = net.Listen("tcp4", address+":0"); return err })
+	if !strings.Contains(address, ":") {
+		address += ":0"
+	}
+	err := far.Do(func() (err error) { listener, err = net.Listen("tcp4", address); return err })
 	if err == nil {
 		defer listener.Close()
 		err = near.Do(func() (err error) { from, err = net.Dial("tcp4", listener.Addr().String()); return err })
@@ -226,7 +229,7 @@ func TestFarEndsArePingedWhereRoutersAreSilent(t *testing.T) {
 	s.sysctl(s.Router, "tcp_timestamps", "0")
 	s.ip(s.provider, "rule add iif lo ipproto icmp blackhole")
 	s.follow("wan --ingress-rate auto")
-	s.tcp(s.Router, s.server, "10.9.0.2", true)
+	s.tcp(s.Router, s.server, "10.9.0.2:443", true) // the port tells who opened it, should its first packet be missed
 	s.wantFollowing("probes")
 }
 
