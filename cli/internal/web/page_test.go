@@ -222,9 +222,6 @@ func (v visit) tune() {
 	v.presses("Apply")
 	v.sees("Download pie")
 	v.wants(v.down().Params["target"], "80ms")
-	for range 8 { // on a path with no delay, one flow's window may never grow
-		v.h.download(v.t, v.h.pc)
-	}
 	v.await(`/Download pie\s+\d+ packets\s+([3-9]\d|\d{3})(\.\d)? ms/.test(user.text())`)
 	v.picks("Algorithm", "auto")
 	v.types("target", "")

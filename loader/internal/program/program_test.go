@@ -446,3 +446,20 @@ func FuzzPacketParser(f *testing.F) {
 		}
 	})
 }
+
+func TestLanesAreCountedWhileAnEarlierShapesPoolsAreLeft(t *testing.T) {
+	testkit.OneKernelIsEnough(t)
+	byHost := plainShape
+	byHost.Fair = queue.FairHost
+	r := newRig(t, byHost)
+	l := r.reshape(byHost)
+	if err := l.Fit(plainShape); err != nil || len(l.Pools) < 2 {
+		t.Fatal(err, l.Pools)
+	}
+	r.SetShape(plainShape, queue.Device{Header: 14}, l)
+	r.SetLayout(l)
+	r.SetPolicy(plainShape.Policy, l, time.Now())
+	if lane := r.lane(craft{size: 1000}); r.Lane(lane, queue.Now()).Bytes == 0 {
+		t.Errorf("lane %d has counted nothing", lane)
+	}
+}

@@ -45,7 +45,8 @@ func (m *Memory) SetShape(shape queue.Shape, dev queue.Device, l layout.Layout) 
 		m.SetDrain(shape.Rate) // until a tick says better
 		m.SetLine(shape.Rate)
 	}
-	store(&s.Features, features(shape, dev)|flag(framing.Cells == units.ATM, bpf.HasCells))
+	// While an earlier shape's pools are left, the tick goes by what each lane has let in.
+	store(&s.Features, features(shape, dev)|flag(len(l.Pools) > 1, bpf.TrackFlows)|flag(framing.Cells == units.ATM, bpf.HasCells))
 }
 
 // Flows whose host is not known yet may send what a page's new connections do at once, and
