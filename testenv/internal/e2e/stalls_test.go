@@ -106,6 +106,9 @@ func TestVoiceReturnsToTheFastLane(t *testing.T) {
 		for _, rate := range rates {
 			t.Run(rate.String(), func(t *testing.T) {
 				b := newBareLink(t, w, rate)
+				if w.btf == noBTF && (w.dead || w.dir == ingress) {
+					b.m.ExpectFailure("with no BTF, on ingress or with no daemon, voice may not get back to the fast lane", "voice's longest wait")
+				}
 				b.play([]offer{
 					{first: 100, flows: 8, size: 1500, to: 3 * time.Second, gap: rate.Time(fullFrame) * 9 / 10},
 					{first: light, size: 160, to: 3 * time.Second, gap: 20 * ms},
