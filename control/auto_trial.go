@@ -1,6 +1,6 @@
 package control
 
-// The variants of auto, with which the ablation in docs/auto.md is made.
+// The variants of auto, with which the ablation in docs/dev/auto.md is made.
 const (
 	standard      = "standard"
 	noPatience    = "no-patience"

@@ -1,5 +1,5 @@
 # Installs the CNI plugin on every Linux node, and runs the node's daemon.
-# docs/kubernetes.md says how to build the image and to use the plugin.
+# docs/home/kubernetes.md says how to build the image and to use the plugin.
 apiVersion: apps/v1
 kind: DaemonSet
 metadata:

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -82,11 +83,11 @@ func (p page) run(m *machine) (line int, output string) {
 func TestDocs(t *testing.T) {
 	t.Parallel()
 	top, _ := filepath.Glob("../*.md")
-	docs, _ := filepath.Glob("../docs/*.md")
+	docs, _ := filepath.Glob("../docs/*/*.md")
 	if len(top) == 0 || len(docs) == 0 {
 		t.Fatal("the manual is not where it was")
 	}
-	for _, path := range append(top, docs...) {
+	for _, path := range slices.Concat(top, docs, []string{"../docs/reference.md"}) {
 		text, err := os.ReadFile(path)
 		if err != nil {
 			t.Fatal(err)

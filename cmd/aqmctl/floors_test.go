@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-// floors are those of docs/architecture.md. The root's name is empty.
+// floors are those of docs/dev/architecture.md. The root's name is empty.
 var floors = map[string]int{"control": 0, "internal": 1, "loader": 2, "userspace": 3, "testenv": 3, "cli": 4, "": 5, "cmd": 5, "packaging": 5}
 
 func topFolder(importPath string) (folder string, ours bool) {

@@ -112,7 +112,7 @@ func surface(t *testing.T) []string {
 // members and the types that those lead to.
 func shownInDocs(t *testing.T, api []string) (shown []string) {
 	var text strings.Builder
-	for _, pattern := range []string{"docs/embedding.md", "docs/algorithms.md", "examples/*/*.go", "*/*example_test.go"} {
+	for _, pattern := range []string{"docs/lab/embedding.md", "docs/lab/algorithms.md", "examples/*/*.go", "*/*example_test.go"} {
 		files, _ := filepath.Glob("../../" + pattern)
 		for _, file := range files {
 			text.WriteString(readFile(t, file))

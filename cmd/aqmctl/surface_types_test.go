@@ -94,7 +94,7 @@ func (p *checkedPackage) inspect(visit func(ast.Node)) {
 	}
 }
 
-// publicPackages are those of docs/embedding.md. Others export names for aqmctl's own use.
+// publicPackages are those of docs/lab/embedding.md. Others export names for aqmctl's own use.
 var publicPackages = []string{"", "control", "control/units", "control/controltest", "loader", "userspace", "userspace/metrics", "testenv"}
 
 func (m module) exportedAPI(t *testing.T) (api []string) {

@@ -25,7 +25,7 @@ func (e *checker) calico() {
 		}
 	}
 	if len(traces) > 0 {
-		e.add("calico", Warning, "leave the cali devices to Calico, and see Calico in docs/kubernetes.md",
+		e.add("calico", Warning, "leave the cali devices to Calico, and see Calico in docs/home/kubernetes.md",
 			"found %s; Calico's agent reads the bandwidth annotations itself, and removes any other tbf from a pod's device, aqmctl's too",
 			strings.Join(traces, ", "))
 	}

@@ -15,7 +15,7 @@ import (
 	"aqmctl/internal/testkit"
 )
 
-// TestPromises holds the datapath to what docs/operations.md says of it, under random
+// TestPromises holds the datapath to what docs/home/operations.md says of it, under random
 // traffic and random sets. AQMCTL_PROMISES is how long for, and AQMCTL_SEED the first
 // episode's seed; each episode has the next.
 func TestPromises(t *testing.T) {
