@@ -26,6 +26,8 @@ type Device struct {
 	sockets map[int]*nl.SocketHandle
 	// gate is the handle of the tbf at the root, once this Device has set it.
 	gate uint32
+	// links counts the calls of AddLink.
+	links uint32
 }
 
 // Open finds a device in a namespace.

@@ -27,6 +27,7 @@ const (
 	Retransmits           Key = "retransmit_percent"
 	Marked                Key = "marked_percent"
 	Jain                  Key = "jain"
+	Starved               Key = "starved_flows"
 	TransferP50           Key = "transfer_p50_ms"
 	TransferP95           Key = "transfer_p95_ms"
 	PageP50               Key = "page_p50_ms"
@@ -104,6 +105,7 @@ var measures = []Measure{
 	{ProbeDelayP99, "probe delay p99", "ms", Lower, 2, 1, 0.3, true},
 	{ProbeLoss, "probe loss", "%", Lower, 2, 0.5, 0.3, true},
 	{Jain, "Jain's index", "", Higher, 3, 0.03, 0, true},
+	{Starved, "starved flows", "", Lower, 0, 1, 0.25, true},
 	{CallLoss, "call loss", "%", Lower, 2, 0.1, 0.25, true},
 	{CallDelayP99, "call delay p99", "ms", Lower, 2, 1, 0.3, true},
 	{Stalls, "TV stalls", "", Lower, 0, 1, 0, true},

@@ -37,10 +37,12 @@ type Run struct {
 	Link map[string]string `json:"link"`
 	// Settings are the queue's effective settings, spelt as `set` takes them.
 	Settings map[string]string `json:"settings"`
-	System   System            `json:"system"`
-	Health   Health            `json:"health"`
-	Summary  Summary           `json:"summary"`
-	Flows    []Flow            `json:"flows,omitempty"`
+	// Sysctls are those of the hosts' TCP. Runs of the first releases have none.
+	Sysctls map[string]string `json:"sysctls,omitempty"`
+	System  System            `json:"system"`
+	Health  Health            `json:"health"`
+	Summary Summary           `json:"summary"`
+	Flows   []Flow            `json:"flows,omitempty"`
 	// Series names the CSV files beside run.json, without ".csv". Set by Write.
 	Series []string `json:"series"`
 

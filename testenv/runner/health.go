@@ -78,6 +78,7 @@ func (r *run) health(tallies []traffic.Tally) result.Health {
 	for _, c := range r.captures {
 		warn(c.tap.Missed() > 0, behind+"%s lacks some packets", c.name)
 	}
+	warn(r.load.WrongECN() > 0, "%d TCP connections did not have the ECN that the scenario says", r.load.WrongECN())
 	warn(unfinished > 0, "%d fetches were unfinished %s after the end, so completion times are too low", unfinished, grace)
 	return h
 }

@@ -96,7 +96,7 @@ func (j Job) run(ctx context.Context, o Options) (*result.Run, []*result.Series,
 		Scenario: result.Scenario{Name: s.Name, Text: s.Text},
 		Variant:  j.Variant.Text, Algorithm: j.Variant.Name, Sweep: j.Sweep, Seed: j.Seed, Started: started,
 		DurationSeconds: s.Duration.Seconds(), WarmupSeconds: s.Warmup.Seconds(),
-		Link: s.Conditions(), Settings: r.neck.settings(), System: system(o.Version),
+		Link: s.Conditions(), Settings: r.neck.settings(), Sysctls: r.bed.TCPSysctls(), System: system(o.Version),
 		Health: r.health(tallies), Summary: r.summarise(tallies), Flows: r.flows(tallies),
 	}
 	var err error
@@ -146,7 +146,7 @@ func (r *run) open(o Options) (err error) {
 // layout describes the job's testbed.
 func (j Job) layout(o Options) testbed.Config {
 	l := j.Scenario.Link
-	c := testbed.Config{MTU: l.MTU, Offload: l.Offload, GoDelay: o.GoDelay, Uplink: l.Line()}
+	c := testbed.Config{MTU: l.MTU, Offload: l.Offload, GoDelay: o.GoDelay, Uplink: l.Line(), TCP: testbed.TCP(j.Scenario.TCP)}
 	if j.Scenario.Direct() {
 		return c
 	}

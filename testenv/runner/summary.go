@@ -24,6 +24,7 @@ func (r *run) summarise(tallies []traffic.Tally) result.Summary {
 	r.addOneWay(sum, tallies)
 	r.addShares(sum, tallies)
 	r.addSteps(sum)
+	addStarved(sum, r.Scenario, tallies)
 	if r.warnedAt > 0 {
 		sum[result.SlowLineWarning] = r.warnedAt.Seconds()
 	}

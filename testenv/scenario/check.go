@@ -24,6 +24,9 @@ func (s *Scenario) checkTimes() (key string, err error) {
 
 func (s *Scenario) checkGroup(g *Group) (key string, err error) {
 	const minIPv6MTU, leastSegment, timestamp, leastMedia, fastestVideo = 1280, 88, 16, 200, units.Gbit
+	if err := s.checkAccess(); err != nil {
+		return "access-rate", err
+	}
 	flows, video := 0, time.Duration(0)
 	for _, other := range s.Groups {
 		flows += other.Count

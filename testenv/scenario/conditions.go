@@ -10,7 +10,8 @@ import (
 )
 
 // Conditions returns what beside its text tells one experiment from another:
-// the values in force of the Overrides but the duration, and the kinds of line.
+// the values in force of the Overrides but the duration, the kinds of line, and
+// any departure from Linux's TCP.
 func (s *Scenario) Conditions() map[string]string {
 	var controls []string
 	for _, g := range s.Groups {
@@ -23,6 +24,9 @@ func (s *Scenario) Conditions() map[string]string {
 		"rate": l.Rate.String(), "rtt": units.FormatDuration(l.RTT),
 		"flows": strconv.Itoa(s.totalLongFlows()), "cc": strings.Join(controls, "+"),
 		"line": kindOf(l.Line(), "shaper"),
+	}
+	if s.TCP != (TCP{}) {
+		c["tcp"] = s.TCP.String()
 	}
 	for key, m := range map[string]Modem{"modem": l.Modem, "reverse-modem": l.ReverseModem} {
 		if m.Exists() {

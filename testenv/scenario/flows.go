@@ -17,8 +17,8 @@ import (
 var commonKeys = []string{"kind", "name", "count", "start", "spread", "stop", "rtt", "extra-rtt", "host", "remote", "tunnel", "direction", "ipv6", "dscp", "packet"}
 
 var kindKeys = map[Kind][]string{
-	Bulk:     {"cc", "ecn", "timestamps"},
-	Video:    {"cc", "ecn", "timestamps", "rate", "hurst"},
+	Bulk:     {"cc", "ecn", "timestamps", "access-rate", "access-links"},
+	Video:    {"cc", "ecn", "timestamps", "rate", "hurst", "access-rate", "access-links"},
 	Transfer: {"cc", "ecn", "timestamps", "every", "size"},
 	Web:      {"cc", "ecn", "timestamps", "every", "size", "objects", "connections"},
 	TV:       {"cc", "ecn", "timestamps", "rate", "every"},
@@ -32,7 +32,7 @@ var kindKeys = map[Kind][]string{
 }
 
 func (s *Scenario) readGroup(node *textfile.Node) error {
-	ownKeys := slices.Concat(kindKeys[Web], kindKeys[Command], kindKeys[Call], []string{"hurst"})
+	ownKeys := slices.Concat(kindKeys[Web], kindKeys[Command], kindKeys[Call], accessKeys, []string{"hurst"})
 	t := open(node, slices.Concat(commonKeys, ownKeys)...)
 	kind, direction := Bulk, "forward"
 	t.need("kind", string(Bulk))
@@ -69,6 +69,7 @@ func (s *Scenario) readGroup(node *textfile.Node) error {
 	read(t, "cc", &g.CC, congestionControl)
 	read(t, "ecn", &g.ECN, settings.ParseSwitch)
 	read(t, "timestamps", &g.NoTimestamps, switchedOff)
+	readAccess(t, &g.Access)
 	read(t, "wire", &g.Wire, oneOf(RTP, TURN))
 	read(t, "adapts", &g.Adapts, settings.ParseSwitch)
 	read(t, "hurst", &g.Hurst, hurst)

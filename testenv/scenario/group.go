@@ -81,6 +81,7 @@ type Group struct {
 
 	CC                string
 	ECN, NoTimestamps bool
+	Access            Access
 
 	Wire Wire
 	// Adapts lets a call lower its rate under loss.

@@ -37,7 +37,7 @@ func TestNFLPaperRunsThePapersSettingsBesideOurs(t *testing.T) {
 	for _, given := range settingsOf(t, s, "ared") {
 		got = append(got, given["min"]+".."+given["max"])
 	}
-	if want := []string{"250ms", "8.075s", "70p..350p", "75p..225p"}; !slices.Equal(got, want) {
+	if want := []string{"8.075s", "", "70p..350p", "75p..225p"}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }

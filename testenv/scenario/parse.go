@@ -32,7 +32,7 @@ func Parse(path string, source []byte) (*Scenario, error) {
 		Name: nameOf(path), Text: string(source),
 		Duration: 30 * time.Second, Sample: 50 * time.Millisecond, Algos: []string{"auto", "taildrop"},
 	}
-	t := open(root, "version", "description", "duration", "warmup", "sample", "algos", "btf", "link", "modem", "remote", "settings", "algo", "flows")
+	t := open(root, "version", "description", "duration", "warmup", "sample", "algos", "btf", "link", "modem", "remote", "tcp", "settings", "algo", "flows")
 	read(t, "description", &s.Description, text)
 	read(t, "duration", &s.Duration, span(shortestRun, MaxDuration))
 	s.Warmup = min(5*time.Second, s.Duration/4)
@@ -50,7 +50,7 @@ func Parse(path string, source []byte) (*Scenario, error) {
 	if err := s.readLink(t.fields["link"], filepath.Dir(path)); err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(s.readModems(t.fields["modem"], filepath.Dir(path)), s.readRemotes(t.fields["remote"]), s.readAlgos(t)); err != nil {
+	if err := cmp.Or(s.readModems(t.fields["modem"], filepath.Dir(path)), s.readRemotes(t.fields["remote"]), s.readTCP(t.fields["tcp"]), s.readAlgos(t)); err != nil {
 		return nil, err
 	}
 	for _, node := range t.list("flows") {

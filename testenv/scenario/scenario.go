@@ -44,6 +44,7 @@ type Scenario struct {
 	// Algos are the variants to run when the user names none.
 	Algos []string
 	Link  Link
+	TCP   TCP
 	// Settings apply to every algorithm, and AlgoSettings to the one named.
 	Settings     map[string]string
 	AlgoSettings map[string]map[string]string

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/machine"
+	"aqmctl/testenv/qdisc"
 )
 
 // A Host is a network namespace that cannot outlive this process.
@@ -17,6 +18,9 @@ type Host struct {
 	product product
 	ns      netns.NsHandle
 	link    *netlink.Handle
+	tcp     TCP
+	// access is the device that has the access links, once there is one.
+	access *qdisc.Device
 }
 
 // NewHost makes an empty host, to be closed by the caller.

@@ -156,6 +156,7 @@ func (e Endpoint) route(to netip.Prefix, table int, link netlink.Link, ecn bool)
 	if ecn {
 		route.Features = unix.RTAX_FEATURE_ECN
 	}
+	e.Host.tcp.tune(route)
 	return e.Host.link.RouteAdd(route)
 }
 

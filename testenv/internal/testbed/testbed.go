@@ -48,6 +48,7 @@ type Config struct {
 	Uplink line.Line
 	// Outside is nil if the receiver is joined straight to the router.
 	Outside *Outside
+	TCP     TCP
 }
 
 // A Testbed is three hosts and the paths between them. Building paths is not
@@ -105,16 +106,10 @@ func (b *Testbed) Close() {
 }
 
 // A new namespace copies some of these from the machine, so all that shapes a
-// result is set.
+// result is set: these, and tcpSysctls.
 var sysctls = []string{
 	"ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=0",
 	"ipv4/ping_group_range=0 0",
-	"ipv4/tcp_ecn=2", // a path asks for ECN through its route
-	"ipv4/tcp_no_metrics_save=1",
-	// Over an hour of tries, so that a starved flow is measured and does not end the run.
-	"ipv4/tcp_syn_retries=40", "ipv4/tcp_synack_retries=40", "ipv4/tcp_retries2=40",
-	"ipv4/tcp_sack=1", "ipv4/tcp_timestamps=1", "ipv4/tcp_window_scaling=1",
-	"ipv4/tcp_rmem=4096 8388608 134217728", "ipv4/tcp_wmem=4096 262144 134217728",
 	"-core/somaxconn=8192",
 	"-ipv6/conf/all/disable_ipv6=0", "-ipv6/conf/default/disable_ipv6=0",
 	"-ipv6/conf/default/addr_gen_mode=1", "-ipv6/conf/default/router_solicitations=0",
@@ -128,7 +123,7 @@ func (b *Testbed) newHost(more ...string) (*Host, error) {
 		return nil, err
 	}
 	b.undo = append(b.undo, h.Close)
-	if err := h.sysctl(slices.Concat(sysctls, more)...); err != nil {
+	if err := errors.Join(h.sysctl(slices.Concat(sysctls, more)...), h.setTCP(b.config.TCP, b.families())); err != nil {
 		return nil, err
 	}
 	_, err = h.up("lo")

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"fmt"
 
-	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
 )
@@ -34,33 +33,17 @@ func (h *Host) stripTimestamps(families []bool) error {
 	// In Linux's SYN, the option follows those of the segment size and of SACK.
 	const flagsAt, checksumAt, optionAt = 13, 16, 20 + 4 + 2
 	const syn, nop, kind, length = 2, 1, 8, 10
-	nft, err := nftables.New(nftables.WithNetNSFd(int(h.ns)))
-	if err != nil {
-		return err
-	}
-	for _, ipv6 := range families {
-		table := &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "timestamps"}
-		if ipv6 {
-			table.Family = nftables.TableFamilyIPv6
-		}
-		chain := &nftables.Chain{
-			Name: "out", Table: nft.AddTable(table), Type: nftables.ChainTypeFilter,
-			Hooknum: nftables.ChainHookOutput, Priority: nftables.ChainPriorityFilter,
-		}
-		nft.AddRule(&nftables.Rule{Table: table, Chain: nft.AddChain(chain), Exprs: []expr.Any{
-			&expr.Meta{Register: 1, Key: expr.MetaKeyMARK},
-			&expr.Cmp{Register: 1, Data: binary.NativeEndian.AppendUint32(nil, NoTimestamps)},
-			&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: flagsAt, Len: 1},
-			&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 1, Mask: []byte{syn}, Xor: []byte{0}},
-			&expr.Cmp{Register: 1, Data: []byte{syn}},
-			&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: optionAt, Len: 2},
-			&expr.Cmp{Register: 1, Data: []byte{kind, length}},
-			&expr.Immediate{Register: 1, Data: bytes.Repeat([]byte{nop}, length)},
-			&expr.Payload{
-				OperationType: expr.PayloadWrite, SourceRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: optionAt, Len: length,
-				CsumType: unix.NFT_PAYLOAD_CSUM_INET, CsumOffset: checksumAt,
-			},
-		}})
-	}
-	return nft.Flush()
+	return h.onOutput("timestamps", families,
+		&expr.Meta{Register: 1, Key: expr.MetaKeyMARK},
+		&expr.Cmp{Register: 1, Data: binary.NativeEndian.AppendUint32(nil, NoTimestamps)},
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: flagsAt, Len: 1},
+		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 1, Mask: []byte{syn}, Xor: []byte{0}},
+		&expr.Cmp{Register: 1, Data: []byte{syn}},
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: optionAt, Len: 2},
+		&expr.Cmp{Register: 1, Data: []byte{kind, length}},
+		&expr.Immediate{Register: 1, Data: bytes.Repeat([]byte{nop}, length)},
+		&expr.Payload{
+			OperationType: expr.PayloadWrite, SourceRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: optionAt, Len: length,
+			CsumType: unix.NFT_PAYLOAD_CSUM_INET, CsumOffset: checksumAt,
+		})
 }

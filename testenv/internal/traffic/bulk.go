@@ -69,6 +69,9 @@ func (b *bulk) run(i int, at time.Duration) error {
 		return err
 	}
 	defer l.own(conn)()
+	if err := b.useAccess(conn, i); err != nil {
+		return err
+	}
 	conn.wakeWriterAt(b.block)
 	if b.spec.Stop != 0 {
 		_ = conn.SetWriteDeadline(l.started.Add(b.spec.Stop))

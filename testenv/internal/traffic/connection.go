@@ -68,6 +68,7 @@ func (g *group) pair(from, to testbed.Endpoint) (client, server connection, err 
 		_ = client.Close()
 		return nil, nil, err
 	}
+	g.checkECN(server)
 	return client, server, nil
 }
 

@@ -12,6 +12,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"aqmctl/control/units"
@@ -30,6 +31,8 @@ type Load struct {
 	length  time.Duration
 	link    scenario.Link
 
+	wrongECN atomic.Int64
+
 	// mu guards the window, err, and every group's counts.
 	mu       sync.Mutex
 	from, to time.Duration
@@ -45,6 +48,8 @@ type group struct {
 	rate   units.Rate
 	random *rand.Rand
 	source source
+	// access holds the socket priority of each access link.
+	access []uint32
 
 	// flows counts from the start, and before is its copy at the window's.
 	flows, before []Counts
@@ -94,6 +99,9 @@ func (g *group) open(bed *testbed.Testbed) (err error) {
 		spec.Own = len(g.load.groups) + 1
 	}
 	if g.path, err = bed.Path(spec); err != nil {
+		return err
+	}
+	if err := g.openAccess(bed); err != nil {
 		return err
 	}
 	if s.NoTimestamps {
@@ -183,6 +191,7 @@ func (g *group) serve(listener listener, handle func(connection)) {
 			if err != nil {
 				return err
 			}
+			g.checkECN(conn)
 			g.load.running.Go(func() {
 				defer g.load.own(conn)()
 				handle(conn)
