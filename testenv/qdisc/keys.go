@@ -22,6 +22,8 @@ func Keys(kind string) []string {
 	case "fifo":
 		return []string{"rate", "limit"}
 	case "fq_codel":
+		return []string{"rate", "target", "limit", "ecn", "rtt", "l4s"}
+	case "codel":
 		return []string{"rate", "target", "limit", "ecn", "rtt"}
 	default:
 		return []string{"rate", "target", "limit", "ecn"}
@@ -47,6 +49,8 @@ func (p *Peer) Set(key, value string) (err error) {
 		}
 	case "ecn":
 		p.ECN, err = settings.ParseSwitch(value)
+	case "l4s":
+		p.Step, err = parseStep(value)
 	case "rtt":
 		p.RTT, err = units.ParseDuration(value)
 	case "target":
@@ -60,13 +64,26 @@ func (p *Peer) Set(key, value string) (err error) {
 	default:
 		err = p.setOption(key, value)
 	}
-	if err == nil && (max(p.RTT, p.Target) > longest || p.Limit > mostPackets) {
+	if err == nil && (max(p.RTT, p.Target, p.Step) > longest || p.Limit > mostPackets) {
 		err = fmt.Errorf("%s is too large: a peer takes up to %s and %d packets", value, longest, mostPackets)
 	}
 	if err != nil {
 		return &settings.Error{Key: key, Err: err}
 	}
 	return nil
+}
+
+// parseStep reads a switch, which stands for the usual millisecond, or a time.
+func parseStep(value string) (time.Duration, error) {
+	if on, err := settings.ParseSwitch(value); err == nil && on {
+		return time.Millisecond, nil
+	} else if err == nil {
+		return 0, nil
+	}
+	if step, err := units.ParseDuration(value); err == nil && step >= time.Microsecond {
+		return step, nil
+	}
+	return 0, fmt.Errorf("%.40q is not on, off or a time such as 1ms", value)
 }
 
 // Strings returns the rate and what was set.
@@ -80,6 +97,9 @@ func (p Peer) Strings() map[string]string {
 	}
 	if p.Target != 0 {
 		s["target"] = units.FormatDuration(p.Target)
+	}
+	if p.Step != 0 {
+		s["l4s"] = units.FormatDuration(p.Step)
 	}
 	if p.RTT != 0 {
 		s["rtt"] = units.FormatDuration(p.RTT)

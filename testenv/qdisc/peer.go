@@ -21,7 +21,7 @@ const (
 )
 
 // Peers lists the kernel's qdiscs that can hold a bottleneck.
-func Peers() []string { return []string{"cake", "fq_codel", "pie", "fq_pie", "red", "fifo"} }
+func Peers() []string { return []string{"cake", "fq_codel", "codel", "pie", "fq_pie", "red", "fifo"} }
 
 // Unshaped is the Kind of a Peer that shapes nothing, and so leaves the queue to the modem.
 const Unshaped = "unshaped"
@@ -38,6 +38,8 @@ type Peer struct {
 	// Frame is the size of a full packet with its link header.
 	Frame units.Size
 	ECN   bool
+	// Step, if not 0, is the wait past which fq_codel marks every ECT(1) packet.
+	Step time.Duration
 	// Target, RTT and Limit (in packets) keep the qdisc's default when 0.
 	Target, RTT time.Duration
 	Limit       int
@@ -68,7 +70,12 @@ func (d *Device) Install(p Peer) error {
 	kind := p.Kind
 	switch p.Kind {
 	case "fq_codel":
+		if p.Step > 0 && !selectsECT1() {
+			return fmt.Errorf("%w ce_threshold_selector in fq_codel, which came with Linux 5.16", ErrMissing)
+		}
 		leaf = p.fqCodel()
+	case "codel":
+		leaf = p.codel()
 	case "pie":
 		leaf = p.pie()
 	case "fq_pie":
@@ -92,6 +99,16 @@ func (d *Device) Install(p Peer) error {
 		return err
 	}
 	return d.put(unix.RTM_NEWQDISC, leafHandle, classHandle, kind, leaf)
+}
+
+// selectsECT1 reports whether fq_codel can keep its step for ECT(1). An older one
+// passes over the selector, and would mark every ECN flow by the step.
+func selectsECT1() bool {
+	var name unix.Utsname
+	var major, minor int
+	_ = unix.Uname(&name)
+	_, _ = fmt.Sscanf(unix.ByteSliceToString(name.Release[:]), "%d.%d", &major, &minor)
+	return major > 5 || major == 5 && minor >= 16
 }
 
 // PlainFIFO makes the root a pfifo, which shapes nothing.
@@ -149,10 +166,23 @@ func (p Peer) target(usual time.Duration) time.Duration {
 // The attribute numbers below are those of linux/pkt_sched.h.
 
 func (p Peer) fqCodel() *nl.RtAttr {
-	const target, limit, interval, ecn, quantum = 1, 2, 3, 4, 6
+	const quantum, ceThreshold, selector, mask = 6, 7, 10, 11
+	const ect1, ecnField = 0x1, 0x3
+	options := p.codel() // the two number their common attributes alike
+	options.AddRtAttr(quantum, nl.Uint32Attr(uint32(p.Frame)))
+	if p.Step > 0 {
+		options.AddRtAttr(ceThreshold, nl.Uint32Attr(uint32(p.Step.Microseconds())))
+		options.AddRtAttr(selector, nl.Uint8Attr(ect1))
+		options.AddRtAttr(mask, nl.Uint8Attr(ecnField))
+	}
+	return options
+}
+
+func (p Peer) codel() *nl.RtAttr {
+	const target, limit, interval, ecn = 1, 2, 3, 4
 	t := p.target(5 * time.Millisecond)
 	options := numbers(map[int]int64{
-		target: t.Microseconds(), limit: int64(p.Limit), quantum: int64(p.Frame),
+		target: t.Microseconds(), limit: int64(p.Limit),
 		interval: cmp.Or(p.RTT, 95*time.Millisecond+t).Microseconds(),
 	})
 	options.AddRtAttr(ecn, nl.Uint32Attr(uint32(p.ecn())))

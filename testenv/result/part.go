@@ -21,7 +21,34 @@ func PartOf(kind, name string, reverse bool) Part {
 const (
 	shareSuffix = ".share_percent"
 	rateSuffix  = ".mbit_per_s"
+	// These are only of groups whose packets were timed.
+	goodputSuffix = ".goodput_percent"
+	lossSuffix    = ".loss_percent"
+	waitP50Suffix = ".wait_p50_ms"
+	waitP99Suffix = ".wait_p99_ms"
 )
+
+// partKinds are the measures that a part can have. Each Key is a suffix.
+var partKinds = []Measure{
+	{Key: shareSuffix, Label: "share", Unit: "%", Digits: 1, Noise: 3},
+	{Key: rateSuffix, Label: "rate", Unit: "Mbit/s", Digits: 2, RelativeNoise: 0.1},
+	{Key: goodputSuffix, Label: "goodput", Unit: "%", Digits: 1, Noise: 3, Headline: true},
+	{Key: lossSuffix, Label: "loss", Unit: "%", Better: Lower, Digits: 2, Noise: 0.1, RelativeNoise: 0.25, Headline: true},
+	{Key: waitP50Suffix, Label: "wait p50", Unit: "ms", Better: Lower, Digits: 2, Noise: 0.5, RelativeNoise: 0.2},
+	{Key: waitP99Suffix, Label: "wait p99", Unit: "ms", Better: Lower, Digits: 2, Noise: 1, RelativeNoise: 0.3, Headline: true},
+}
+
+// Goodput is the key of the part's goodput, as a share of the line.
+func (p Part) Goodput() Key { return Key(p + goodputSuffix) }
+
+// Loss is the key of the share of the part's packets that the router dropped.
+func (p Part) Loss() Key { return Key(p + lossSuffix) }
+
+// WaitP50 is the key of the median wait of the part's packets in the router.
+func (p Part) WaitP50() Key { return Key(p + waitP50Suffix) }
+
+// WaitP99 is the key of the 99th percentile of that wait.
+func (p Part) WaitP99() Key { return Key(p + waitP99Suffix) }
 
 // Share is the key of the part's share of all that was delivered its way.
 func (p Part) Share() Key { return Key(p + shareSuffix) }
@@ -30,15 +57,14 @@ func (p Part) Share() Key { return Key(p + shareSuffix) }
 func (p Part) Rate() Key { return Key(p + rateSuffix) }
 
 func partMeasure(key Key) (Measure, bool) {
-	label := func(part string) string {
-		kind, name, _ := strings.Cut(part, ".")
-		return strings.ReplaceAll(kind, "_", " ") + " " + name
+	for _, m := range partKinds {
+		if part, ok := strings.CutSuffix(string(key), string(m.Key)); ok {
+			kind, name, _ := strings.Cut(part, ".")
+			m.Key, m.Label = key, m.Label+" of "+strings.ReplaceAll(kind, "_", " ")+" "+name
+			return m, true
+		}
 	}
-	if part, ok := strings.CutSuffix(string(key), shareSuffix); ok {
-		return Measure{Key: key, Label: "share of " + label(part), Unit: "%", Digits: 1, Noise: 3}, true
-	}
-	part, ok := strings.CutSuffix(string(key), rateSuffix)
-	return Measure{Key: key, Label: "rate of " + label(part), Unit: "Mbit/s", Digits: 2, RelativeNoise: 0.1}, ok
+	return Measure{}, false
 }
 
 // partMeasures returns the measures of parts that any of the groups has.

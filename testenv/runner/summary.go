@@ -21,6 +21,7 @@ func (r *run) summarise(tallies []traffic.Tally) result.Summary {
 	r.addQueue(sum)
 	r.addTCP(sum, tallies)
 	addDelays(sum, tallies)
+	r.addWaits(sum, tallies)
 	r.addOneWay(sum, tallies)
 	r.addShares(sum, tallies)
 	r.addSteps(sum)

@@ -34,6 +34,9 @@ func (s *Scenario) checkGroup(g *Group) (key string, err error) {
 			video += time.Duration(other.Count) * s.Duration
 		}
 	}
+	if err := s.checkWaits(); err != nil {
+		return "waits", err
+	}
 	least, what := timestamp, string(g.Kind)
 	switch {
 	case g.CC == QUIC:

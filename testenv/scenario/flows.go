@@ -14,7 +14,7 @@ import (
 	"aqmctl/internal/textfile"
 )
 
-var commonKeys = []string{"kind", "name", "count", "start", "spread", "stop", "rtt", "extra-rtt", "host", "remote", "tunnel", "direction", "ipv6", "dscp", "packet"}
+var commonKeys = []string{"kind", "name", "count", "start", "spread", "stop", "rtt", "extra-rtt", "host", "remote", "tunnel", "direction", "ipv6", "dscp", "packet", "waits"}
 
 var kindKeys = map[Kind][]string{
 	Bulk:     {"cc", "ecn", "timestamps", "access-rate", "access-links"},
@@ -72,6 +72,7 @@ func (s *Scenario) readGroup(node *textfile.Node) error {
 	readAccess(t, &g.Access)
 	read(t, "wire", &g.Wire, oneOf(RTP, TURN))
 	read(t, "adapts", &g.Adapts, settings.ParseSwitch)
+	readL4S(t, &g)
 	read(t, "hurst", &g.Hurst, hurst)
 	read(t, "every", &g.Every, span(time.Millisecond, MaxDuration))
 	read(t, "size", &g.Size, sizes)
@@ -98,6 +99,7 @@ func (g *Group) follow(link Link) {
 		g.RTT = link.RTT + g.extraRTT
 	}
 	g.fit(link.MTU)
+	g.ECN = g.ECN || g.CC == L4S
 	if g.share > 0 {
 		g.Rate = max(1, units.Rate(g.share*float64(link.Peak(g.Reverse))))
 	}

@@ -78,6 +78,8 @@ type Group struct {
 	Tunnel string
 	// Packet is the size of a full IP packet, inside any tunnel.
 	Packet int
+	// Waits has each packet timed through the router.
+	Waits bool
 
 	CC                string
 	ECN, NoTimestamps bool

@@ -97,7 +97,7 @@ func TestKernelPeersInVM(t *testing.T) {
 	testkit.Slow(t)
 	testkit.NeedVM(t, "needs every kernel peer")
 	m := measures(t, testkit.Measures)
-	peers := "kernel-cake,kernel-fq_codel,kernel-pie,kernel-fq_pie,kernel-red"
+	peers := "kernel-cake,kernel-fq_codel,kernel-codel,kernel-pie,kernel-fq_pie,kernel-red"
 	for _, g := range bench(t, m, "step-rate", "--algo", peers, "--rate", "4mbit", "--flows", "2", "--duration", "8s") {
 		wantBetween(m, g, result.Utilisation, 85, 101)
 		// With no management, these flows would queue for seconds.

@@ -33,20 +33,30 @@ type Packet struct {
 func (h *Host) Tap() (*Tap, error) { return h.tap(nil) }
 
 // Tap taps what arrives at the path's sink.
-func (p Path) Tap() (*Tap, error) {
-	// NAT changes the near end's address, and many paths may share it.
-	far, offset := p.Sink.Addr, destinationOffset(p.Sink.Addr)
+func (p Path) Tap() (*Tap, error) { return p.Sink.Host.tap(p.filter()) }
+
+// TapSource taps the same packets as they leave the path's source.
+func (p Path) TapSource() (*Tap, error) { return p.Source.Host.tap(p.filter()) }
+
+// farAddress returns what tells the path's data from other packets, and its place
+// in the IP header. NAT changes the near end's address, and many paths may share it.
+func (p Path) farAddress() (address []byte, offset uint32) {
+	offset = destinationOffset(p.Sink.Addr)
 	if p.Reverse {
-		far, offset = p.Source.Addr, offset-uint32(far.BitLen()/8)
+		return p.Source.Addr.AsSlice(), offset - uint32(p.Source.Addr.BitLen()/8)
 	}
-	var match []bpf.Instruction
-	for at, bytes := 0, far.AsSlice(); at < len(bytes); at += 4 {
+	return p.Sink.Addr.AsSlice(), offset
+}
+
+func (p Path) filter() (match []bpf.Instruction) {
+	bytes, offset := p.farAddress()
+	for at := 0; at < len(bytes); at += 4 {
 		match = append(match,
 			bpf.LoadAbsolute{Off: offset + uint32(at), Size: 4},
 			bpf.JumpIf{Cond: bpf.JumpEqual, Val: binary.BigEndian.Uint32(bytes[at:]), SkipTrue: 1},
 			bpf.RetConstant{})
 	}
-	return p.Sink.Host.tap(match)
+	return match
 }
 
 func destinationOffset(a netip.Addr) uint32 {
@@ -123,6 +133,15 @@ func (t *Tap) Missed() int {
 
 // Close ends the tap.
 func (t *Tap) Close() { _ = unix.Close(t.fd) }
+
+// Transport returns what the tap kept beyond the IP header.
+func (p Packet) Transport() []byte {
+	header := 40
+	if p.Head[0]>>4 == 4 {
+		header = int(p.Head[0]&15) * 4
+	}
+	return p.Head[min(header, len(p.Head)):]
+}
 
 // Lengths returns the size of the whole packet, and of what it carries beyond
 // its IP header and any of TCP or UDP.

@@ -54,6 +54,7 @@ type group struct {
 	// flows counts from the start, and before is its copy at the window's.
 	flows, before []Counts
 	tally         Tally
+	stopwatch     *stopwatch
 }
 
 // A source is one kind of traffic.
@@ -95,7 +96,7 @@ func (g *group) open(bed *testbed.Testbed) (err error) {
 	if s.Kind == scenario.Ping && s.Home > 0 {
 		spec.Reverse = false // NAT lets no request in
 	}
-	if s.Kind == scenario.Command {
+	if s.Kind == scenario.Command || s.CC == scenario.L4S || s.Waits {
 		spec.Own = len(g.load.groups) + 1
 	}
 	if g.path, err = bed.Path(spec); err != nil {
@@ -106,6 +107,16 @@ func (g *group) open(bed *testbed.Testbed) (err error) {
 	}
 	if s.NoTimestamps {
 		if err := bed.StripTimestamps(g.path); err != nil {
+			return err
+		}
+	}
+	if s.CC == scenario.L4S {
+		if err := g.path.SendECT1(); err != nil {
+			return err
+		}
+	}
+	if s.Waits {
+		if err := g.openStopwatch(); err != nil {
 			return err
 		}
 	}

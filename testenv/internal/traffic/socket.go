@@ -72,9 +72,12 @@ func tcpSocket(at testbed.Endpoint, g *scenario.Group) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	if err = unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, g.CC); err != nil {
+	if g.CC == scenario.L4S {
+		err = makeScalable(fd)
+	} else if err = unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, g.CC); err != nil {
 		err = fmt.Errorf("this kernel has no congestion control %q (modprobe tcp_%s, or choose another with --cc): %w", g.CC, g.CC, err)
-	} else {
+	}
+	if err == nil {
 		err = errors.Join(
 			unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_MAXSEG, g.Segment()),
 			unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1),

@@ -37,6 +37,8 @@ type Tally struct {
 	Stalls int
 	// Lag is how late datagrams were sent.
 	Lag histogram.Histogram
+	// Waits is empty unless the group asks for it.
+	Waits Waits
 }
 
 // A Sample is the state of the load at one time.
@@ -65,6 +67,9 @@ func (l *Load) Poll(s *Sample) {
 	*s = Sample{At: l.Now(), Delays: s.Delays[:0], Probes: s.Probes[:0]}
 	for _, g := range l.groups {
 		g.source.poll(s)
+		if g.stopwatch != nil {
+			g.timePackets()
+		}
 		if !g.spec.Kind.Goodput() {
 			continue
 		}
