@@ -48,7 +48,8 @@ func (e *env) printAlgorithms(algorithms []*control.Algorithm) error {
 	for _, a := range algorithms {
 		fmt.Fprintf(w, "%s\t%s\n", a.Name, a.Summary)
 	}
-	fmt.Fprintf(w, "\nThe default is %s. For an algorithm's parameters: aqmctl algos NAME\n", algorithms[0].Name)
+	fmt.Fprintf(w, "\nThe default algorithm is %s. It is another thing than rate=auto, which follows the line under any algorithm.\n"+
+		"For an algorithm's parameters, run: aqmctl algos NAME\n", algorithms[0].Name)
 	return w.Flush()
 }
 

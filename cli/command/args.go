@@ -44,7 +44,7 @@ func flagsFirst(app *cli.App, line []string) ([]string, error) {
 		default:
 			at := slices.IndexFunc(below, func(c *cli.Command) bool { return c.HasName(word) })
 			if at < 0 {
-				return nil, console.Usagef("%s has no command %q; it has %s", name, word, commandNames(below))
+				return nil, unknownCommand(name, word, below)
 			}
 			path, name = append(path, word), name+" "+word
 			known, below = below[at].Flags, below[at].Subcommands
@@ -76,14 +76,18 @@ func takesValue(word string, known []cli.Flag, below []*cli.Command) bool {
 	})
 }
 
-func commandNames(commands []*cli.Command) string {
+func unknownCommand(parent, word string, commands []*cli.Command) error {
 	var names []string
 	for _, c := range commands {
 		if !c.Hidden {
 			names = append(names, c.Name)
 		}
 	}
-	return strings.Join(names, ", ")
+	hint := ""
+	if meant, near := human.Nearest(word, names); near {
+		hint = " (did you mean " + meant + "?)"
+	}
+	return console.Usagef("%s has no command %q%s; it has %s", parent, word, hint, strings.Join(names, ", "))
 }
 
 func onUsageError(c *cli.Context, err error, _ bool) error {

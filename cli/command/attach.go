@@ -24,17 +24,19 @@ func forFlag() cli.Flag {
 }
 
 func saveFlag() cli.Flag {
-	return &cli.BoolFlag{Name: "save", DisableDefaultText: true, Usage: "make this outlast a reconnect and a reboot"}
+	return &cli.BoolFlag{Name: "save", DisableDefaultText: true, Usage: "keep this change after a reconnect and a reboot"}
 }
 
 func (e *env) attachCommand() *cli.Command {
 	var keys pairs
 	return &cli.Command{
 		Name:      "attach",
-		Usage:     "shape an interface and control its queue",
+		Usage:     "start shaping an interface, to keep its delay low under load",
 		ArgsUsage: "[INTERFACE] [--rate RATE]",
-		Description: "With no interface it takes that of the default route, and with no rate it follows the line both ways.\n" +
-			"States all the settings: what is left out returns to its default.\n" +
+		Description: "With no interface, it takes the one that has the default route.\n" +
+			"With no rate, it finds the line's rate in both directions and follows it. With one rate, only that direction is shaped.\n" +
+			"Egress is what leaves the interface (on a WAN port, the upload), and ingress is what arrives.\n" +
+			"A setting that you leave out returns to its default; to change just one, use aqmctl set.\n" +
 			"Example: aqmctl attach eth0 --rate 18mbit --ingress-rate 190mbit --link docsis",
 		Flags: slices.Concat(keys.flags(e.Args, true), []cli.Flag{forFlag(), saveFlag(), replaceFlag()}, changeFlags()),
 		Action: func(c *cli.Context) error {

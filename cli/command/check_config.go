@@ -25,9 +25,9 @@ type checkedConfig struct {
 func (e *env) checkConfigCommand() *cli.Command {
 	return &cli.Command{
 		Name:        "check-config",
-		Usage:       "check a config file and print it as understood; needs neither root nor the devices",
+		Usage:       "check a config file and print what it means; needs neither root nor the devices",
 		ArgsUsage:   "[FILE]",
-		Description: "With no file, it checks what the daemon reads. For root, it also prints what is saved over the file.",
+		Description: "With no file, it checks what the daemon reads. For root, it also prints the changes that were kept with --save.",
 		Flags:       []cli.Flag{console.JSONFlag()},
 		Action: func(c *cli.Context) error {
 			if err := console.WantArgs(c, 0, 1); err != nil {
@@ -105,9 +105,9 @@ func (e *env) printConfig(file checkedConfig) {
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(file.Saved)) {
-		e.printKeys(name+" (saved over the file; aqmctl forget "+console.ShellQuote(name)+" drops it)", file.Saved[name])
+		e.printKeys(name+" (saved changes, which override the file; aqmctl forget "+console.ShellQuote(name)+" drops them)", file.Saved[name])
 	}
-	e.printKeys("names (saved over the file)", file.SavedNames)
+	e.printKeys("names (saved changes, which override the file)", file.SavedNames)
 	e.warn("", file.Warnings)
 }
 

@@ -85,7 +85,10 @@ func (e *env) change(c *cli.Context, request func(api.Daemon) (api.Result, error
 func (e *env) printInForce(result api.Result) {
 	for _, a := range result.Attachments {
 		about := fmt.Sprintf("%s %s: ", a.Interface, a.Direction)
-		line := about + settingsText(a)
+		line := about + a.RateSummary()
+		if algorithm := a.AlgorithmSummary(); algorithm != "" {
+			line += "; algorithm " + algorithm
+		}
 		switch {
 		case !result.Changed:
 			line += " (no change)"

@@ -91,7 +91,7 @@ func (t typed) keyValues(key, word string) []candidate {
 	case "algo":
 		return algorithms()
 	case "rate":
-		return []candidate{{"auto", "follow the line"}, {"link", "the port's speed"}, {"off", "do not manage this direction"}}
+		return []candidate{{"auto", "follow the line"}, {"link", "the port's speed"}, {"off", "do not shape this direction"}}
 	}
 	for _, k := range t.keys() {
 		if k.Name == key && key == "link" {

@@ -10,7 +10,7 @@ import (
 func (e *env) detachCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "detach",
-		Usage:     "put back what was there before attach",
+		Usage:     "stop shaping an interface, and put back what was there before",
 		ArgsUsage: "INTERFACE | --all",
 		Flags: append([]cli.Flag{
 			&cli.BoolFlag{Name: "all", Usage: "detach every interface of the namespace", DisableDefaultText: true},

@@ -10,7 +10,7 @@ import (
 func (e *env) forgetCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "forget",
-		Usage:     "drop what --save has laid over the config file",
+		Usage:     "drop the changes that were kept with --save, so that only the config file counts",
 		ArgsUsage: "INTERFACE | --all",
 		Flags: []cli.Flag{
 			&cli.BoolFlag{Name: "all", Usage: "drop all that is saved, the hosts' names too", DisableDefaultText: true},

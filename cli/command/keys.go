@@ -42,10 +42,12 @@ func (p *pairs) flags(line []string, shown bool) []cli.Flag {
 		if key.Name == "algo" {
 			key.Help += ": " + strings.Join(key.Choices, ", ")
 		}
-		add(key.Name, key.Help, key.Default)
-		if key.Name == "rate" {
-			add("ingress-rate", "the rate of what arrives, in the same forms", "off")
+		if key.Name != "rate" {
+			add(key.Name, key.Help, key.Default)
+			continue
 		}
+		add("rate", key.Help, "auto, or off if only --ingress-rate is given")
+		add("ingress-rate", "the rate of what arrives, in the same forms", "auto, or off if only --rate is given")
 	}
 	for _, word := range line {
 		if name, _, _ := strings.Cut(strings.TrimLeft(word, "-"), "="); strings.HasPrefix(word, "-") && isKey(name) {

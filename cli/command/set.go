@@ -14,9 +14,10 @@ func (e *env) setCommand() *cli.Command {
 	var keys pairs
 	return &cli.Command{
 		Name:      "set",
-		Usage:     "change settings of a live attachment, all or none",
+		Usage:     "change some settings of an interface that is being shaped",
 		ArgsUsage: "INTERFACE KEY=VALUE...",
-		Description: "Takes the keys of attach and of aqmctl algos. The value default takes one back.\n" +
+		Description: "The keys are the options of attach, and those that aqmctl algos NAME lists. KEY=default puts one back to its default.\n" +
+			"If any key is refused, nothing changes.\n" +
 			"With --save and no key, it saves all the settings as they are.\n" +
 			"Example: aqmctl set eth0 rate=80mbit target=10ms ingress.rate=off",
 		Flags: slices.Concat(keys.flags(e.Args, false), []cli.Flag{forFlag(), saveFlag(), replaceFlag()}, changeFlags()),

@@ -7,6 +7,7 @@ import (
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/human"
+	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 )
 
@@ -18,7 +19,11 @@ func ruleName(key string) (name string, ok bool) {
 // shown also where nothing counts for it, as on a device that is absent.
 func (s statusText) policy(a api.Attachment) {
 	for _, tier := range slices.Backward(a.Tiers) {
-		s.row(labelStyle, "tier", tier.Name+", threshold "+human.Amount(float64(tier.Threshold), "bit/s")+": "+tallyText(tier.Tally))
+		text := tier.Name
+		if tier.Name != queue.BestEffort.String() && !a.Finding() {
+			text += ", guaranteed " + human.Amount(float64(tier.Threshold), "bit/s")
+		}
+		s.row(labelStyle, "tier", text+": "+tallyText(tier.Tally))
 	}
 	for _, key := range slices.Sorted(maps.Keys(a.Params)) {
 		name, isRule := ruleName(key)

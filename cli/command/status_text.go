@@ -79,7 +79,7 @@ func (s statusText) verdict(a api.Attachment) {
 	if a.State != api.Running {
 		style = badStyle
 	}
-	fmt.Fprintf(s.w, "%s: %s, %s\n", s.paint(nameStyle, a.Interface+" "+string(a.Direction)), s.paint(style, stateText(a)), human.Printable(settingsText(a)))
+	fmt.Fprintf(s.w, "%s: %s, %s\n", s.paint(nameStyle, a.Interface+" "+string(a.Direction)), s.paint(style, stateText(a)), human.Printable(a.RateSummary()))
 	if a.Source == api.FromCNI {
 		s.row(labelStyle, a.Way(), podText(a))
 	}
@@ -93,7 +93,7 @@ func (s statusText) verdict(a api.Attachment) {
 		s.row(warningStyle, "WARNING", w)
 	}
 	if !a.Until.IsZero() {
-		s.row(warningStyle, "undone", "in "+human.Span(a.Until.Sub(s.now)))
+		s.row(warningStyle, "undone", "in "+human.Span(a.Until.Sub(s.now))+", unless you give the settings again without --for")
 	}
 }
 
@@ -115,9 +115,9 @@ func (s statusText) figures(a api.Attachment) {
 		}
 		row("sent", human.Amount(float64(n.SentBytes), "B")+" in "+human.Plural(n.SentPackets, "packet"),
 			when(n.Fast > 0, shareText(n.Fast, n.Offered)+" by the fast lane"))
-		row("dropped", shareText(n.DroppedAQM-n.DroppedFallback, n.Offered)+" to hold the target",
-			when(n.DroppedFallback > 0, shareText(n.DroppedFallback, n.Offered)+" by the fallback rule"),
-			shareText(n.DroppedOverflow, n.Offered)+" by a full buffer")
+		row("dropped", shareText(n.DroppedAQM-n.DroppedFallback, n.Offered)+" to keep the queue short",
+			when(n.DroppedFallback > 0, shareText(n.DroppedFallback, n.Offered)+" while the daemon was not in control"),
+			shareText(n.DroppedOverflow, n.Offered)+" as the buffer was full")
 		if n.Marked > 0 {
 			row("marked", shareText(n.Marked, n.Offered)+" with ECN, in place of a drop")
 		}
@@ -129,6 +129,9 @@ func (s statusText) figures(a api.Attachment) {
 		}
 	}
 	s.policy(a)
+	if algorithm := a.AlgorithmSummary(); algorithm != "" {
+		row("algo", algorithm)
+	}
 	if len(a.Params) > 0 {
 		row("settings", strings.Join(otherSettings(a), " "))
 	}
@@ -137,14 +140,14 @@ func (s statusText) figures(a api.Attachment) {
 }
 
 // otherSettings spells, as set takes them, the switches and whatever else the
-// user gave that the heading leaves out.
+// user gave that no other line shows.
 func otherSettings(a api.Attachment) (pairs []string) {
 	for _, key := range slices.Sorted(maps.Keys(a.Params)) {
 		if _, isRule := ruleName(key); isRule {
 			continue
 		}
 		given := a.Given[key] != "" || a.Given[a.Direction.Key(key)] != ""
-		if slices.Contains([]string{"ecn", "fair", "fast-lane"}, key) || given && (a.Finding() || !slices.Contains([]string{"algo", "rate", "target", "limit"}, key)) {
+		if slices.Contains([]string{"ecn", "fair", "fast-lane"}, key) || given && !slices.Contains([]string{"algo", "rate", "target", "limit"}, key) {
 			pairs = append(pairs, key+"="+a.Params[key])
 		}
 	}

@@ -31,17 +31,19 @@ func TestStatusPutsTroubleFirst(t *testing.T) {
 	warned, absent := sampleAttachment(), sampleAttachment()
 	warned.Warnings = []string{"the link has been busy, but no queue has ever formed here: the rate is probably above the line's"}
 	absent.Interface, absent.State, absent.Reason = "ppp\x1b", api.Waiting, "the device is absent"
-	const want = `eth0 egress: running, auto at 20mbit, target 5ms, limit 200p
+	const want = `eth0 egress: running, rate 20mbit
   WARNING  the link has been busy, but no queue has ever formed here: the rate
            is probably above the line's
   queue    4.2 ms, 7 packets, 8 flows, drop probability 1.20%
   sent     74.5 MB in 49,211 packets, 990 (2.00%) by the fast lane
-  dropped  301 (0.61%) to hold the target, 0 by a full buffer
+  dropped  301 (0.61%) to keep the queue short, 0 as the buffer was full
+  algo     auto, target 5ms, limit 200p
   settings ecn=on fair=flow fast-lane=on link=docsis
   from     the config file, 2d 2h ago
 
-ppp\x1b egress: WAITING, auto at 20mbit, target 5ms, limit 200p
+ppp\x1b egress: WAITING, rate 20mbit
   reason   the device is absent
+  algo     auto, target 5ms, limit 200p
   settings ecn=on fair=flow fast-lane=on link=docsis
   from     the config file
 `
@@ -63,16 +65,20 @@ func TestStatusShowsAFollowedRate(t *testing.T) {
 	a.Rate, a.Params["rate"] = 8_312_345, "auto"
 	for line, want := range map[api.Line]string{
 		{State: api.Following, DelayUS: 2500, Source: "tcp"}: "line     2.5 ms of queue in the modem or beyond, measured on TCP traffic",
-		{State: api.Holding, Source: api.NoSource}:           "line     cannot be measured just now",
+		{State: api.Holding, Source: api.NoSource}:           "line     nothing shows its delay just now",
 	} {
 		a.Line = line
-		if got := printed(0, a); !strings.Contains(got, want) || !strings.Contains(got, "at 8.31 Mbit/s (following the line)") {
+		if got := printed(0, a); !strings.Contains(got, want) || !strings.Contains(got, "rate 8.31 Mbit/s (following the line)") {
 			t.Errorf("got:\n%s", got)
 		}
 	}
 	a.Rate = 1e9
 	if got := printed(0, a); !strings.Contains(got, "running, finding the line's rate (not yet limiting)\n") || strings.Contains(got, "Gbit") {
 		t.Errorf("before a rate is found:\n%s", got)
+	}
+	a.State = api.Waiting
+	if got := printed(0, a); !strings.Contains(got, "WAITING, rate auto (to follow the line)\n") {
+		t.Errorf("with no device:\n%s", got)
 	}
 }
 
@@ -97,7 +103,7 @@ func TestStatusOfManyIsALineEach(t *testing.T) {
 func TestStatusCountsTheFallbackRuleApart(t *testing.T) {
 	a := sampleAttachment()
 	a.Counters.DroppedFallback = 300
-	if got, want := printed(0, a), "to hold the target, 300 (0.61%) by the fallback rule"; !strings.Contains(got, want) || !strings.Contains(got, "dropped  1 (") {
+	if got, want := printed(0, a), "to keep the queue short, 300 (0.61%) while the daemon was not in control"; !strings.Contains(got, want) || !strings.Contains(got, "dropped  1 (") {
 		t.Errorf("got:\n%s", got)
 	}
 }
@@ -107,10 +113,11 @@ func TestStatusGivesTiersAndRulesALineEach(t *testing.T) {
 	a.Given["rule.nas"], a.Params["rule.nas"], a.Params["rule.idle"] = "HOST 10.0.0.9 tier bulk", "host 10.0.0.9 tier bulk", "udp cap 1mbit"
 	a.Tiers = []api.Tier{{Tally: api.Tally{Name: "bulk", Packets: 990, Bytes: 1.5e6, Dropped: 10}, Threshold: 1.25e6}, {Tally: api.Tally{Name: "voice"}, Threshold: 5e6}}
 	a.Rules = []api.Rule{{Tally: api.Tally{Name: "nas", Packets: 100, Bytes: 2000, Marked: 5}}}
-	const want = `  tier     voice, threshold 5 Mbit/s: no packets
-  tier     bulk, threshold 1.25 Mbit/s: 1.5 MB, 10 (1.00%) dropped
+	const want = `  tier     voice, guaranteed 5 Mbit/s: no packets
+  tier     bulk, guaranteed 1.25 Mbit/s: 1.5 MB, 10 (1.00%) dropped
   rule     idle = udp cap 1mbit
   rule     nas = host 10.0.0.9 tier bulk: 2 kB, 0 dropped, 5 (5.00%) marked
+  algo     auto, target 5ms, limit 200p
   settings ecn=on fair=flow fast-lane=on link=docsis
 `
 	if got := printed(0, a); !strings.Contains(got, want) {

@@ -47,7 +47,7 @@ func (l Line) Text() string {
 		delay := human.Delay(time.Duration(l.DelayUS) * time.Microsecond)
 		return fmt.Sprintf("%s of queue in the modem or beyond, measured on %s", delay, cmp.Or(sourceTexts[l.Source], l.Source))
 	case l.Follows():
-		return "cannot be measured just now, so the rate stays as it is"
+		return "nothing shows its delay just now (it may be idle), so the rate stays as it is"
 	}
 	return ""
 }

@@ -16,8 +16,6 @@ type Tally struct {
 // TierTally is a tier that is in use.
 type TierTally struct {
 	Tier Tier
-	// Threshold is the rate up to which it goes first.
-	Threshold units.Rate
 	Tally
 }
 

@@ -31,11 +31,11 @@ const (
 )
 
 var followKeys = []Key{
-	{"min-rate", "follow the line, from rate down to no less than this", none, nil,
+	{"min-rate", "make the rate follow the line, but never go under this", none, nil,
 		func(d *draft, v string) (err error) { d.following.Least, err = parseRateLimit(v); return err }},
-	{"max-rate", "follow the line, from rate up to no more than this", none, nil,
+	{"max-rate", "make the rate follow the line, but never go over this", none, nil,
 		func(d *draft, v string) (err error) { d.following.Most, err = parseRateLimit(v); return err }},
-	{"reflectors", "whom a followed rate may ping: auto for the provider's first routers and busy far ends, off for nobody, or addresses by comma", autoRate, nil,
+	{"reflectors", "whom to ping while the rate follows the line: auto for the provider's first routers and the servers in use, off for nobody, or addresses with commas", autoRate, nil,
 		func(d *draft, v string) (err error) {
 			d.following.Silent = strings.EqualFold(v, none) || isOff(v)
 			d.following.Reflectors, err = parseReflectors(v)
@@ -89,9 +89,9 @@ func (d *draft) start(rate units.Rate) (Following, units.Rate, error) {
 	case f.Auto:
 		return f, f.Hold(AutoStart), nil
 	case rate < f.Least:
-		return f, 0, d.blame("min-rate", fmt.Errorf("%v is above the rate to start from, %v: raise that, or make it auto", f.Least, rate))
+		return f, 0, d.blame("min-rate", fmt.Errorf("%v is above the rate to start from, %v: raise that, or use rate=auto", f.Least, rate))
 	case f.Most > 0 && rate > f.Most:
-		return f, 0, d.blame("max-rate", fmt.Errorf("%v is under the rate to start from, %v: lower that, or make it auto", f.Most, rate))
+		return f, 0, d.blame("max-rate", fmt.Errorf("%v is under the rate to start from, %v: lower that, or use rate=auto", f.Most, rate))
 	}
 	return f, rate, nil
 }

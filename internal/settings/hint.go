@@ -53,7 +53,7 @@ func checkKey(key string, inUse []*control.Algorithm) error {
 		}
 	}
 	if len(owners) > 0 {
-		return invalidf(key, "not a key of %s, but of %s: set algo too, or leave it out", inUse[0].Name, strings.Join(owners, ", "))
+		return invalidf(key, "the algorithm %s has no such key; it belongs to %s: set algo too, or leave it out", inUse[0].Name, strings.Join(owners, ", "))
 	}
 	for _, k := range commonKeys {
 		known = append(known, k.Name)

@@ -78,7 +78,7 @@ func TestRefusalsNameCauseAndMend(t *testing.T) {
 		"rate=1e30gbit": {validRange}, "rate=1kbit": {validRange}, "rate=101%": {"100%"}, "rate=NaN%": {"100%"},
 		"taget=5ms": {"did you mean target?"}, "ingres.rate=5mbit": {"did you mean ingress.rate?"},
 		"algo=wdse widnow=8": {"did you mean window?"}, "zzzz=1": {"nearest"}, "interval=100ms": {"rtt", "tick"},
-		"window=8": {"not a key of auto", "wdse"}, "algo=wdse ingress.algo=red ingress.window=8": {"ingress.window", "red"},
+		"window=8": {"the algorithm auto has no such key", "wdse"}, "algo=wdse ingress.algo=red ingress.window=8": {"ingress.window", "red"},
 		"algo=wsde": {"did you mean wdse?"}, "burst=9kb": {"reserved"}, "ecn=maybe": {"ecn", "on"}, "fair=on": {"flow"},
 		"link=dsl": {"docsis"}, "overhead=300": {"256"}, "mpu=-1": {"0 to 256"}, "ingress.target=soon": {"ingress.target"},
 		"ack-filter=aggressive": {"neither on nor off"}, "dscp=diffserv8": {"diffserv4"}, "fwmark=0x1ffffffff": {"32 bits"}, "split-gso=2": {"auto"},

@@ -14,7 +14,7 @@ import (
 	"aqmctl/loader/internal/rtnl"
 )
 
-const bypasses = " runs before aqmctl's ingress redirect; packets whose classification it ends are not shaped"
+const bypasses = " runs before aqmctl's ingress redirect; any packet that it does not pass on to the next filter is not shaped"
 
 // filterWarnings names the ingress filters that may end classification before ours.
 func filterWarnings(filters []rtnl.Object, ours rtnl.Object) []string {

@@ -27,7 +27,7 @@ func (q *Queue) Status() queue.Status {
 	q.keepRising(&s)
 	for _, tier := range l.Tiers {
 		if len(l.Tiers) > 1 {
-			s.Tiers = append(s.Tiers, queue.TierTally{Tier: tier, Threshold: tier.Threshold(q.shape.Rate), Tally: p.Tier(tier)})
+			s.Tiers = append(s.Tiers, queue.TierTally{Tier: tier, Tally: p.Tier(tier)})
 		}
 	}
 	return s
@@ -60,7 +60,7 @@ func (q *Queue) warnings() []string {
 			" sysctl net.core.bpf_jit_enable=1, then detach and attach again; if that is on already, this kernel's JIT has refused the program")
 	}
 	if err := q.program.Shortage(); err != nil {
-		warnings = append(warnings, fmt.Sprintf("the queue source is %s for now, and a better one will be tried again: %v", q.program.Source(), err))
+		warnings = append(warnings, fmt.Sprintf("the queue's length is only estimated for now; reading it exactly has failed, and will be tried again: %v", err))
 	}
 	if q.upkeep.err != nil {
 		warnings = append(warnings, q.upkeep.err.Error())

@@ -36,7 +36,7 @@ func (d *daemon) openStore() (err error) {
 // Reload reads the config file anew. A mistake in it changes nothing.
 func (d *daemon) Reload(ctx context.Context) (result api.Result, err error) {
 	if d.opts.Autostarted {
-		return result, errors.New("this daemon was started by a command and reads no config file; aqmctl serve takes over from it, and does")
+		return result, errors.New("this daemon was started by a command and reads no config file; to use one, start the service or aqmctl serve, which takes over")
 	}
 	d.reloading.Lock()
 	defer d.reloading.Unlock()

@@ -125,7 +125,7 @@ func TestFiguresComeFromTheCounters(t *testing.T) {
 	v := watch(attachment("eth0", "egress"), attachment("eth0", "ingress"))
 	v.attachments[0].Counters = api.Counters{Offered: 900, SentBytes: 1_250_000, DroppedAQM: 10, DroppedOverflow: 2, Marked: 30}
 	v.refresh()
-	v.sees(t, "▸egress", " ingress  wdse at 20mbit", "delay 4.2 ms  7 packets, 8 flows", "rate 10 Mbit/s  50% of 20mbit",
+	v.sees(t, "▸egress", " ingress  20mbit, algo wdse", "delay 4.2 ms  7 packets, 8 flows", "rate 10 Mbit/s  50% of 20mbit",
 		"probability 1.20%", "drops + marks 12 + 30 a second", "forecast 9.4p")
 
 	v.attachments[0].Counters = api.Counters{Offered: 5, SentBytes: 500} // a new daemon's
@@ -148,7 +148,7 @@ func TestPromptsChangeTheChosenDirectionAlone(t *testing.T) {
 	v.keys("t", "10ms", "enter", "down", "r", "100mbps", "enter")
 	v.sees(t, "error:", "bits or bytes", "ingress rate (now 20mbit): 100mbps")
 	v.keys("backspace", "backspace", "it", "enter")
-	v.sees(t, "eth0 ingress: wdse", "!error")
+	v.sees(t, "eth0 ingress: 20mbit, algo wdse", "!error")
 	v.keys("r", "1mbit", "esc", "t", "enter", "s", "ecn", "enter")
 	v.sees(t, "not KEY=VALUE")
 	v.keys("=off egress.limit=90p", "enter", "a", "nf", "tab")

@@ -17,10 +17,13 @@ const fullFrame = 1514
 
 // summary is the few settings that tell attachments apart.
 func summary(a api.Attachment) string {
-	if a.Algo == "" {
+	switch {
+	case a.Algo == "":
 		return "settings unknown"
+	case a.Finding():
+		return "finding the rate, algo " + a.Algo
 	}
-	return fmt.Sprintf("%s at %s, target %s", a.Algo, a.RateText(), a.Params["target"])
+	return fmt.Sprintf("%s, algo %s, target %s", a.RateText(), a.Algo, a.Params["target"])
 }
 
 func (p point) delayText() string { return human.Delay(time.Duration(float64(p.delay) * 1e9)) }

@@ -153,7 +153,7 @@ func (m *model) submit(p *prompt) tea.Cmd {
 	about := p.about
 	return func() tea.Msg {
 		result, err := m.daemon.set(api.SetRequest{Interface: about.Interface, Patch: patch})
-		outcome := "no longer managed"
+		outcome := "no longer shaped"
 		for _, a := range result.Attachments {
 			if a.Direction == about.Direction {
 				outcome = summary(a)
@@ -199,7 +199,7 @@ func (p *prompt) hint() string {
 	}
 	return map[promptKey]string{
 		targetKey: "such as 5ms, 150p, 64kb or default. Enter applies, Esc cancels",
-		rateKey:   "such as 95mbit, 90%, link or off. Enter applies, Esc cancels",
+		rateKey:   "such as 95mbit, auto to follow the line, or off. Enter applies, Esc cancels",
 		algoKey:   "Tab: " + strings.Join(settings.AlgorithmNames(), " "),
 		anyKey:    "such as limit=200p ecn=off. Enter applies, Esc cancels",
 		finding:   "part of a name, a direction or a state. Enter keeps it, Esc shows all",

@@ -52,7 +52,7 @@ func (m *model) body(height int) []string {
 		return append(paragraph(red, "Cannot read the status: "+m.failure.Error(), m.width), "", "Still trying.")
 	case len(m.tracks) == 0:
 		return append([]string{
-			bold.Render("Nothing is attached."), "", "What you attach will appear here:", "  aqmctl attach eth0 --rate 95mbit", "",
+			bold.Render("Nothing is attached."), "", "What you attach will appear here:", "  aqmctl attach", "",
 		}, warnings...)
 	case len(m.rows) == 0:
 		return paragraph(plain, fmt.Sprintf("Nothing matches %q. Esc shows all.", m.filter), m.width)

@@ -179,7 +179,7 @@ func TestABadRuleLeavesTheOldOnes(t *testing.T) {
 		t.Errorf("exit status %d, and the settings went from %v to %v", refusal.status, before, after)
 	}
 	l.wantCounted(queue.Egress, "nas", c.up.one)
-	wantShown(t, l.run("aqmctl status"), "nas = host 192.168.1.11 tier bulk: ", "bulk, threshold")
+	wantShown(t, l.run("aqmctl status"), "nas = host 192.168.1.11 tier bulk: ", "bulk, guaranteed")
 }
 
 // moreAddresses gives the nth host more IPv6 addresses, and a socket on each to the

@@ -54,7 +54,7 @@ func TestTopInATerminal(t *testing.T) {
 	tmux("send-keys", "r", "3mbps", "Enter")
 	shows("error: .*bits or bytes")
 	tmux("send-keys", "BSpace", "BSpace", "it", "Enter")
-	shows("wan egress: auto at 3mbit")
+	shows("wan egress: 3mbit, algo auto")
 	tmux("send-keys", "Down", "a", "wdse", "Enter")
 	shows("forecast")
 	if list := l.status().Attachments; list[0].Rate != 3e6 || list[0].Algo != "auto" || list[1].Rate != 7e6 || list[1].Algo != "wdse" {

@@ -128,7 +128,7 @@ func (s *slot) measure(a *api.Attachment, dir queue.Direction, dev queue.Device)
 	case r.Failure != nil:
 		a.State, a.Reason = api.Fallback, r.Failure.Error()+"; change any setting to try it again"
 	case r.Fallback:
-		a.State, a.Reason = api.Fallback, "the controller has missed its deadline; the machine may be overloaded"
+		a.State, a.Reason = api.Fallback, "the daemon has fallen behind, so a simpler rule keeps the queue short; the machine may be overloaded"
 	}
 	if s.trouble != nil {
 		a.Warnings = append(a.Warnings, s.trouble.Error())
@@ -182,8 +182,8 @@ func (s *slot) unattendedText() string {
 	case s.m.loop == nil:
 		return s.m.absence
 	case s.lacking() != "":
-		return fmt.Sprintf("this daemon has no algorithm %q, so the program's own rule holds the queue; "+
-			"run serve of the program that has it in this daemon's place, or set another algo", s.lacking())
+		return fmt.Sprintf("this daemon has no algorithm %q, so a simpler rule keeps the queue short; "+
+			"set another algo, or stop this daemon and start the program that has that one", s.lacking())
 	case s.trouble != nil:
 		return "the daemon cannot adopt it yet: " + s.trouble.Error()
 	}

@@ -159,7 +159,7 @@ func (s *slot) notes(c *change) (notes []string) {
 			notes = append(notes, about+"takes the place of "+strings.Join(plan.Displaces, ", ")+" until detach")
 		}
 		if s.entry.Manages(dir) && c.intent.Settings != nil && !c.intent.Manages(dir) {
-			notes = append(notes, about+"no longer managed")
+			notes = append(notes, about+"no longer shaped")
 		}
 	}
 	if s.stray {

@@ -53,7 +53,7 @@ func patchIntent(old journal.Intent, req api.SetRequest) (intent journal.Intent,
 		// What is set for good is also what to return to.
 		then, err := patchSettings(trial.Then, req)
 		if err != nil {
-			return old, fmt.Errorf("that fits only the keys that are on trial; give those again too: %w", err)
+			return old, fmt.Errorf("that only works with the keys that --for will undo; give those again too: %w", err)
 		}
 		intent.Trial = &journal.Trial{Until: trial.Until, Then: then, OfSet: true}
 	}
@@ -106,7 +106,7 @@ func (m *Manager) savePatch(intent journal.Intent, patch settings.Given) (_ jour
 	case len(patch) > 0:
 		c.Patch = patch
 		if c.Given, err = lasting.Section().Patch(patch); err != nil {
-			err = fmt.Errorf("that fits only keys that are not saved; give those again too: %w", err)
+			err = fmt.Errorf("that only works with keys that are not saved; give those again too: %w", err)
 		}
 	}
 	asSaved := func(old *journal.Settings) *journal.Settings {

@@ -47,7 +47,7 @@ func showSaved(a *api.Attachment, section settings.Interface) {
 		return !settings.Covers(key, a.Direction)
 	})
 	if len(keys) > 0 {
-		a.Notes = append(a.Notes, "saved over the config file: "+strings.Join(keys, ", "))
+		a.Notes = append(a.Notes, "saved, and not in the config file: "+strings.Join(keys, ", "))
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"aqmctl/control/units"
 	"aqmctl/internal/api"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
@@ -18,7 +19,7 @@ func showPolicy(a *api.Attachment, tiers []queue.TierTally, rules []queue.RuleTa
 		return api.Tally{Name: name, Packets: t.Packets, Bytes: t.Bytes, Dropped: t.Dropped, Marked: t.Marked}
 	}
 	for _, t := range tiers {
-		a.Tiers = append(a.Tiers, api.Tier{Tally: tally(t.Tier.String(), t.Tally), Threshold: int64(t.Threshold)})
+		a.Tiers = append(a.Tiers, api.Tier{Tally: tally(t.Tier.String(), t.Tally), Threshold: int64(t.Tier.Threshold(units.Rate(a.Rate)))})
 	}
 	for _, r := range rules {
 		a.Rules = append(a.Rules, api.Rule{Tally: tally(r.Rule.Name, r.Tally), Text: settings.FormatRule(r.Rule), Dormant: r.Dormant})
