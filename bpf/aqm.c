@@ -12,6 +12,7 @@
 //     waiting stays where that is.
 //  5. It drops the packet if its lane or pool is out of room (limit.h), and else drops or marks it
 //     with the lane's probability (verdict.h), or its own if Go has fallen silent (deadline.h).
+//     An L4S packet is also marked if it is foreseen to wait.
 //  6. It leaves a sample for Go.
 //
 // One rule holds for all that flows can run short of: it is shared down the tree, from the link to
@@ -180,6 +181,9 @@ stage int classify(struct __sk_buff *skb, struct build build)
 	end_stage();
 
 	a->dropped = judge(skb, build, a);
+	end_stage();
+	if (rarely((h->ends.tos & ECN_CE) == ECN_ECT1) && a->lane != FAST_LANE && !a->dropped)
+		mark_by_step(skb, a);
 	end_stage();
 	account(build, a);
 	end_stage();

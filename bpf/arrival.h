@@ -35,6 +35,7 @@ struct arrival {
 	__u32 queue_bytes;
 	__u32 pool_bytes;
 	__u32 lane_bytes;
+	__u32 wait; // stamps; how long that will take
 
 	bool controlled; // the decisions hold
 	bool sparse;     // its flow may take the fast lane

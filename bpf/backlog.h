@@ -142,10 +142,11 @@ stage void record(struct build build, const struct arrival *a)
 	struct sample s = {
 	    .stamp = a->stamp,
 	    .bytes = a->lane_bytes,
+	    .wait = a->wait,
 	    .packets_and_count = count << 16 | min(a->queue_packets, 0xffff),
 	    .lane_and_len = admitted << LANE_BITS | a->lane,
 	};
-	s.sum = head + s.stamp + s.bytes + s.packets_and_count + s.lane_and_len;
+	s.sum = head + s.stamp + s.bytes + s.wait + s.packets_and_count + s.lane_and_len;
 	*sample_at(head) = s;
 	latest->head = head + 1;
 }

@@ -93,15 +93,16 @@ stage void note_seen(const struct arrival *a, struct flow *flow)
 }
 
 // Under the model a packet also counts as gone after twice the time that it would take if every
-// competitor had a turn for each frame ahead of it. That guess keeps the fast lane open. It is not
-// made where Go's word would come sooner, nor under a cap, whose flows never take that lane.
+// competitor had a turn for each frame ahead of it. That guess keeps the fast lane open. A flow
+// that would not take that lane, as it is heavy or under a cap, can wait for Go's word.
 stage bool is_waiting(struct build build, const struct arrival *a, const struct flow *flow,
                       __u32 busy_pools)
 {
 	if (!may_be_in_lane(build, a, flow))
 		return false;
 	if (build.source != MODEL ||
-	    (build.policy && a->controlled && pool_config_of(build, a)->flags & CAPPED))
+	    (a->controlled &&
+	     (!a->sparse || (build.policy && pool_config_of(build, a)->flags & CAPPED))))
 		return true;
 	__u64 bytes = 2ULL * (flow->ahead + config.shape.frame);
 	if (a->features & FAIR)
@@ -110,9 +111,7 @@ stage bool is_waiting(struct build build, const struct arrival *a, const struct 
 	if (build.policy)
 		bytes = max(at_link_rate(build, a, bytes),
 		            a->features & BY_HOST ? bytes * busy_pools : 0);
-	return link_clock() - flow->at < bytes ||
-	       (a->controlled &&
-	        bytes > (__u64)PAUSE * config.tick.drain.byte_rate >> BYTE_RATE_SHIFT);
+	return link_clock() - flow->at < bytes;
 }
 
 // Notes that the packet has joined its bulk lane.

@@ -191,9 +191,9 @@ stage void choose_lane(struct build build, struct arrival *a, const struct heade
 	if (build.policy)
 		enter_pool(a, flow->queued ? pool_of_lane(flow->lane) : flow->pool);
 	end_stage();
-	a->waiting = flow->queued = flow->queued && is_waiting(build, a, flow, shares.busy_pools);
+	charge_as_sparse(build, a, h, flow);
 	end_stage();
-	charge_as_sparse(build, a, flow);
+	a->waiting = flow->queued = flow->queued && is_waiting(build, a, flow, shares.busy_pools);
 	end_stage();
 	// A call does not wait for its bulk lane to empty, which it might never do. RTP's receiver
 	// puts the few packets that are overtaken back in order.

@@ -20,6 +20,7 @@ enum {
 	ICMP_ECHO = 8, // and its reply is 0
 	DSCP_LE = 1,
 	DSCP_CS1 = 8,
+	DSCP_NQB = 45,
 	DSCP_CS7 = 56,
 	DATAGRAMS = 32,
 };

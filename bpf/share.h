@@ -3,6 +3,7 @@
 // that it would take at some rate, and looks at what is still owed when the next comes.
 #pragma once
 
+#include "packet.h"
 #include "ring.h"
 
 enum {
@@ -55,6 +56,21 @@ stage __u64 time_at_share(struct build build, const struct arrival *a, __u32 byt
 	return time_to_send(drain, (__u64)bytes * pool_of(build, a)->flows);
 }
 
+// The wait that lies ahead of a packet in a bulk lane: a round for each frame before it there, and
+// half a round for its own turn, but no longer than its whole pool takes.
+stage __u32 foresee_wait(struct build build, const struct arrival *a)
+{
+	__u64 ahead = a->pool_bytes;
+	if (!ahead)
+		return 0;
+	if (a->features & FAIR) {
+		__u32 others = max(pool_of(build, a)->flows, 1) - 1;
+		ahead = min(ahead, a->lane_bytes +
+		                       others * ((__u64)a->lane_bytes + config.shape.frame / 2));
+	}
+	return min(time_to_send(drain_of(build, a), ahead), MOST_DEBT);
+}
+
 stage void leave_pool(struct build build, __u32 number)
 {
 	if (--pool_at(number)->flows)
@@ -104,11 +120,15 @@ stage void sweep_competitors(struct build build, const struct arrival *a)
 }
 
 // A sparse flow keeps under a part of its share: 4/5 for small packets, and 1/3 for large ones, or
-// a crowd of TCP flows would pass. It may owe a small packet, for jitter.
-stage void charge_as_sparse(struct build build, struct arrival *a, struct flow *flow)
+// a crowd of TCP flows would pass. A sender that says it builds no queue (RFC 9956) has 4/5
+// whatever the size. A flow may owe a small packet, for jitter.
+stage void charge_as_sparse(struct build build, struct arrival *a, const struct headers *h,
+                            struct flow *flow)
 {
 	__u32 count = max(pool_of(build, a)->flows + !flow->competes, 1);
 	__u32 quarters = a->len <= SMALL_PACKET ? 5 * min(count, SMALL_PACKET_SHARES) : 12 * count;
+	if (rarely(h->ends.tos >> 2 == DSCP_NQB) && a->features & HEED_NQB)
+		quarters = min(quarters, 5 * count);
 	__u64 price = (__u64)drain_of(build, a)->byte_time * quarters / 4;
 	__u64 cost = a->len * price >> (BYTE_TIME_SHIFT + STAMP_SHIFT);
 	__u64 slack = SMALL_PACKET * price >> (BYTE_TIME_SHIFT + STAMP_SHIFT);

@@ -68,6 +68,8 @@ enum feature {
 	HEED_BACKGROUND = 1 << 8,
 	FIND_CALLS = 1 << 20,
 	THIN_ACKS = 1 << 21,
+	MARK_L4S = 1 << 22,
+	HEED_NQB = 1 << 23,
 
 	// The program with a policy alone knows these.
 	BY_HOST = 1 << 9,
@@ -139,6 +141,9 @@ enum place {
 struct lane_config {
 	__u32 probability; // p * 2^32
 	__u32 terms;       // enum term, under the lane's generation that they were decided for
+	// It rises from nothing at one foreseen wait: at once if slope is 0, else by slope / 2^32
+	// of it a stamp.
+	__u32 from, slope;
 	__u32 place;
 	__u32 sent; // lane.admitted, less the backlog that netlink last found
 	__u32 tree; // the least shape.tree that has its present fifo
@@ -430,6 +435,7 @@ struct allowance {
 struct sample {
 	__u32 stamp;
 	__u32 bytes;             // found in the lane
+	__u32 wait;              // stamps, as foreseen
 	__u32 packets_and_count; // low half: those in the whole queue; above, those it stands for
 	__u32 lane_and_len;      // above the lane, the bytes let in: 0 if it was dropped
 	__u32 sum;               // with the sample's number

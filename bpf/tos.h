@@ -6,7 +6,8 @@
 #include "ip.h"
 
 enum {
-	ECN_CE = 3
+	ECN_ECT1 = 1,
+	ECN_CE = 3,
 };
 
 enum mark {

@@ -11,6 +11,8 @@ __u32 link_credit;
 enum {
 	CREDIT_SHIFT = 4, // from a probability to a credit
 	ONE_SIGNAL = 1 << (32 - CREDIT_SHIFT),
+	// The wait past which an L4S packet is marked, in stamps (1 ms, as in RFC 9332).
+	L4S_STEP = 15625,
 };
 
 // Returns whether the packet is to be signalled. A merged one has the chances of all its segments.
@@ -68,24 +70,34 @@ stage bool signal(struct __sk_buff *skb, struct arrival *a, __u32 terms)
 	return mark != MARKED;
 }
 
+// The lane's probability, at the wait that is foreseen.
+stage __u32 on_ramp(const struct arrival *a, const struct lane_config *d)
+{
+	if (a->wait < d->from)
+		return 0;
+	if (!rarely(d->slope))
+		return d->probability;
+	__u64 part = (__u64)(a->wait - d->from) * d->slope >> 16;
+	return d->probability * min(part, 1 << 16) >> 16;
+}
+
 // Applies the lane's decision, or the fallback. Returns whether the packet is dropped.
 stage bool apply_decision(struct __sk_buff *skb, struct build build, struct arrival *a)
 {
 	struct lane *lane = lane_at(a->lane);
-	struct lane_config d = *lane_config_at(a->lane);
+	const struct lane_config *d = lane_config_at(a->lane);
+	__u32 probability = on_ramp(a, d), terms = d->terms;
 	if (rarely(!a->controlled)) {
-		d.probability = fallback_probability(build, a);
-		d.terms =
-		    lane->generation << GENERATION_SHIFT | (d.probability >> 30 ? DROP_ECN : 0);
+		probability = fallback_probability(build, a);
+		terms = lane->generation << GENERATION_SHIFT | (probability >> 30 ? DROP_ECN : 0);
 	}
 	// A decision made for the lane's last owner does not hold for this one.
-	if (!d.probability ||
-	    (d.terms ^ lane->generation << GENERATION_SHIFT) >> GENERATION_SHIFT ||
-	    !pick(a, lane, d.probability))
+	if (!probability || (terms ^ lane->generation << GENERATION_SHIFT) >> GENERATION_SHIFT ||
+	    !pick(a, lane, probability))
 		return false;
 
 	end_stage();
-	if (is_spared(build, a, d.terms)) {
+	if (is_spared(build, a, terms)) {
 		state.counters.spared += a->segments;
 		// A spaced signal is put off, but not past the end of the queue that earned it.
 		if (!a->queue_bytes)
@@ -96,12 +108,27 @@ stage bool apply_decision(struct __sk_buff *skb, struct build build, struct arri
 	link_credit = 0;
 	lane->signals++;
 	end_stage();
-	return signal(skb, a, d.terms);
+	return signal(skb, a, terms);
+}
+
+// A scalable sender (RFC 9331) wants many marks, and early. Two frames in its lane keep it at its
+// share. These marks are not the controller's, which deals with a flow that ignores them as with
+// any other.
+stage void mark_by_step(struct __sk_buff *skb, struct arrival *a)
+{
+	// The model's lanes hold parts of frames.
+	if (!(a->features & MARK_L4S) || a->marked || a->wait < L4S_STEP ||
+	    2 * a->lane_bytes < 3 * config.shape.frame)
+		return;
+	a->marked = mark_ce(skb, true) == MARKED;
+	state.counters.marked += a->marked * a->segments;
 }
 
 // Returns whether the packet is dropped.
 stage bool judge(struct __sk_buff *skb, struct build build, struct arrival *a)
 {
+	a->wait = foresee_wait(build, a);
+	end_stage();
 	if (rarely(a->refused || (a->lane != FAST_LANE && overflow(build, a)))) {
 		state.counters.dropped_overflow += a->segments;
 		lane_at(a->lane)->signals++;

@@ -43,7 +43,7 @@ func standing(p Params, n int, size units.Size) *Sample {
 	bytes := units.Size(n) * size
 	s := &Sample{Elapsed: p.Tick(), Packets: n, Bytes: bytes, Share: p.link.Rate, Drain: p.link.Rate, Lanes: 1, LinkBytes: bytes}
 	for range 10 {
-		s.Arrivals = append(s.Arrivals, Arrival{Packets: n, Bytes: bytes})
+		s.Arrivals = append(s.Arrivals, Arrival{Packets: n, Bytes: bytes, Wait: p.link.Rate.Time(bytes)})
 	}
 	return s
 }

@@ -46,6 +46,8 @@ type Sample struct {
 	// Admitted is the bytes of those that were let in, where the link has
 	// several queues; with one it is all that the link let in.
 	Admitted units.Size
+	// Offered is Admitted and the bytes of those that were dropped.
+	Offered units.Size
 	// Flows is the number of flows counted in the last whole period, for an
 	// algorithm that asks for one. NewPeriod is set on the step it changes.
 	Flows     int
@@ -68,23 +70,13 @@ type Sample struct {
 type Arrival struct {
 	Packets int
 	Bytes   units.Size
+	// Wait is how long it was foreseen to wait, from that queue and the others that take turns with it.
+	Wait time.Duration
 	// Idle is how long the queue had been empty.
 	Idle time.Duration
 	// Count is the number of packets that this one stands for where a fast
 	// link is sampled thinly. 0 means 1.
 	Count int
-}
-
-// Decision is what to do with arriving packets until the next step.
-type Decision struct {
-	// Probability is the chance that a packet is dropped or ECN-marked.
-	Probability units.Probability
-	// DropAbove is the probability past which ECN-capable packets are dropped
-	// too, because marks no longer slow the senders.
-	DropAbove units.Probability
-	// EvenEmpty is for a queue that shares the link with others. A packet that
-	// finds it empty is normally spared; with EvenEmpty only a light flow's is.
-	EvenEmpty bool
 }
 
 // Link is what the defaults of an algorithm are derived from.

@@ -21,6 +21,7 @@ var registry = []*Algorithm{
 	piAlgorithm,
 	pieAlgorithm,
 	pi2Algorithm,
+	arrivalCoDelAlgorithm,
 	femAlgorithm,
 	fafcAlgorithm,
 }

@@ -8,7 +8,7 @@ import (
 // reservedKeys have, or may get, a meaning outside the algorithms.
 var reservedKeys = strings.Fields(`rate algo target limit rtt tick ecn fast-lane fair link overhead mpu
 	nat dscp fwmark wash rule exempt charge-drops min-rate max-rate reflectors batch split-gso
-	calls ack-filter burst replace enabled`)
+	calls ack-filter l4s burst replace enabled`)
 
 // reservedFlags are those of attach and set that are no keys.
 var reservedFlags = strings.Fields("set for save dry-run json netns help h")

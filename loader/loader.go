@@ -140,7 +140,7 @@ func (q *Queue) Decide(lane int, d control.Decision) error {
 		return fmt.Errorf("a probability of %v is not from 0 to 1", d.Probability)
 	}
 	q.queue.Decide(lane, queue.Decision{
-		Probability: d.Probability, DropECN: d.Probability > d.DropAbove, EvenEmpty: d.EvenEmpty, Generation: q.queue.Lane(lane, 0).Generation,
+		Probability: d.Probability, Ramp: d.Ramp, DropECN: d.Probability > d.DropAbove, EvenEmpty: d.EvenEmpty, Generation: q.queue.Lane(lane, 0).Generation,
 	})
 	q.queue.SetDeadline(queue.Now().Add(hold))
 	return nil

@@ -31,14 +31,16 @@ func fluid(algorithm *control.Algorithm, p control.Params, flows int) (delay tim
 
 	losses := make([]float64, steps) // a flow's, each second
 	window, backlog := 2.0, 0.0
-	var probability, backlogSum, sent float64
+	var decision control.Decision
+	var backlogSum, sent float64
 	var arrivals, signals, overflows whole
 	var s control.Sample
 	var period time.Duration
 	for i := range steps {
 		rtt := path + backlog/capacity
 		offered := float64(flows) * window / rtt * dt
-		signalled := offered * probability
+		wait := time.Duration(backlog / capacity * 1e9)
+		signalled := offered * float64(decision.At(wait))
 		backlog += offered - signalled
 		out := min(backlog, capacity*dt)
 		overflow := max(backlog-out-limit, 0)
@@ -51,7 +53,7 @@ func fluid(algorithm *control.Algorithm, p control.Params, flows int) (delay tim
 
 		s.Packets, s.Bytes = int(backlog+0.5), units.Size(backlog*float64(link.Frame))
 		for range arrivals.add(offered) {
-			s.Arrivals = append(s.Arrivals, control.Arrival{Packets: s.Packets, Bytes: s.Bytes})
+			s.Arrivals = append(s.Arrivals, control.Arrival{Packets: s.Packets, Bytes: s.Bytes, Wait: wait})
 		}
 		overflowed := overflows.add(overflow)
 		s.Signals, s.Overflows = s.Signals+signals.add(signalled)+overflowed, s.Overflows+overflowed
@@ -63,7 +65,8 @@ func fluid(algorithm *control.Algorithm, p control.Params, flows int) (delay tim
 		}
 		s.Share, s.Drain, s.Lanes, s.LinkBytes = link.Rate, link.Rate, 1, s.Bytes
 		s.Admitted = units.Size(max(len(s.Arrivals)-s.Signals, 0)) * link.Frame
-		probability = float64(controller.Step(&s).Probability)
+		s.Offered = units.Size(len(s.Arrivals)) * link.Frame
+		decision = controller.Step(&s)
 		s = control.Sample{Arrivals: s.Arrivals[:0], Flows: s.Flows}
 	}
 	return time.Duration(backlogSum / (steps / 2) / capacity * 1e9), sent / (steps / 2 * dt * capacity)

@@ -29,7 +29,7 @@ func standing(p control.Params, n int, size units.Size) *control.Sample {
 	bytes, rate := units.Size(n)*size, p.Link().Rate
 	s := &control.Sample{Elapsed: p.Tick(), Packets: n, Bytes: bytes, Share: rate, Drain: rate, Lanes: 1, LinkBytes: bytes}
 	for range 10 {
-		s.Arrivals = append(s.Arrivals, control.Arrival{Packets: n, Bytes: bytes})
+		s.Arrivals = append(s.Arrivals, control.Arrival{Packets: n, Bytes: bytes, Wait: rate.Time(bytes)})
 	}
 	return s
 }
@@ -46,12 +46,15 @@ func overloaded(p control.Params, n int) *control.Sample {
 func lane(p control.Params, packets, lanes int) *control.Sample {
 	s := standing(p, packets, testLink.Frame)
 	s.Share, s.Lanes = testLink.Rate/units.Rate(lanes), lanes
+	for i := range s.Arrivals {
+		s.Arrivals[i].Wait = s.Share.Time(s.Bytes)
+	}
 	return s
 }
 
 func stepMany(c control.Controller, s *control.Sample, steps int) (p units.Probability) {
 	for range steps {
-		p = c.Step(s).Probability
+		p = c.Step(s).At(s.Share.Time(s.Bytes))
 	}
 	return p
 }

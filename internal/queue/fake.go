@@ -14,6 +14,7 @@ type Fake struct {
 	// Decision is the last for the lane.
 	Decision Decision
 
+	drain   units.Rate
 	latest  Latest
 	samples []Sample
 	counts  Lane
@@ -31,7 +32,7 @@ const (
 
 // Offer notes count packets of one size, which all found the same backlog.
 func (f *Fake) Offer(at Instant, packets int, bytes units.Size, count int, size units.Size, fate Fate) {
-	s := Sample{At: at, Bytes: bytes, Packets: packets, Count: count, Lane: FirstBulkLane}
+	s := Sample{At: at, Bytes: bytes, Packets: packets, Wait: f.wait(bytes), Count: count, Lane: FirstBulkLane}
 	switch fate {
 	case LetIn:
 		s.Admitted = size
@@ -60,6 +61,13 @@ func (f *Fake) Hold(at Instant, packets int, bytes units.Size) {
 	}
 }
 
+func (f *Fake) wait(bytes units.Size) time.Duration { return max(f.drain, 1).Time(bytes) }
+
+// Probability is the chance that the next arrival is dropped or marked.
+func (f *Fake) Probability() units.Probability {
+	return f.Decision.Probability * f.Decision.Ramp.At(f.wait(f.latest.Bytes))
+}
+
 func (f *Fake) ReadSamples(samples []Sample, _ Instant) ([]Sample, int) {
 	samples = append(samples, f.samples...)
 	f.samples = f.samples[:0]
@@ -74,7 +82,7 @@ func (f *Fake) Pools() *Pools                { return onePool }
 func (f *Fake) TurnFlowCount() int           { return f.Flows }
 func (f *Fake) Decide(_ int, d Decision)     { f.Decision = d }
 func (f *Fake) SetLine(units.Rate)           {}
-func (f *Fake) SetDrain(units.Rate)          {}
+func (f *Fake) SetDrain(rate units.Rate)     { f.drain = rate }
 func (f *Fake) SetPoolDrain(int, units.Rate) {}
 func (f *Fake) SetSampleGap(time.Duration)   {}
 func (f *Fake) SetDeadline(Instant)          {}

@@ -3,6 +3,7 @@ package queue
 import (
 	"time"
 
+	"aqmctl/control"
 	"aqmctl/control/units"
 )
 
@@ -86,6 +87,8 @@ type Sample struct {
 	// Bytes is what it found in the lane, and Packets in the whole queue.
 	Bytes   units.Size
 	Packets int
+	// Wait is what the program foresaw for it.
+	Wait time.Duration
 	// Admitted is its length, or 0 if it was dropped.
 	Admitted units.Size
 	// Count is the number of packets that it stands for.
@@ -111,6 +114,7 @@ type Lane struct {
 // Decision is a controller's, for one lane.
 type Decision struct {
 	Probability units.Probability
+	Ramp        control.Ramp
 	DropECN     bool // drop what could be marked
 	EvenEmpty   bool // do not spare a heavy flow's packet that finds the lane empty
 	// Generation is the lane's when it was sampled. The decision ends with it.

@@ -33,6 +33,7 @@ type Shape struct {
 	FastLane   bool
 	Calls      bool // find calls, and send them first
 	ThinAcks   bool
+	L4S        bool // mark ECT(1) by a step
 	Fair       Fair
 	// HostsReceive is set where the local hosts are the packets' destinations.
 	HostsReceive bool

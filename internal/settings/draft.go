@@ -18,6 +18,7 @@ type draft struct {
 	params           map[string]string
 	ecn, fastLane    bool
 	calls, ackFilter bool
+	l4s              bool
 	fair             Fair
 	link             string
 	framing          units.Framing
@@ -65,7 +66,7 @@ func readDraft(given Given, dir queue.Direction) (*draft, error) {
 		ecn: true, fastLane: a.FastLane, fair: FairOff, link: none,
 		policy: queue.Policy{NAT: true, DSCP: queue.OneTier}, split: queue.SplitAuto}
 	if a.Fair {
-		d.fair, d.calls, d.ackFilter = FairHost, true, dir == queue.Egress
+		d.fair, d.calls, d.l4s, d.ackFilter = FairHost, true, true, dir == queue.Egress
 	}
 	// The bare key is read even where the direction's own overrides it, so that a
 	// wrong value cannot hide there. The table has link before what overrides it.

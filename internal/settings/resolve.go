@@ -47,6 +47,7 @@ type Effective struct {
 	FastLane  bool
 	Calls     bool
 	AckFilter bool
+	L4S       bool
 	Fair      Fair
 	// OneHost is set where Fair is FairHost only by default, and there is one host. Its flows then share the link.
 	OneHost bool
@@ -138,7 +139,7 @@ func (d *draft) resolve(dev Device) (Effective, error) {
 	}
 	_, _, fairGiven := d.given.lookup(d.dir, "fair")
 	e, err := Effective{Following: following, Algorithm: d.algorithm, device: dev, params: d.params,
-		Calls: d.calls, AckFilter: d.ackFilter, OneHost: d.fair == FairHost && !fairGiven && (dev.OneHost || dev.Pod),
+		Calls: d.calls, AckFilter: d.ackFilter, L4S: d.l4s, OneHost: d.fair == FairHost && !fairGiven && (dev.OneHost || dev.Pod),
 		ECN: d.ecn, FastLane: d.fastLane, Fair: d.fair, Framing: d.framing, link: d.link,
 		Policy: d.policy, ChargeDrops: charge, Batch: d.batch, Split: d.split, Pod: dev.Pod}.At(rate)
 	if wrong, ok := errors.AsType[*control.ParamError](err); ok {
@@ -201,6 +202,7 @@ func (e Effective) Strings() map[string]string {
 	all["ecn"] = formatSwitch(e.ECN)
 	all["fast-lane"] = formatSwitch(e.FastLane)
 	all["calls"], all["ack-filter"] = formatSwitch(e.Calls), formatSwitch(e.AckFilter)
+	all["l4s"] = formatSwitch(e.L4S)
 	all["fair"] = string(e.Fair)
 	all["link"], all["overhead"], all["mpu"] = e.link, none, none
 	if e.Framing.FromIP {

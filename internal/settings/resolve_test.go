@@ -39,7 +39,7 @@ func resolved(t *testing.T, line string, dir queue.Direction, dev Device) Effect
 
 func TestResolve(t *testing.T) {
 	for _, c := range []struct{ given, egress, ingress string }{
-		{"rate=20mbit", "algo=auto ecn=on fast-lane=on fair=host calls=on ack-filter=on rtt=100ms link=none overhead=none mpu=none", ""},
+		{"rate=20mbit", "algo=auto ecn=on fast-lane=on fair=host calls=on ack-filter=on l4s=on rtt=100ms link=none overhead=none mpu=none", ""},
 		{"rate=9mbit ingress.rate=9mbit", "nat=on dscp=besteffort fwmark=none wash=off exempt=none charge-drops=off batch=off split-gso=auto", "charge-drops=on"},
 		{"rate=9mbit ingress.rate=9mbit fair=SRC-host ingress.fair=dst-host nat=no dscp=DiffServ4 fwmark=3840 ingress.wash=on exempt=fd00::/8,10.0.0.1/32,10.0.0.1 charge-drops=off batch=on split-gso=false",
 			"fair=src-host nat=off dscp=diffserv4 fwmark=0xf00 wash=off exempt=10.0.0.1,fd00::/8 batch=on split-gso=off", "fair=dst-host wash=on charge-drops=off"},

@@ -15,7 +15,7 @@ func ShapeOf(e settings.Effective, dir queue.Direction) queue.Shape {
 		Rate: e.Rate, Framing: e.Framing, Split: e.Split, Batched: e.Batch, Frame: link.Frame,
 		Target: e.Params.Target().Bytes(link.Rate, link.Frame), Limit: limit.Bytes(link.Rate, link.Frame),
 		ECN: e.ECN, Spaced: e.Algorithm.Spaced, CountFlows: e.Params.FlowPeriod() > 0, FastLane: e.FastLane,
-		Calls: e.Calls, ThinAcks: e.AckFilter, Policy: e.Policy, HostsReceive: dir == queue.Ingress, Pod: e.Pod, LongLimit: e.LongLimit,
+		Calls: e.Calls, ThinAcks: e.AckFilter, L4S: e.L4S, Policy: e.Policy, HostsReceive: dir == queue.Ingress, Pod: e.Pod, LongLimit: e.LongLimit,
 	}
 	if limit.InPackets() {
 		shape.LimitPackets = int(math.Round(limit.Packets(link.Rate, link.Frame)))

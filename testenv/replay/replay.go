@@ -95,7 +95,7 @@ func (r *Replay) Run(ctx context.Context, each func(Step) error) error {
 			return err
 		}
 		state := func(report func(string, float64)) { ticker.Inspect(clock, report) }
-		if err := each(Step{now, link.packets, link.memory.Decision.Probability, state}); err != nil {
+		if err := each(Step{now, link.packets, link.memory.Probability(), state}); err != nil {
 			return err
 		}
 	}
@@ -116,7 +116,7 @@ func (l *recordedLink) play(s sample, now queue.Instant, period time.Duration) {
 	packets, bytes := s.queue(l.Link)
 	needed := float64(l.Rate)*period.Seconds()/8/float64(l.Frame) + float64(packets-l.packets)
 	l.owed[queue.LetIn] = max(0, l.owed[queue.LetIn]+needed)
-	l.owed[queue.Signalled] += max(needed, 0) * float64(l.memory.Decision.Probability)
+	l.owed[queue.Signalled] += max(needed, 0) * float64(l.memory.Probability())
 	for fate, owed := range l.owed {
 		if count := int(min(owed, math.MaxInt32)); count > 0 {
 			l.memory.Offer(now, packets, bytes, count, l.Frame, queue.Fate(fate))

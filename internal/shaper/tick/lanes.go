@@ -135,7 +135,7 @@ func (l *lanes) step(link *linkState, work *Scratch) outcome {
 			ln.controller.Reset(0)
 			ln.loss = lossMeter{}
 		}
-		dropped := units.Size(ln.fresh.DroppedBytes - ln.counts.DroppedBytes)
+		dropped := s.Offered - s.Admitted
 		if ln.loss.update(s, dropped, l.config.Params.Link().Frame); ln.loss.flood {
 			l.floodBytes += uint64(dropped)
 		}
@@ -149,9 +149,11 @@ func (l *lanes) step(link *linkState, work *Scratch) outcome {
 			ln.controller.Reset(0)
 			decision, ln.active = control.Decision{}, false
 		}
-		ln.probability = min(max(decision.Probability, 0), 1)
+		decision.Probability = min(max(decision.Probability, 0), 1)
+		ln.probability = decision.At(l.poolOf(ln).service().Time(ln.bytes))
 		l.memory.Decide(ln.number, queue.Decision{
-			Probability: l.applied(ln),
+			Probability: l.applied(ln, decision.Probability),
+			Ramp:        decision.Ramp,
 			DropECN:     decision.Probability > decision.DropAbove,
 			EvenEmpty:   decision.EvenEmpty,
 			Generation:  ln.counts.Generation,
@@ -164,12 +166,12 @@ func (l *lanes) step(link *linkState, work *Scratch) outcome {
 }
 
 // applied is the probability that the program is given, which knows of no excused frames.
-func (l *lanes) applied(ln *lane) units.Probability {
+func (l *lanes) applied(ln *lane, decided units.Probability) units.Probability {
 	// A lane's backlog is taken to drain evenly, so the last frame counts in part.
 	if ln.bytes < l.excused()*4/5 {
 		return 0
 	}
-	return ln.probability
+	return decided
 }
 
 func (l *lanes) measureFastLane(link *linkState, admitted units.Size) {

@@ -126,6 +126,7 @@ func (l *lanes) sample(ln *lane, link *linkState, work *Scratch) *control.Sample
 	if len(l.pools.all) > 1 {
 		s.Drain, s.LinkAdmitted = p.drain, p.admitted
 	}
+	s.Offered = s.Admitted + units.Size(ln.fresh.DroppedBytes-ln.counts.DroppedBytes)
 	return s
 }
 
@@ -135,7 +136,7 @@ func (l *lanes) arrivals(ln *lane, link *linkState, service units.Rate, work *Sc
 	perByte := 8e9 / float64(service)
 	for i := ln.first; i >= 0; i = work.next[i] {
 		s := &work.samples[i]
-		a := control.Arrival{Packets: s.Packets, Bytes: max(s.Bytes-excused, 0), Count: s.Count}
+		a := control.Arrival{Packets: s.Packets, Bytes: max(s.Bytes-excused, 0), Wait: s.Wait, Count: s.Count}
 		if several {
 			a.Packets = link.packetsIn(a.Bytes)
 		}

@@ -138,6 +138,8 @@ const (
 	aqmFeatureHEED_BACKGROUND aqmFeature = 256
 	aqmFeatureFIND_CALLS      aqmFeature = 1048576
 	aqmFeatureTHIN_ACKS       aqmFeature = 2097152
+	aqmFeatureMARK_L4S        aqmFeature = 4194304
+	aqmFeatureHEED_NQB        aqmFeature = 8388608
 	aqmFeatureBY_HOST         aqmFeature = 512
 	aqmFeatureHOSTS_RECEIVE   aqmFeature = 1024
 	aqmFeatureASK_HOSTS       aqmFeature = 2048
@@ -239,6 +241,8 @@ type aqmLaneConfig struct {
 	_           structs.HostLayout
 	Probability uint32
 	Terms       uint32
+	From        uint32
+	Slope       uint32
 	Place       uint32
 	Sent        uint32
 	Tree        uint32
@@ -378,6 +382,7 @@ type aqmSample struct {
 	_               structs.HostLayout
 	Stamp           uint32
 	Bytes           uint32
+	Wait            uint32
 	PacketsAndCount uint32
 	LaneAndLen      uint32
 	Sum             uint32

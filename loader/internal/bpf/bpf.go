@@ -88,6 +88,8 @@ const (
 	HasCells       = uint32(aqmFeatureHAS_CELLS)
 	HeedBackground = uint32(aqmFeatureHEED_BACKGROUND)
 	FindCalls      = uint32(aqmFeatureFIND_CALLS)
+	MarkL4S        = uint32(aqmFeatureMARK_L4S)
+	HeedNQB        = uint32(aqmFeatureHEED_NQB)
 	ThinAcks       = uint32(aqmFeatureTHIN_ACKS)
 	ByHost         = uint32(aqmFeatureBY_HOST)
 	HostsReceive   = uint32(aqmFeatureHOSTS_RECEIVE)

@@ -58,6 +58,7 @@ func features(shape queue.Shape, dev queue.Device) uint32 {
 	return flag(dev.Header > 0, bpf.HasEthernet) | flag(shape.ECN, bpf.UseECN) | flag(shape.Spaced, bpf.SpaceSignals) |
 		flag(shape.FastLane, bpf.UseFastLane) | flag(shape.CountFlows, bpf.CountFlows) | flag(fair, bpf.Fair) |
 		flag(shape.Calls, bpf.FindCalls) | flag(shape.ThinAcks, bpf.ThinAcks) |
+		flag(shape.L4S && shape.ECN && fair, bpf.MarkL4S) | flag(shape.DSCP != queue.IgnoreMarks, bpf.HeedNQB) |
 		flag(fair || shape.FastLane || shape.Calls || shape.ThinAcks || NeedsPolicy(shape), bpf.TrackFlows) |
 		flag(shape.DSCP == "" || shape.DSCP == queue.OneTier, bpf.HeedBackground) |
 		flag(shape.Fair == queue.FairHost, bpf.ByHost) | flag(shape.HostsReceive, bpf.HostsReceive) |

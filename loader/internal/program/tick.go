@@ -36,12 +36,13 @@ func (m *Memory) ReadSamples(samples []queue.Sample, now queue.Instant) (_ []que
 	}
 	for ; m.tail != head; m.tail++ {
 		s := m.samples[m.tail&(ring-1)]
-		if s.Sum != m.tail+s.Stamp+s.Bytes+s.PacketsAndCount+s.LaneAndLen {
+		if s.Sum != m.tail+s.Stamp+s.Bytes+s.Wait+s.PacketsAndCount+s.LaneAndLen {
 			break // not all of it shows yet, and the next tick has it
 		}
 		samples = append(samples, queue.Sample{
 			At:       unwrap(s.Stamp, now),
 			Bytes:    units.Size(s.Bytes),
+			Wait:     time.Duration(s.Wait) << bpf.StampShift,
 			Packets:  int(s.PacketsAndCount & 0xffff),
 			Count:    int(s.PacketsAndCount >> 16),
 			Admitted: units.Size(s.LaneAndLen >> bpf.LaneBits),
@@ -76,6 +77,13 @@ func (m *Memory) TurnFlowCount() int {
 
 func (m *Memory) Decide(lane int, d queue.Decision) {
 	to := &m.laneConfigs[lane]
+	from, end := max(d.Ramp.From>>bpf.StampShift, 0), d.Ramp.To>>bpf.StampShift
+	var slope uint32
+	if end > from {
+		slope = uint32(max(math.MaxUint32/(end-from), 1))
+	}
+	store(&to.From, uint32(min(from, math.MaxUint32)))
+	store(&to.Slope, slope)
 	store(&to.Probability, uint32(min(float64(d.Probability)*(1<<32), math.MaxUint32)))
 	store(&to.Terms, d.Generation<<bpf.GenerationShift|flag(d.DropECN, bpf.DropECN)|flag(d.EvenEmpty, bpf.EvenEmpty))
 }

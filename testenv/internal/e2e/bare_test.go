@@ -33,6 +33,7 @@ type bareLink struct {
 	start time.Time
 	sent  map[int][]time.Duration // by flow, when each packet was surely in
 	left  []departure
+	tos   map[int]byte // by flow
 }
 
 // A departure is a frame that came out. Its times count from the start.
@@ -169,6 +170,7 @@ func (b *bareLink) play(offers []offer, errands ...errand) {
 	for i, a := range arrivals {
 		b.sleepUntil(a.at)
 		address := bareAddress(a.flow / perHost).As4()
+		frame[15] = b.tos[a.flow]
 		copy(frame[26:], address[:])
 		copy(frame[30:], address[:])
 		bin.BigEndian.PutUint16(frame[34:], uint16(a.flow%perHost))

@@ -122,6 +122,27 @@ func TestVoiceReturnsToTheFastLane(t *testing.T) {
 		way{dir: ingress, btf: noBTF, keys: "fair=host"})
 }
 
+// The stream takes half of its share in full packets, which unmarked is too much for the fast lane.
+func TestAFlowThatSaysItBuildsNoQueueWaitsInNone(t *testing.T) {
+	eachWay(t, func(t *testing.T, w way) {
+		const rate, nqb, end = 10 * units.Mbit, 45 << 2, 2 * time.Second
+		const marked, unmarked, liar = 1, 2, 3
+		b := newBareLink(t, w, rate)
+		b.tos = map[int]byte{marked: nqb, liar: nqb}
+		frame := rate.Time(fullFrame)
+		b.play([]offer{
+			{first: 100, flows: 7, size: 1500, to: end, gap: frame * 9 / 10},
+			{first: marked, size: 1500, from: 500 * ms, to: end, gap: 20 * frame},
+			{first: unmarked, size: 1500, from: 500*ms + 7*frame, to: end, gap: 20 * frame},
+			{first: liar, size: 1500, to: end, gap: 2 * frame},
+		})
+		testkit.Within(b.m, "the marked stream's longest wait", longestWait(b.of(marked), time.Second), 0, frame)
+		testkit.Within(b.m, "the unmarked stream's longest wait", longestWait(b.of(unmarked), time.Second), 3*frame, time.Second)
+		testkit.Within(b.m, "what a marked flood sends in a second", bytesBetween(b.of(liar), end-time.Second, end), 0, rate.Size(time.Second)/7)
+		b.wantInOrder()
+	}, way{dir: egress, btf: noBTF})
+}
+
 func TestLimitHoldsWithFramingAndNoDaemon(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
 		const limit = 25_000

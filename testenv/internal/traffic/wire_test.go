@@ -215,11 +215,12 @@ func TestOnlyACallThatAdaptsFallsUnderLoss(t *testing.T) {
 		}
 		return sizes[whole]
 	}
-	const full = 4_000_000 / 8 / 30
+	// Each is three times the line, so neither can leave all the loss to the other.
+	const full = 12_000_000 / 8 / 30
 	h, _ := runHome(t, func(h *home) bool { return h.Now() > time.Second && lastFrame(h, 1) < full/2 },
-		`kind = "call"; wire = "rtp"; dscp = 1; rate = "4mbit"; adapts = true`,
-		`kind = "call"; wire = "rtp"; dscp = 2; rate = "8mbit"`)
-	if size := lastFrame(h, 2); size < 2*full*9/10 || lastFrame(h, 1) == 0 {
+		`kind = "call"; wire = "rtp"; dscp = 1; rate = "12mbit"; adapts = true`,
+		`kind = "call"; wire = "rtp"; dscp = 2; rate = "12mbit"`)
+	if size := lastFrame(h, 2); size < full*9/10 || lastFrame(h, 1) == 0 {
 		t.Errorf("frames have %d bytes where the call adapts, and %d where it does not", lastFrame(h, 1), size)
 	}
 }
