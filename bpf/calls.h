@@ -119,8 +119,9 @@ stage void count_call(const struct arrival *a, struct media *m)
 	if (rarely(c->epoch != epoch))
 		*c =
 		    (struct census){.epoch = epoch, .before = epoch - c->epoch == 1 ? c->count : 0};
-	c->count += m->counted != (__u8)epoch;
-	m->counted = epoch;
+	__u8 mark = epoch | 0x80; // never 0, which a new flow has
+	c->count += m->counted != mark;
+	m->counted = mark;
 }
 
 // Sets flow->call.

@@ -64,23 +64,28 @@ stage bool may_be_in_lane(struct build build, const struct arrival *a, const str
 }
 
 // A flow that may have a packet waiting is not forgotten. The newcomer then goes without, and takes
-// the common lane of the common pool. So must any that finds an entry in that set soon after, as it
-// may be the same.
+// the common lane of the common pool. So must one with a like tag that finds an entry in that set
+// soon after, as it may be the same.
 stage void enter_flow(struct build build, struct arrival *a, const struct headers *h, __u32 tag)
 {
 	struct flow *flow = flow_of(a), *spare = flow_at(a->entry & -FLOW_WAYS);
+	__u32 bit = 1 << (tag >> 27);
+	if (!a->queue_bytes || a->stamp - spare->seen >= LONGEST_WAIT)
+		spare->went_without = 0;
+	end_stage();
 	if (a->queue_bytes && flow->queued && a->stamp - flow->seen < LONGEST_WAIT &&
 	    may_be_in_lane(build, a, flow)) {
 		state.latest.held_up++;
 		a->entry &= -FLOW_WAYS;
 		tag = NO_TAG;
+		spare->went_without |= bit;
 	}
 	flow = flow_of(a);
 	__builtin_memset(flow, 0, __builtin_offsetof(struct flow, competes_until));
 	flow->entered = flow->seen = flow->sparse_due = flow->share_due = a->stamp;
 	*ends_at(a->entry) = h->ends;
 	flow->tag = tag;
-	flow->follows_spare = a->queue_bytes && spare->tag && a->stamp - spare->seen < LONGEST_WAIT;
+	flow->follows_spare = spare->went_without & bit;
 }
 
 stage void note_seen(const struct arrival *a, struct flow *flow)

@@ -422,6 +422,9 @@ struct flow {
 	__u16 next;
 	__u8 competes_in;
 	bool competes;
+
+	__u32 went_without; // in the first entry of a set: a bit for the tag of each flow that has
+	                    // used it
 };
 
 // What is kept of a host that may have no pool: its part of the fast lane, and which pool it

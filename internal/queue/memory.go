@@ -52,7 +52,7 @@ type Memory interface {
 
 // Latest is the whole queue as the last packet left it. Its counts only rise.
 type Latest struct {
-	// At is right for a packet of the last two minutes.
+	// At is right for a packet of the last four minutes.
 	At      Instant
 	Packets int
 	Bytes   units.Size

@@ -13,7 +13,6 @@ import (
 
 // Four flows send bursts at random, for nine tenths of the link, and nothing is dropped.
 func TestTheForeseenWaitIsNearTheTrueOne(t *testing.T) {
-	testkit.OneKernelIsEnough(t)
 	for fair, bounds := range map[string][2]time.Duration{"off": {time.Millisecond, 2 * time.Millisecond}, "flow": {2 * time.Millisecond, 15 * time.Millisecond}} {
 		t.Run(fair, func(t *testing.T) {
 			keys := "rate=20mbit algo=taildrop fair=" + fair

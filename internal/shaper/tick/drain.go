@@ -64,7 +64,7 @@ func (m *drainMeter) followLag(from, to queue.Latest) {
 	memory := max(drainMemory, drainFrames*m.link.Rate.Time(m.link.Frame))
 	rate := max(float64(m.rate)-8*float64(int32(to.Lag-from.Lag))/memory.Seconds(), float64(m.rate)/2)
 	if to.Reading.Bytes <= m.link.Frame {
-		rate *= 1 + to.At.Sub(from.At).Seconds()/drainAmnesia.Seconds()
+		rate *= 1 + max(to.At.Sub(from.At), 0).Seconds()/drainAmnesia.Seconds()
 	}
 	m.rate = units.Rate(min(max(rate, set/1000), set))
 }

@@ -4,6 +4,8 @@ import (
 	"testing"
 	"time"
 
+	"pgregory.net/rapid"
+
 	"aqmctl/control"
 	"aqmctl/control/units"
 	"aqmctl/internal/queue"
@@ -33,4 +35,20 @@ func TestDrainRateIsMeasuredOnlyUnderAQueue(t *testing.T) {
 			t.Errorf("%s: %v, want %v", phase.name, m.rate, phase.want)
 		}
 	}
+}
+
+// The time of a queue's last packet is anything before the first has come, and after a long silence.
+func TestOnlyLagLowersAModelledDrain(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		link := control.Link{Rate: 20 * units.Mbit, Frame: 1514}
+		var m drainMeter
+		m.setLink(link)
+		now, latest := queue.Instant(time.Hour), queue.Latest{Modelled: true}
+		for _, seconds := range rapid.SliceOf(rapid.IntRange(-275, 275)).Draw(t, "times") {
+			latest.At, latest.Admitted = now.Add(time.Duration(seconds)*time.Second), latest.Admitted+1514
+			if m.update(latest, now); m.rate != link.Rate {
+				t.Fatalf("the drain fell to %v", m.rate)
+			}
+		}
+	})
 }

@@ -189,6 +189,7 @@ type aqmFlow struct {
 	Next          uint16
 	CompetesIn    uint8
 	Competes      bool
+	WentWithout   uint32
 }
 
 type aqmFluid struct {

@@ -80,9 +80,11 @@ func (m *Memory) Close() {
 func stamp(t queue.Instant) uint32 { return uint32(t >> bpf.StampShift) }
 func beat(t queue.Instant) uint32  { return uint32(t >> bpf.BeatShift) }
 
-// unwrap returns the instant nearest to now that has this stamp.
+// unwrap returns the latest instant that has this stamp. That may be a little after now, as the
+// program goes on while its caller is held up.
 func unwrap(s uint32, now queue.Instant) queue.Instant {
-	return now + queue.Instant(int32(s-stamp(now)))<<bpf.StampShift
+	latest := now.Add(4100 * time.Millisecond)
+	return latest - queue.Instant(stamp(latest)-s)<<bpf.StampShift
 }
 
 func flag(on bool, bits uint32) uint32 {

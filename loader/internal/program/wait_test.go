@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"pgregory.net/rapid"
+
 	"aqmctl/control"
 	"aqmctl/control/units"
 	"aqmctl/internal/queue"
@@ -71,4 +73,14 @@ func TestOnlyL4SIsMarkedByTheStep(t *testing.T) {
 			t.Errorf("%+v: %+v", c, n)
 		}
 	}
+}
+
+func TestAnOldStampIsNotTakenForOneToCome(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		now := queue.Instant(rapid.Int64Range(0, 1<<50).Draw(t, "now"))
+		then := now.Add(-time.Duration(rapid.Int64Range(-4e9, 270e9).Draw(t, "age")))
+		if got := unwrap(stamp(then), now); got.Sub(then).Abs() > time.Microsecond {
+			t.Fatalf("%v ago is read as %v ago", now.Sub(then), now.Sub(got))
+		}
+	})
 }

@@ -63,9 +63,6 @@ func TestASwarmThatStartsFirstGetsOneShare(t *testing.T) {
 				const rate, settled, end = 5 * units.Mbit, 2500 * ms, 4500 * ms
 				w.keys = "fair=host"
 				b := newBareLink(t, w, rate)
-				if w.btf == noBTF && flows > 1000 {
-					b.m.ExpectFailure("with no BTF, a swarm of more flows than the table holds can get 1.6 shares", "the swarm's share")
-				}
 				swarm := crowd{first: 0, hosts: 1, flows: flows, size: 1000, each: 6 * units.Mbit, to: end}
 				others := crowd{first: 1, hosts: 9, flows: 1, size: 1500, each: units.Mbit, from: 1500 * ms, to: end}
 				b.play(slices.Concat(swarm.offers(), others.offers()))

@@ -106,15 +106,17 @@ func TestVoiceReturnsToTheFastLane(t *testing.T) {
 		for _, rate := range rates {
 			t.Run(rate.String(), func(t *testing.T) {
 				b := newBareLink(t, w, rate)
-				if w.btf == noBTF && (w.dead || w.dir == ingress) {
-					b.m.ExpectFailure("with no BTF, on ingress or with no daemon, voice may not get back to the fast lane", "voice's longest wait")
+				most := 300 * time.Microsecond
+				if w.dead {
+					// Nobody adds lanes, so voice shares a flood's and cannot leave it. But the model then keeps the queue to a frame.
+					most = rate.Time(fullFrame)
 				}
 				b.play([]offer{
 					{first: 100, flows: 8, size: 1500, to: 3 * time.Second, gap: rate.Time(fullFrame) * 9 / 10},
 					{first: light, size: 160, to: 3 * time.Second, gap: 20 * ms},
 					{first: light, size: 160, from: time.Second, to: time.Second + 1, gap: ms, burst: 5},
 				})
-				testkit.Within(b.m, "voice's longest wait from a second after its burst", longestWait(b.of(light), 2*time.Second), 0, 300*time.Microsecond)
+				testkit.Within(b.m, "voice's longest wait from a second after its burst", longestWait(b.of(light), 2*time.Second), 0, most)
 				b.wantInOrder()
 			})
 		}
@@ -140,7 +142,7 @@ func TestAFlowThatSaysItBuildsNoQueueWaitsInNone(t *testing.T) {
 		testkit.Within(b.m, "the unmarked stream's longest wait", longestWait(b.of(unmarked), time.Second), 3*frame, time.Second)
 		testkit.Within(b.m, "what a marked flood sends in a second", bytesBetween(b.of(liar), end-time.Second, end), 0, rate.Size(time.Second)/7)
 		b.wantInOrder()
-	}, way{dir: egress, btf: noBTF})
+	}, way{dir: egress, btf: noBTF, keys: "fair=flow"})
 }
 
 func TestLimitHoldsWithFramingAndNoDaemon(t *testing.T) {
