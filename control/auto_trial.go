@@ -1,6 +1,6 @@
 package control
 
-// The variants of auto, with which the ablation in docs/dev/auto.md is made.
+// The variants of auto, which show what each part is worth: see docs/dev/auto.md.
 const (
 	standard      = "standard"
 	noPatience    = "no-patience"

@@ -1,4 +1,4 @@
-# Runs a sweep as three shards, into one volume. docs/lab/sweeps.md says how to use it.
+# Runs a sweep as three shards, into one volume. docs/lab/vm.md says how to use it.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Runs a sweep as a Slurm array, one shard a task. It takes the arguments of
-# `aqmctl bench run`; docs/lab/sweeps.md says more.
+# `aqmctl bench run`; docs/lab/vm.md says more.
 #
 #   sbatch --array=1-20 deploy/sweep.sbatch bulk --sweep rtt=10ms,40ms --runs 30 --vm --out results
 #

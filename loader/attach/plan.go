@@ -17,7 +17,7 @@ import (
 
 // OneQueueRate is the highest rate at which a multi-queue root is replaced
 // without asking. A tree has one lock, so it runs on one core at a time.
-// This is half of what one was measured to carry: see docs/lab/performance.md.
+// This is half of what one was measured to carry, by `aqmctl bench overhead --only tcp`.
 const OneQueueRate = 10 * units.Gbit
 
 // Plan works out what attaching would displace, and refuses what must stay. It

@@ -168,7 +168,7 @@ func FuzzParse(f *testing.F) {
 }
 
 func TestTheManualsExampleReads(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/lab/benchmarking.md")
+	manual, err := os.ReadFile("../../docs/lab/scenarios.md")
 	if err != nil {
 		t.Fatal(err)
 	}
