@@ -17,7 +17,7 @@ func fluidTCPIsNotStarved(t *testing.T, a *control.Algorithm) {
 	delay, utilisation := fluid(a, p, 8)
 	t.Logf("%v of queue at %.1f %% of the link", delay, 100*utilisation)
 	if utilisation < 0.85 {
-		t.Error("the link is starved")
+		t.Errorf("8 Reno flows at 20 Mbit/s and 40 ms use %.1f %% of the link; want 85 %% or more", 100*utilisation)
 	}
 }
 

@@ -46,7 +46,7 @@ await() {
 
 # runs_in FOLDER says what was run, and the rows of its report in their order.
 runs_in() {
-	jq -c '[.scenario.name, .variant, .sweep, .seed, .link]' "$1"/*/run.json | sort
+	jq -c 'select(any(.health.warnings[]?; startswith("the testbed fell behind")) | not) | [.scenario.name, .variant, .sweep, .seed, .link]' "$1"/*/run.json | sort
 	aqmctl bench report "$1" >/dev/null
 	# The columns up to "runs" say what a row is. Figures follow.
 	awk -F , 'NR == 1 { while ($(++last) != "runs") ; } { NF = last; print }' "$1/summary.csv"

@@ -24,6 +24,8 @@ type Comparison struct {
 	// OtherLink says of each group that has a partner only on another link how
 	// the two links differ.
 	OtherLink []string `json:"other_link,omitempty"`
+	// LeftOut names the runs in which the testbed fell behind.
+	LeftOut []string `json:"left_out,omitempty"`
 }
 
 // Pair is one load, before and after.
@@ -55,21 +57,33 @@ type Change struct {
 // Runs pairs the groups that have the same scenario, link, length and variant.
 // Having nothing to compare is an error, so that it cannot pass for success.
 func Runs(before, after []*result.Run) (*Comparison, error) {
-	return pair(result.Aggregate(before), result.Aggregate(after), func(old, g *result.Group) bool { return old.Variant == g.Variant })
+	c, err := pair(result.Aggregate(before), result.Aggregate(after), func(old, g *result.Group) bool { return old.Variant == g.Variant })
+	return naming(c, err, before, after)
+}
+
+// naming adds the runs that were left out to a comparison, or to the reason why there is none.
+func naming(c *Comparison, err error, before, after []*result.Run) (*Comparison, error) {
+	left := result.LeftOut(slices.Concat(before, after))
+	slices.Sort(left)
+	switch left = slices.Compact(left); {
+	case err == nil:
+		c.LeftOut = left
+	case left != nil:
+		err = fmt.Errorf("%w\nleft out: %s", err, strings.Join(left, "\nleft out: "))
+	}
+	return c, err
 }
 
 // Variants is Runs for one variant of the runs before and another of those
 // after, which may be the same runs.
 func Variants(before, after []*result.Run, baseline, variant string) (*Comparison, error) {
-	olds, err := only(baseline, before)
-	if err != nil {
-		return nil, err
+	olds, errBefore := only(baseline, before)
+	news, errAfter := only(variant, after)
+	if err := cmp.Or(errBefore, errAfter); err != nil {
+		return naming(nil, err, before, after)
 	}
-	news, err := only(variant, after)
-	if err != nil {
-		return nil, err
-	}
-	return pair(olds, news, func(_, _ *result.Group) bool { return true })
+	c, err := pair(olds, news, func(_, _ *result.Group) bool { return true })
+	return naming(c, err, before, after)
 }
 
 func only(variant string, runs []*result.Run) (groups []*result.Group, err error) {
@@ -91,7 +105,7 @@ func pair(olds, news []*result.Group, match func(old, g *result.Group) bool) (*C
 	paired := map[*result.Group]bool{}
 	for _, g := range news {
 		alike := where(olds, func(old *result.Group) bool {
-			return old.Scenario == g.Scenario && slices.Equal(old.Sweep, g.Sweep) && match(old, g)
+			return old.Scenario == g.Scenario && (slices.Equal(old.Sweep, g.Sweep) || old.StandsBeside(g)) && match(old, g)
 		})
 		old, err := partner(g, alike)
 		switch {

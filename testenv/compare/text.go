@@ -68,6 +68,9 @@ func (c *Comparison) WriteText(w io.Writer) error {
 	for _, change := range c.OtherLink {
 		fmt.Fprintln(&text, otherLink, result.Printable(change))
 	}
+	for _, run := range c.LeftOut {
+		fmt.Fprintln(&text, "left out:", run)
+	}
 	fmt.Fprintf(&text, "compared: %d; regressions beyond noise: %d\n", len(c.Pairs), c.Regressions)
 	_, err := io.WriteString(w, text.String())
 	return err

@@ -55,7 +55,7 @@ type Guests struct {
 func (p Guests) Do(ctx context.Context, t Task) error {
 	var said bytes.Buffer
 	job := vm.Job{
-		Kernel: p.Kernel, Agent: p.Agent, Command: []string{p.Agent[0], "bench", "run", "--out=" + t.Out},
+		Kernel: p.Kernel, Agent: p.Agent, Command: []string{p.Agent[0], "bench", "run", "--keep-spoilt", "--out=" + t.Out},
 		Copy: []string{t.File}, Fetch: []string{t.Out}, Stdout: io.Discard, Stderr: &said,
 	}
 	for _, j := range t.Jobs {

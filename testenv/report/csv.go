@@ -3,7 +3,6 @@ package report
 import (
 	"bytes"
 	"encoding/csv"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -30,11 +29,7 @@ func summaryCSV(groups []*result.Group) []byte {
 	for _, g := range groups {
 		row := []string{summaryVersion, g.Scenario, g.Variant}
 		for _, key := range swept {
-			value := ""
-			if i := slices.IndexFunc(g.Sweep, func(p result.Point) bool { return p.Key == key }); i >= 0 {
-				value = g.Sweep[i].Value
-			}
-			row = append(row, value)
+			row = append(row, g.Sweep.Value(key))
 		}
 		row = asText(append(row, pairs(g.Link), g.Note, strconv.Itoa(g.Count), strings.Join(g.Warnings, "; ")))
 		for _, m := range measures {
@@ -43,6 +38,10 @@ func summaryCSV(groups []*result.Group) []byte {
 		}
 		rows = append(rows, row)
 	}
+	return encode(rows)
+}
+
+func encode(rows [][]string) []byte {
 	var out bytes.Buffer
 	_ = csv.NewWriter(&out).WriteAll(rows) // A buffer takes all.
 	return out.Bytes()

@@ -27,12 +27,15 @@ type page struct {
 	Scenarios []*scenario
 	// Repeated says that some variant ran more than once, so its noise is known.
 	Repeated bool
+	// LeftOut names the runs in which the testbed fell behind.
+	LeftOut []string
 
 	// groups are in the order of the tables.
 	groups   []*result.Group
 	plots    []*plot
 	names    map[string]bool
 	styles   styles
+	panels   []result.Key
 	detailed int
 }
 
@@ -59,13 +62,17 @@ type load struct {
 
 // newPage orders everything by what was run, not by when, so that a sweep reads
 // the same whether it was made whole or in shards.
-func newPage(ctx context.Context, runs []*result.Run) (*page, error) {
-	p := &page{names: map[string]bool{}, styles: newStyles(runs)}
+func newPage(ctx context.Context, runs []*result.Run, o Options) (p *page, err error) {
+	groups := result.Aggregate(runs)
+	p = &page{names: map[string]bool{}, styles: newStyles(runs), LeftOut: result.LeftOut(runs)}
+	if p.panels, err = choosePanels(o.Panels, groups); err != nil {
+		return nil, err
+	}
 	for _, r := range runs {
 		p.Systems = appendNew(p.Systems, describe(r.System))
 	}
 	byScenario := map[string][]*result.Group{}
-	for _, g := range result.Aggregate(runs) {
+	for _, g := range groups {
 		slices.SortStableFunc(g.Runs, func(a, b *result.Run) int { return cmp.Compare(a.Seed, b.Seed) })
 		p.Runs, p.Repeated = p.Runs+g.Count, p.Repeated || g.Count > 1
 		byScenario[g.Scenario] = append(byScenario[g.Scenario], g)
@@ -77,22 +84,27 @@ func newPage(ctx context.Context, runs []*result.Run) (*page, error) {
 		}
 		p.Scenarios = append(p.Scenarios, s)
 	}
-	return p, nil
+	return p, p.relabel(o.Labels)
 }
 
 func (p *page) scenario(ctx context.Context, name string, groups []*result.Group) (*scenario, error) {
 	slices.SortStableFunc(groups, func(a, b *result.Group) int {
 		return cmp.Or(compareSweeps(a.Sweep, b.Sweep), strings.Compare(a.Note, b.Note))
 	})
-	s := &scenario{Name: name, Sweeps: p.add(name, sweepPlots(groups, p.styles))}
+	s := &scenario{Name: name, Sweeps: p.add(name, append(overviewPlots(groups, p.panels, p.styles), sweepPlots(groups, p.styles)...))}
 	for _, g := range groups {
 		s.Texts, s.Warned = appendNew(s.Texts, g.Runs[0].Scenario.Text), s.Warned || len(g.Warnings) > 0
 	}
 	cases := result.ByCase(groups)
 	for _, set := range cases {
+		l := &load{Name: set[0].Case(), Link: pairs(set[0].Link), Groups: set, Folded: len(cases) > 1}
 		slices.SortStableFunc(set, func(a, b *result.Group) int { return p.styles[a.Variant] - p.styles[b.Variant] })
-		l := &load{Name: set[0].Case(), Link: pairs(set[0].Link), Groups: set, Rows: rows(set), Folded: len(cases) > 1}
-		s.Cases, p.groups = append(s.Cases, l), append(p.groups, set...)
+		l.Rows, s.Cases = rows(set), append(s.Cases, l)
+		for _, g := range set {
+			if !slices.Contains(p.groups, g) { // A baseline is in several cases.
+				p.groups = append(p.groups, g)
+			}
+		}
 		if p.detailed += len(set); p.detailed > maxDetailed {
 			l.Omitted = true
 			continue

@@ -37,9 +37,17 @@ type plot struct {
 	svg    []byte
 }
 
+// Options change a report's plots, as the user spelt them. The zero value changes nothing.
+type Options struct {
+	// Labels are of the form OLD=NEW.
+	Labels []string
+	// Panels are lists, with commas, of the measures in a sweep's figure.
+	Panels []string
+}
+
 // Draw is Write for the runs stored under the paths. Given no dir, it writes
 // beside the first.
-func Draw(ctx context.Context, paths []string, dir string) (string, error) {
+func Draw(ctx context.Context, paths []string, dir string, o Options) (string, error) {
 	runs, err := result.Load(paths...)
 	if err != nil {
 		return "", err
@@ -50,13 +58,17 @@ func Draw(ctx context.Context, paths []string, dir string) (string, error) {
 			dir = filepath.Dir(dir)
 		}
 	}
-	return Write(ctx, runs, dir)
+	return write(ctx, runs, dir, o)
 }
 
-// Write puts report.html, summary.csv and the folder plots into dir, in place
-// of any from before, and returns the page's path.
+// Write puts report.html, summary.csv, runs.csv and the folder plots into dir, in
+// place of any from before, and returns the page's path.
 func Write(ctx context.Context, runs []*result.Run, dir string) (string, error) {
-	p, err := newPage(ctx, runs)
+	return write(ctx, runs, dir, Options{})
+}
+
+func write(ctx context.Context, runs []*result.Run, dir string, o Options) (string, error) {
+	p, err := newPage(ctx, runs, o)
 	if err != nil {
 		return "", err
 	}
@@ -81,7 +93,10 @@ func Write(ctx context.Context, runs []*result.Run, dir string) (string, error) 
 		return "", err
 	}
 	path := filepath.Join(dir, "report.html")
-	return path, errors.Join(result.Replace(filepath.Join(dir, "summary.csv"), summaryCSV(p.groups)), result.Replace(path, html))
+	return path, errors.Join(
+		result.Replace(filepath.Join(dir, "summary.csv"), summaryCSV(p.groups)),
+		result.Replace(filepath.Join(dir, "runs.csv"), runsCSV(p.groups)),
+		result.Replace(path, html))
 }
 
 func (p *plot) write(dir string) error {

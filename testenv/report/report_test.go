@@ -44,7 +44,7 @@ func named(scenario, variant string, sweep ...result.Point) result.Run {
 
 func figure(t *testing.T, runs []*result.Run, name string) chart.Figure {
 	t.Helper()
-	p, err := newPage(t.Context(), runs)
+	p, err := newPage(t.Context(), runs, Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -91,7 +91,7 @@ func TestMoreSamplesCostNoMoreRoom(t *testing.T) {
 	var sizes, held []int64
 	for _, samples := range []int{20_000, 200_000} {
 		runs := []*result.Run{store(t, t.TempDir(), named("bulk", "wdse"), 5, samples)}
-		p, err := newPage(t.Context(), runs)
+		p, err := newPage(t.Context(), runs, Options{})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -33,7 +33,7 @@ func summaryOf(t *testing.T, dirs ...string) string {
 	if err != nil {
 		t.Fatal(err)
 	}
-	p, err := newPage(t.Context(), runs)
+	p, err := newPage(t.Context(), runs, Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -88,7 +88,7 @@ func TestOnlyRepeatedRunsAreSaidToBeatNoise(t *testing.T) {
 			}
 			runs = append(runs, store(t, t.TempDir(), named("bulk", variant), delay, 4))
 		}
-		p, err := newPage(t.Context(), runs)
+		p, err := newPage(t.Context(), runs, Options{})
 		if err != nil {
 			t.Fatal(err)
 		}

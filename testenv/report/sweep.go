@@ -2,6 +2,7 @@ package report
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -35,16 +36,18 @@ func sweptKeys(groups []*result.Group) (keys []string) {
 	return keys
 }
 
-// sweepPlot returns nil if the key has one value, or the measure is zero throughout.
-func sweepPlot(groups []*result.Group, m result.Measure, key string, variantStyles styles) *plot {
-	var values []string
+func sweptValues(groups []*result.Group, key string) (values []string) {
 	for _, g := range groups {
-		for _, p := range g.Sweep {
-			if p.Key == key {
-				values = appendNew(values, p.Value)
-			}
+		if value := g.Sweep.Value(key); value != "" {
+			values = appendNew(values, value)
 		}
 	}
+	return values
+}
+
+// sweepPlot returns nil if the key has one value, or the measure is zero throughout.
+func sweepPlot(groups []*result.Group, m result.Measure, key string, variantStyles styles) *plot {
+	values := sweptValues(groups, key)
 	if len(values) < 2 {
 		return nil
 	}
@@ -58,24 +61,32 @@ func sweepPlot(groups []*result.Group, m result.Measure, key string, variantStyl
 	}}
 }
 
+// sweepLines draws a baseline, which was not swept on the key, as a level across the plot.
 func sweepLines(groups []*result.Group, m result.Measure, key string, places map[string]float64, variantStyles styles) (lines []chart.Line, means []float64) {
-	plain := true
 	groups = slices.Clone(groups)
 	slices.SortStableFunc(groups, func(a, b *result.Group) int { return variantStyles[a.Variant] - variantStyles[b.Variant] })
+	xs := slices.Sorted(maps.Values(places))
+	plain := true
 	for _, g := range groups {
-		at := slices.IndexFunc(g.Sweep, func(p result.Point) bool { return p.Key == key })
-		e := g.Measures[m.Key]
-		if at < 0 || e.N == 0 {
-			continue
+		at, shape := []float64{places[g.Sweep.Value(key)]}, chart.Marks
+		if g.Sweep.Value(key) == "" {
+			if !slices.ContainsFunc(groups, func(swept *result.Group) bool { return swept.Sweep.Value(key) != "" && g.StandsBeside(swept) }) {
+				continue
+			}
+			at, shape = []float64{xs[0], xs[len(xs)-1]}, chart.Level
 		}
-		others := slices.Delete(slices.Clone(g.Sweep), at, at+1)
+		others := slices.DeleteFunc(slices.Clone(g.Sweep), func(p result.Point) bool { return p.Key == key })
 		label := result.Printable(strings.Join(strings.Fields(g.Variant+" "+others.String()+" "+g.Note), " "))
 		plain = plain && label == g.Variant
-		i := slices.IndexFunc(lines, func(l chart.Line) bool { return l.Label == label })
+		i := slices.IndexFunc(lines, func(l chart.Line) bool { return l.Label == label && l.Shape == shape })
 		if i < 0 {
-			i, lines = len(lines), append(lines, chart.Line{Label: label, Style: variantStyles[g.Variant], Shape: chart.Marks})
+			i, lines = len(lines), append(lines, chart.Line{Label: label, Style: variantStyles[g.Variant], Shape: shape})
 		}
-		lines[i].Points, means = append(lines[i].Points, estimatePoint(places[g.Sweep[at].Value], m, e)), append(means, e.Mean)
+		if e := g.Measures[m.Key]; e.N > 0 {
+			for _, x := range at {
+				lines[i].Points, means = append(lines[i].Points, estimatePoint(x, m, e)), append(means, e.Mean)
+			}
+		}
 	}
 	for i := range lines {
 		slices.SortFunc(lines[i].Points, func(a, b chart.Point) int { return cmp.Compare(a.X, b.X) })
@@ -83,19 +94,24 @@ func sweepLines(groups []*result.Group, m result.Measure, key string, places map
 			lines[i].Style = i
 		}
 	}
-	return lines, means
+	// Only now, so that a line has one style for every measure.
+	return slices.DeleteFunc(lines, func(l chart.Line) bool { return l.Points == nil }), means
 }
 
 // sweepAxis sets values of one unit at their size, and any others in a row.
 func sweepAxis(key string, values []string) (chart.Axis, map[string]float64) {
 	sizes, labels := make([]float64, len(values)), make([]string, len(values))
-	_, unit := quantity(values[0])
-	numeric := true
+	// A zero needs no unit, as in 0,0.1%,1%.
+	unit, numeric := "", true
+	for _, text := range values {
+		_, u := quantity(text)
+		unit = cmp.Or(unit, u)
+	}
 	for i, text := range values {
 		var u string
 		sizes[i], u = quantity(text)
 		labels[i] = strconv.FormatFloat(sizes[i], 'g', 6, 64)
-		numeric = numeric && u == unit && !math.IsNaN(sizes[i]) && !math.IsInf(sizes[i], 0)
+		numeric = numeric && (u == unit || sizes[i] == 0) && !math.IsNaN(sizes[i]) && !math.IsInf(sizes[i], 0)
 	}
 	axis, places := chart.Axis{Label: result.Printable(key), Log: numeric && spread(sizes)}, map[string]float64{}
 	if numeric && unit != "" {
@@ -127,6 +143,9 @@ func quantity(text string) (size float64, unit string) {
 	}
 	if v, err := strconv.ParseFloat(strings.TrimSuffix(text, "p"), 64); err == nil {
 		return v, "packets"
+	}
+	if v, err := strconv.ParseFloat(strings.TrimSuffix(text, "%"), 64); err == nil {
+		return v, "%"
 	}
 	if rate, err := units.ParseRate(text); err == nil {
 		return float64(rate) / float64(units.Mbit), "Mbit/s"

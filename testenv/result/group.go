@@ -26,12 +26,17 @@ type Group struct {
 type Results struct {
 	Version int      `json:"version"`
 	Groups  []*Group `json:"results"`
+	LeftOut []string `json:"left_out,omitempty"`
 }
 
-// Aggregate pools the runs that differ only in their seed and time. Groups
-// come in the order of their first runs. A run that was copied to a second
-// folder counts once.
-func Aggregate(runs []*Run) []*Group {
+// Aggregate is Pool for the runs that are Sound. Whoever shows its groups also
+// shows what was LeftOut.
+func Aggregate(runs []*Run) []*Group { return Pool(Sound(runs)) }
+
+// Pool joins the runs that differ only in their seed and time. Groups come in
+// the order of their first runs. A run that was copied to a second folder
+// counts once.
+func Pool(runs []*Run) []*Group {
 	var groups []*Group
 	type copied struct {
 		group   *Group

@@ -19,3 +19,13 @@ func (s Sweep) String() string {
 	}
 	return strings.Join(parts, " ")
 }
+
+// Value returns the place on a key, or "" if that was not swept.
+func (s Sweep) Value(key string) string {
+	for _, p := range s {
+		if p.Key == key {
+			return p.Value
+		}
+	}
+	return ""
+}

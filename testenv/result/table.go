@@ -24,7 +24,8 @@ func (m Measure) Cell(e Estimate) string {
 	}
 }
 
-// ByCase splits groups into those that met the same load.
+// ByCase splits groups into those that met the same load. The first of each names
+// it, since a baseline of a sweep is in every case that it stands beside.
 func ByCase(groups []*Group) [][]*Group {
 	var cases [][]*Group
 	index := map[string]int{}
@@ -35,7 +36,7 @@ func ByCase(groups []*Group) [][]*Group {
 		}
 		cases[i] = append(cases[i], g)
 	}
-	return cases
+	return withBaselines(cases, groups)
 }
 
 // Telling returns the measures worth a row: those present, less the minor

@@ -18,6 +18,8 @@ import (
 type bottleneck interface {
 	settings() map[string]string
 	inside() inside
+	// failure says why the law has stopped deciding, if it has.
+	failure() error
 }
 
 // inside is what only our own datapath can say of itself.
@@ -107,6 +109,8 @@ type product struct {
 
 func (p *product) settings() map[string]string { return p.initial }
 
+func (p *product) failure() error { return p.attachment.Report().Failure }
+
 func (p *product) inside() inside {
 	r := p.attachment.Report()
 	c := r.Counters
@@ -134,6 +138,8 @@ type kernelPeer struct {
 }
 
 func (k *kernelPeer) settings() map[string]string { return k.peer.Strings() }
+
+func (k *kernelPeer) failure() error { return nil }
 
 func (k *kernelPeer) inside() inside {
 	return inside{probability: math.NaN(), followed: units.Rate(k.rate.Load()), lineDelay: math.NaN()}

@@ -124,7 +124,7 @@ func TestAChangedTraceIsStoredAndNeverPooled(t *testing.T) {
 	for _, key := range []string{"rate", "rtt", "flows", "cc"} {
 		released.Link[key] = runs[0].Link[key]
 	}
-	if groups := result.Aggregate(append(runs, &released)); len(groups) != 3 || !strings.Contains(groups[0].Note, "trace") {
+	if groups := result.Pool(append(runs, &released)); len(groups) != 3 || !strings.Contains(groups[0].Note, "trace") {
 		t.Errorf("%d groups, the first noted as %q", len(groups), groups[0].Note)
 	}
 }

@@ -26,7 +26,9 @@ type Request struct {
 	Algos []string
 	// Overrides holds values for the keys of scenario.Overrides.
 	Overrides map[string]string
-	// Sweeps are of the form key=value,value.
+	// Sweeps are of the form key=value,value. A key is one of the Overrides, that of
+	// a scenario.Edit, or an algorithm's after "algo.". A variant that lacks such a
+	// key, or gives it itself, runs once as a baseline.
 	Sweeps []string
 	Runs   int
 	// Seed is that of the first run. Each repeat takes the next.
@@ -54,17 +56,15 @@ func Plan(r Request) ([]Job, error) {
 	if err != nil {
 		return nil, err
 	}
-	var round []Job
+	p := planner{base: base, overrides: r.Overrides, variants: variants, loads: map[string]*scenario.Scenario{}, planned: map[string]bool{}}
 	for _, point := range points {
-		jobs, err := planPoint(base, r.Overrides, point, variants)
-		if err != nil {
+		if err := p.add(point); err != nil {
 			return nil, err
 		}
-		round = append(round, jobs...)
 	}
 	var jobs []Job
 	for n := range uint64(r.Runs) {
-		for _, job := range round {
+		for _, job := range p.round {
 			job.Seed = r.Seed + n
 			jobs = append(jobs, job)
 		}
@@ -87,34 +87,78 @@ func parseVariants(lists []string) ([]variant.Variant, error) {
 	return variants, nil
 }
 
-const algoPrefix = "algo."
+// A planner makes the jobs of one round.
+type planner struct {
+	base      *scenario.Scenario
+	overrides map[string]string
+	variants  []variant.Variant
+	// loads holds the scenario at each place on the keys that are not an algorithm's.
+	loads map[string]*scenario.Scenario
+	// planned holds the names of the jobs, since a baseline serves many points.
+	planned map[string]bool
+	round   []Job
+}
 
-func planPoint(base *scenario.Scenario, overrides map[string]string, point result.Sweep, variants []variant.Variant) ([]Job, error) {
-	changes, swept := map[string]string{}, map[string]string{}
-	maps.Copy(changes, overrides)
-	for _, p := range point {
-		if key, ok := strings.CutPrefix(p.Key, algoPrefix); ok {
-			swept[key] = p.Value
-		} else {
-			changes[p.Key] = p.Value
-		}
-	}
-	s, err := base.With(changes)
+func (p *planner) add(point result.Sweep) error {
+	s, err := p.scenarioAt(point)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	var jobs []Job
-	for _, v := range variants {
-		job := Job{Scenario: s, Variant: v, Sweep: point}
+	for _, v := range p.variants {
+		job, swept := Job{Scenario: s}, map[string]string{}
+		for _, at := range point {
+			key, isSetting := strings.CutPrefix(at.Key, result.AlgoPrefix)
+			// A key that no variant can vary is tried on them, for the error that says why.
+			if isSetting && !v.Varies(key) && slices.ContainsFunc(p.variants, func(other variant.Variant) bool { return other.Varies(key) }) {
+				continue
+			}
+			if job.Sweep = append(job.Sweep, at); isSetting {
+				swept[key] = at.Value
+			}
+		}
 		if job.Variant, err = v.With(swept); err == nil {
 			err = job.check()
 		}
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", v.Text, err)
+			return fmt.Errorf("%s: %w", v.Text, err)
 		}
-		jobs = append(jobs, job)
+		if !p.planned[job.String()] {
+			p.round, p.planned[job.String()] = append(p.round, job), true
+		}
 	}
-	return jobs, nil
+	return nil
+}
+
+func (p *planner) scenarioAt(point result.Sweep) (*scenario.Scenario, error) {
+	point = slices.DeleteFunc(slices.Clone(point), func(at result.Point) bool { return strings.HasPrefix(at.Key, result.AlgoPrefix) })
+	if s := p.loads[point.String()]; s != nil {
+		return s, nil
+	}
+	changes := map[string]string{}
+	maps.Copy(changes, p.overrides)
+	var edits []scenario.Edit
+	for _, at := range point {
+		if slices.Contains(scenario.Overrides(), at.Key) {
+			changes[at.Key] = at.Value
+		} else {
+			edits = append(edits, scenario.Edit(at))
+		}
+	}
+	for _, e := range edits {
+		if _, both := changes[scenario.Overrider(e.Key)]; both {
+			return nil, fmt.Errorf("%s would undo the sweep of %s: keep one", scenario.Overrider(e.Key), e.Key)
+		}
+	}
+	s, err := p.base.Edited(edits...)
+	if err != nil {
+		if !strings.Contains(edits[0].Key, ".") {
+			err = fmt.Errorf("%w; a key in a table is written with it, as in link.mtu, and an algorithm's as algo.KEY", err)
+		}
+		return nil, fmt.Errorf("cannot sweep %.200s: %w", point, err)
+	}
+	s, err = s.With(changes)
+	p.loads[point.String()] = s
+	return s, err
 }
 
 // sweepPoints returns every combination of the swept values.
@@ -129,8 +173,6 @@ func sweepPoints(r Request, jobsEach int) ([]result.Sweep, error) {
 		switch {
 		case len(values) == 0:
 			return nil, fmt.Errorf("--sweep %q has no values: write it as rtt=10ms,40ms", sweep)
-		case !slices.Contains(scenario.Overrides(), key) && !strings.HasPrefix(key, algoPrefix):
-			return nil, fmt.Errorf("cannot sweep %q: choose from %s, or an algorithm's key as algo.KEY", key, strings.Join(scenario.Overrides(), ", "))
 		case overridden || slices.ContainsFunc(points[0], func(p result.Point) bool { return p.Key == key }):
 			return nil, errors.New(key + " is given twice: keep one --" + key + " or one --sweep of it")
 		case len(points)*len(values) > MaxJobs:

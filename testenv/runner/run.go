@@ -2,6 +2,7 @@ package runner
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"math"
 	"runtime"
@@ -28,8 +29,9 @@ type run struct {
 	bed   *testbed.Testbed
 	load  *traffic.Load
 	queue *qdisc.Device
-	neck  bottleneck
-	undo  []func()
+	// neck is in the way of forward flows, and back, if any, of the others.
+	neck, back bottleneck
+	undo       []func()
 
 	// capacity is the line that goodput is measured against, and modemLimits is
 	// set if that is the modem's.
@@ -130,7 +132,7 @@ func (r *run) open(o Options) (err error) {
 		if s.Link.ReverseOnWAN() {
 			device = testbed.WAN
 		}
-		if _, _, err = r.manage(device, reverse); err != nil {
+		if _, r.back, err = r.manage(device, reverse); err != nil {
 			return err
 		}
 	}
@@ -234,6 +236,9 @@ func (r *run) observe() (edge, error) {
 	}
 	r.flowSeries.add(r.sample.At, r.load, false)
 	s, in := &r.sample, r.neck.inside()
+	if err := r.failedLaw(in.fallback); err != nil {
+		return e, err
+	}
 	r.fellBack = r.fellBack || in.fallback
 	if in.slowLine && r.warnedAt == 0 {
 		r.warnedAt = s.At
@@ -248,6 +253,21 @@ func (r *run) observe() (edge, error) {
 	r.ticks = append(r.ticks, now)
 	e.tick, e.counters = len(r.ticks)-1, maps.Clone(in.counters)
 	return e, nil
+}
+
+// failedLaw ends a run whose figures would be the fallback's under a law's name.
+// The way back is not sampled, so it is asked only at the end.
+func (r *run) failedLaw(inFallback bool) (err error) {
+	if inFallback {
+		err = r.neck.failure()
+	}
+	if err == nil && r.back != nil && r.sample.At >= r.Scenario.Duration {
+		err = r.back.failure()
+	}
+	if err != nil {
+		return fmt.Errorf("by %s into the run, %w", r.sample.At.Round(10*time.Millisecond), err)
+	}
+	return nil
 }
 
 func (r *run) poll() error {

@@ -64,7 +64,7 @@ func (s *Scenario) readGroup(node *textfile.Node) error {
 	read(t, "direction", &direction, oneOf("forward", "reverse"))
 	g.Reverse = direction == "reverse"
 	read(t, "ipv6", &g.IPv6, settings.ParseSwitch)
-	read(t, "dscp", &g.DSCP, whole(0, 63))
+	read(t, "dscp", &g.DSCP, codePoint)
 	read(t, "packet", &g.Packet, whole(1, s.Link.MTU))
 	read(t, "cc", &g.CC, congestionControl)
 	read(t, "ecn", &g.ECN, settings.ParseSwitch)
@@ -125,6 +125,11 @@ func hostName(s string) (string, error) {
 		return "", fmt.Errorf("%.40q is not a name such as laptop; the first host named gets 192.168.1.11", s)
 	}
 	return strings.ToLower(s), nil
+}
+
+func codePoint(s string) (int, error) {
+	point, err := settings.ParseCodePoint(s)
+	return int(point), err
 }
 
 func tunnelName(s string) (string, error) {

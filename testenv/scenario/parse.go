@@ -19,6 +19,10 @@ func Parse(path string, source []byte) (*Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
+	return fromTree(path, string(source), root)
+}
+
+func fromTree(path, source string, root *textfile.Node) (*Scenario, error) {
 	// A later format may have other keys, so its version is looked at first.
 	for _, n := range root.Children {
 		if n.Key() != "version" {
@@ -29,7 +33,7 @@ func Parse(path string, source []byte) (*Scenario, error) {
 		}
 	}
 	s := &Scenario{
-		Name: nameOf(path), Text: string(source),
+		Name: nameOf(path), Text: source, path: path,
 		Duration: 30 * time.Second, Sample: 50 * time.Millisecond, Algos: []string{"auto", "taildrop"},
 	}
 	t := open(root, "version", "description", "duration", "warmup", "sample", "algos", "btf", "link", "modem", "remote", "tcp", "settings", "algo", "flows")

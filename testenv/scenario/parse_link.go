@@ -22,7 +22,7 @@ const (
 	largestBuffer = 1 << 30
 )
 
-var lineKeys = []string{"rate", "steps", "repeat", "trace", "trace-period"}
+var lineKeys = []string{"rate", "steps", "repeat", "trace", "trace-period", "trace-start"}
 
 func (s *Scenario) readLink(node *textfile.Node, dir string) error {
 	l := &s.Link
@@ -92,6 +92,7 @@ func (s *Scenario) readLine(t *table, dir string, first, later rateParser) (l li
 	} else {
 		t.need("rate", "20mbit")
 		t.refuse(t.fields["trace-period"] != nil, "trace-period", "there is no trace")
+		t.refuse(t.fields["trace-start"] != nil, "trace-start", "there is no trace")
 		read(t, "rate", &l.Rate, first)
 	}
 	t.refuse(len(t.list("steps")) > MaxSteps, "steps", "more than %d: use repeat, or a trace", MaxSteps)
@@ -135,7 +136,8 @@ func (s *Scenario) readLine(t *table, dir string, first, later rateParser) (l li
 
 func readTrace(t *table, dir string) *line.Trace {
 	var path string
-	period := 100 * time.Millisecond
+	start, period := line.AsWritten, 100*time.Millisecond
+	read(t, "trace-start", &start, traceStart)
 	read(t, "trace", &path, text)
 	read(t, "trace-period", &period, span(shortestStep, time.Minute))
 	if t.err != nil {
@@ -148,12 +150,22 @@ func readTrace(t *table, dir string) *line.Trace {
 	if t.refuse(err != nil, "trace", "%v", err); t.err != nil {
 		return nil
 	}
-	trace, err := line.ParseTrace(path, source, period)
+	trace, err := line.ParseTrace(path, source, start, period)
 	if t.err = err; err == nil {
 		mean := trace.Mean()
 		t.refuse(mean < settings.MinRate || mean > settings.MaxRate, "trace", "its mean of %s is not from %s to %s", mean, settings.MinRate, settings.MaxRate)
 	}
 	return trace
+}
+
+func traceStart(s string) (time.Duration, error) {
+	if strings.EqualFold(s, "first") {
+		return line.AtFirstChance, nil
+	}
+	if at, err := units.ParseDuration(s); err == nil && at >= 0 {
+		return at, nil
+	}
+	return 0, fmt.Errorf("%.40q is neither first nor a time in the trace, such as 60s", s)
 }
 
 func loss(s string) (float64, error) {

@@ -94,7 +94,7 @@ func TestFilesReadAsUsersSaveThem(t *testing.T) {
 	}
 	for _, text := range []string{messy, string(wide)} {
 		got := load(t, write(t, t.TempDir(), "s.toml", text))
-		if diff := cmp.Diff(want, got, everyField, cmpopts.IgnoreFields(Scenario{}, "Text")); diff != "" {
+		if diff := cmp.Diff(want, got, everyField, cmpopts.IgnoreFields(Scenario{}, "Text", "path")); diff != "" {
 			t.Error(diff)
 		}
 	}

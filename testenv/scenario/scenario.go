@@ -53,6 +53,7 @@ type Scenario struct {
 	// NoBTF runs our algorithms as on a kernel that has no BTF.
 	NoBTF bool
 
+	path     string
 	remotes  map[string]Remote
 	programs []program
 }

@@ -152,11 +152,11 @@ func withKeys(algo, keys string) (string, error) {
 	return algo, nil
 }
 
-// find returns the newest run of a job, or nil.
+// find returns the newest sound run of a job, or nil.
 func (c *Card) find(job runner.Job) *result.Run {
 	s := job.Scenario
 	for _, r := range slices.Backward(c.runs) {
-		if r.Variant == job.Variant.Text && r.Seed == job.Seed && len(r.Sweep) == 0 && r.Scenario.Text == s.Text &&
+		if r.Spoilt() == nil && r.Variant == job.Variant.Text && r.Seed == job.Seed && len(r.Sweep) == 0 && r.Scenario.Text == s.Text &&
 			r.DurationSeconds == s.Duration.Seconds() && maps.Equal(r.Link, s.Conditions()) {
 			return r
 		}
@@ -177,7 +177,7 @@ func (c *Card) Missing() int { return len(c.missing) }
 // Run makes the missing runs. The card keeps those that finish.
 func (c *Card) Run(ctx context.Context, o runner.Options) error {
 	o.Out = c.Out
-	runs, err := runner.Run(ctx, c.missing, o)
+	runs, err := runner.RunUntilSound(ctx, c.missing, o, func([]*result.Run) {})
 	c.runs = append(c.runs, runs...)
 	return err
 }

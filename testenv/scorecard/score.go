@@ -80,6 +80,9 @@ func (c *Card) Score() Score {
 			s.Rows = append(s.Rows, row)
 		}
 	}
+	for _, run := range result.LeftOut(c.runs) {
+		s.Warnings = append(s.Warnings, "left out: "+run)
+	}
 	slices.Sort(s.Warnings)
 	s.Warnings = slices.Compact(s.Warnings)
 	return s

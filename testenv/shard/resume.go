@@ -11,12 +11,16 @@ import (
 )
 
 // Resume parts jobs into those still to do, and the runs that a folder holds of
-// the others. A run on another kernel does not count, since no report pools it.
-func Resume(jobs []runner.Job, dir string) (todo []runner.Job, done []*result.Run, err error) {
+// the others. A run on another kernel does not count, since no report pools it,
+// and neither does a spoilt one, unless those are to be kept.
+func Resume(jobs []runner.Job, dir string, keepSpoilt bool) (todo []runner.Job, done []*result.Run, err error) {
 	stored, err := result.Stored(dir)
 	var system unix.Utsname
 	if err := errors.Join(err, unix.Uname(&system)); err != nil {
 		return nil, nil, err
+	}
+	if !keepSpoilt {
+		stored = result.Sound(stored)
 	}
 	runs := map[string]*result.Run{}
 	for _, r := range stored {

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -149,7 +150,7 @@ func TestResumeSkipsOnlyTheSameRun(t *testing.T) {
 	jobs, dir := plan(t, nil), filepath.Join(t.TempDir(), "new [1]")
 	want := func(jobs []runner.Job, finished int) {
 		t.Helper()
-		if todo, done, err := Resume(jobs, dir); err != nil || len(done) != finished || len(todo) != len(jobs)-finished {
+		if todo, done, err := Resume(jobs, dir, false); err != nil || len(done) != finished || len(todo) != len(jobs)-finished {
 			t.Errorf("%d to do and %d done, want %d done: %v", len(todo), len(done), finished, err)
 		}
 	}
@@ -161,4 +162,12 @@ func TestResumeSkipsOnlyTheSameRun(t *testing.T) {
 	want(jobs[5:], 0)
 	want(plan(t, map[string]string{"rate": "3mbit"}), 0)
 	want(plan(t, map[string]string{"duration": "3s"}), 0)
+
+	_, done, _ := Resume(jobs, dir, false)
+	spoilt := done[0]
+	spoilt.Health.Warnings = []string{result.FellBehind + "late"}
+	if err := errors.Join(os.RemoveAll(spoilt.Dir), result.Write(dir, spoilt)); err != nil {
+		t.Fatal(err)
+	}
+	want(jobs, 4)
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"aqmctl/control"
 	"aqmctl/internal/human"
 	"aqmctl/internal/settings"
 	"aqmctl/testenv/qdisc"
@@ -115,6 +116,29 @@ func (v Variant) With(more map[string]string) (Variant, error) {
 		}
 	}
 	return v, nil
+}
+
+// Varies reports whether a sweep of a key is meant for this variant: not if it gives
+// the key itself, or if that is only other algorithms'.
+func (v Variant) Varies(key string) bool {
+	key = settings.CanonicalKey(key)
+	if _, fixed := v.Given[key]; fixed {
+		return false
+	}
+	_, name, _ := settings.CutDirection(key)
+	if kind, isPeer := v.Peer(); isPeer {
+		return slices.Contains(qdisc.Keys(kind), name)
+	}
+	others := false
+	for _, a := range control.Algorithms() {
+		_, has := a.Param(name)
+		if has && a.Name == v.Name {
+			return true
+		}
+		others = others || has
+	}
+	// What is no algorithm's own is shared by all of ours, or else a mistake.
+	return !others
 }
 
 // Over returns a copy whose settings are laid over the defaults, later over earlier.

@@ -2,11 +2,13 @@ package lab
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/urfave/cli/v2"
 
 	"aqmctl/cli/internal/console"
+	"aqmctl/internal/human"
 	"aqmctl/internal/machine"
 	"aqmctl/testenv/result"
 	"aqmctl/testenv/runner"
@@ -26,8 +28,9 @@ func (e *env) benchRunCommand() *cli.Command {
 		ArgsUsage: "SCENARIO",
 		Flags: slices.Concat([]cli.Flag{
 			&cli.StringSliceFlag{Name: "algo", Usage: "the `VARIANTS` to compare, such as auto,wdse:window=16,kernel-cake (default: the scenario's)"},
-			&cli.StringSliceFlag{Name: "sweep", Usage: "run at each of `KEY=A,B,C`; KEY is one of the next five flags, or algo.KEY"},
+			&cli.StringSliceFlag{Name: "sweep", Usage: "run at each of `KEY=A,B,C`; KEY is rate, rtt, flows, cc, duration, algo.KEY, or any of the scenario's, such as link.loss or flows.1.ecn"},
 			&cli.BoolFlag{Name: "pcap", Usage: "store the headers of every packet with each run; needs --out", DisableDefaultText: true},
+			&cli.BoolFlag{Name: "keep-spoilt", Usage: "show a run in which the testbed fell behind, and do not make it again", DisableDefaultText: true},
 			&cli.BoolFlag{Name: "allow-commands", Usage: "let the scenario start the programs that it names, as root", DisableDefaultText: true},
 		}, overrides, []cli.Flag{shardFlag()}, batchFlags(1)),
 		Action: func(c *cli.Context) error { return e.benchRun(c, overrides) },
@@ -65,25 +68,50 @@ func (e *env) benchRun(c *cli.Context, overrides []cli.Flag) error {
 		return err
 	}
 	if c.IsSet("vm") {
-		return e.inVM(c, guestFor(jobs[0].Scenario))
+		return e.inVM(c, guestFor(jobs))
 	}
 	if err := machine.NeedRoot(); err != nil {
 		return err
 	}
 	var runs []*result.Run
-	if part == nil {
-		runs, err = runner.Run(c.Context, jobs, options)
+	keep := c.Bool("keep-spoilt")
+	if part != nil {
+		if jobs, runs, err = e.resumeShard(*part, jobs, options.Out, keep); err != nil {
+			return err
+		}
+	}
+	var made []*result.Run
+	if keep {
+		made, err = runner.Run(c.Context, jobs, options)
 	} else {
-		runs, err = e.runShard(c, *part, jobs, options)
+		made, err = runner.RunUntilSound(c.Context, jobs, options, func(spoilt []*result.Run) {
+			bar.restart()
+			fmt.Fprintf(e.Stderr, "the testbed fell behind in %s: trying again\n", human.Plural(len(spoilt), "run"))
+		})
 	}
 	bar.clear()
 	// After an error too, the runs that finished are worth their summary.
-	switch groups := result.Aggregate(runs); {
-	case len(runs) == 0:
-	case c.Bool("json"):
-		err = errors.Join(err, e.PrintJSON(result.Results{Version: result.Version, Groups: groups}))
-	default:
-		err = errors.Join(err, result.WriteTable(e.Stdout, groups))
+	return e.batchError(errors.Join(err, e.printRuns(append(runs, made...), keep, c.Bool("json"))), options.Out)
+}
+
+func (e *env) printRuns(runs []*result.Run, keepSpoilt, asJSON bool) error {
+	shown := result.Results{Version: result.Version, Groups: result.Aggregate(runs), LeftOut: result.LeftOut(runs)}
+	if keepSpoilt {
+		shown.Groups, shown.LeftOut = result.Pool(runs), nil
 	}
-	return e.batchError(err, options.Out)
+	switch {
+	case len(runs) == 0:
+		return nil
+	case asJSON:
+		shown.Groups = append([]*result.Group{}, shown.Groups...) // never null
+		return e.PrintJSON(shown)
+	}
+	err := result.WriteTable(e.Stdout, shown.Groups)
+	for _, run := range shown.LeftOut {
+		fmt.Fprintln(e.Stdout, "left out:", run)
+	}
+	if shown.Groups == nil {
+		fmt.Fprintln(e.Stdout, "No run was sound. Try a quieter machine, a lower --parallel or --rate, or --vm; --keep-spoilt shows such runs all the same.")
+	}
+	return err
 }

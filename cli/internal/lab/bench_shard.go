@@ -31,14 +31,12 @@ func chosenShard(c *cli.Context) (*shard.Shard, error) {
 	return &part, nil
 }
 
-// runShard returns the runs of a shard, both those that it had and those it makes.
-func (e *env) runShard(c *cli.Context, part shard.Shard, plan []runner.Job, o runner.Options) ([]*result.Run, error) {
+// resumeShard returns what a shard has yet to make, and the runs that it has.
+func (e *env) resumeShard(part shard.Shard, plan []runner.Job, out string, keepSpoilt bool) ([]runner.Job, []*result.Run, error) {
 	jobs := part.Of(plan)
-	todo, done, err := shard.Resume(jobs, o.Out)
-	if err != nil {
-		return nil, err
+	todo, done, err := shard.Resume(jobs, out, keepSpoilt)
+	if err == nil {
+		fmt.Fprintf(e.Stderr, "shard %v has %d of the %d runs: %d done, %d to do\n", part, len(jobs), len(plan), len(done), len(todo))
 	}
-	fmt.Fprintf(e.Stderr, "shard %v has %d of the %d runs: %d done, %d to do\n", part, len(jobs), len(plan), len(done), len(todo))
-	runs, err := runner.Run(c.Context, todo, o)
-	return append(done, runs...), err
+	return todo, done, err
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"aqmctl/cli/internal/console"
-	"aqmctl/testenv/scenario"
+	"aqmctl/testenv/runner"
 	"aqmctl/testenv/shard"
 	"aqmctl/testenv/vm"
 )
@@ -82,15 +82,18 @@ func cutVMFlag(line []string) (rest []string, kernel string) {
 	return rest, kernel
 }
 
-// guestFor gives a guest what a scenario names, and what --shard auto reads.
-func guestFor(s *scenario.Scenario) (job vm.Job) {
+// guestFor gives a guest what the scenarios name, and what --shard auto reads.
+func guestFor(jobs []runner.Job) (job vm.Job) {
 	for _, name := range shard.Variables() {
 		job.Env = append(job.Env, name+"="+os.Getenv(name))
 	}
-	for _, trace := range s.Traces() {
-		job.Copy = append(job.Copy, trace.Path)
+	for _, j := range jobs {
+		for _, trace := range j.Scenario.Traces() {
+			job.Copy = append(job.Copy, trace.Path)
+		}
+		job.Programs = append(job.Programs, j.Scenario.Programs()...)
 	}
-	job.Programs = s.Programs()
+	job.Copy, job.Programs = slices.Compact(slices.Sorted(slices.Values(job.Copy))), slices.Compact(slices.Sorted(slices.Values(job.Programs)))
 	for _, name := range job.Programs {
 		if strings.Contains(name, "/") {
 			job.Copy = append(job.Copy, name)

@@ -48,6 +48,12 @@ func (b *progressBar) draw(p runner.Progress, label string) {
 	}
 }
 
+// restart makes way for a line of text, and for another batch.
+func (b *progressBar) restart() {
+	b.clear()
+	b.nextLog = 0
+}
+
 func (b *progressBar) clear() {
 	if b.drawn {
 		fmt.Fprint(b.w, "\r\x1b[K")

@@ -11,6 +11,8 @@ type Figure struct {
 	Panels []Panel
 	// Shared gives all panels the first one's y axis, with one range and one label.
 	Shared bool
+	// OneLegend names each line once, above taller panels.
+	OneLegend bool
 	// Warmup is the x up to which the panels are shaded.
 	Warmup float64
 }
@@ -64,6 +66,8 @@ const (
 	// Spots has a marker at each point, a bar from Low to High, and one from X
 	// to Far.
 	Spots
+	// Level is a Curve that is shaded from Low to High.
+	Level
 )
 
 // Point is a value and the range around it.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"image/color"
 	"image/png"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
 	"gonum.org/v1/plot/font"
@@ -69,16 +70,28 @@ func (c blunt) Stroke(path vg.Path) {
 // pdfCanvas hands vgpdf text and colours in the form that it writes them in.
 type pdfCanvas struct{ *vgpdf.Canvas }
 
+// FillString draws as shapes the characters, such as Greek ones, that vgpdf cannot write.
 func (c pdfCanvas) FillString(face font.Face, at vg.Point, s string) {
 	var encoded []byte
-	for _, r := range s {
-		b, ok := charmap.Windows1252.EncodeRune(r)
-		if !ok {
-			b = '?'
+	from := 0
+	flush := func() {
+		if len(encoded) > 0 {
+			c.Canvas.FillString(face, at.Add(vg.Point{X: face.Width(s[:from])}), string(encoded))
 		}
-		encoded = append(encoded, b)
 	}
-	c.Canvas.FillString(face, at, string(encoded))
+	for i, r := range s {
+		if b, ok := charmap.Windows1252.EncodeRune(r); ok {
+			encoded = append(encoded, b)
+			continue
+		}
+		flush()
+		if shape := outline(face, at.Add(vg.Point{X: face.Width(s[:i])}), r); len(shape) > 0 {
+			c.Fill(shape)
+		}
+		_, size := utf8.DecodeRuneInString(s[i:])
+		encoded, from = nil, i+size
+	}
+	flush()
 }
 
 func (c pdfCanvas) SetColor(colour color.Color) {

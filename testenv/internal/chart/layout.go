@@ -39,6 +39,9 @@ func (f *Figure) layout() *layout {
 	if len(f.Panels) > 1 {
 		height, tickCount = max(170/vg.Length(len(f.Panels)), 58), 3
 	}
+	if len(f.Panels) > 1 && f.OneLegend {
+		height, tickCount = 90, 4
+	}
 	x := newScale(f.X, xValues(f.Panels), 7).thinned(legendWidth, func(label string) vg.Length { return textWidth(label) + 5 })
 	if f.Shared && len(f.Panels) > 1 {
 		l.sharedLabel = f.Panels[0].Y.Label
@@ -61,8 +64,12 @@ func (f *Figure) layout() *layout {
 		}
 
 		key := &legend{}
-		for _, line := range panel.Lines {
-			if line.Style != Reference || !named[line.Label] {
+		lines := panel.Lines
+		if f.OneLegend {
+			lines = allLines(f.Panels)
+		}
+		for _, line := range lines {
+			if line.Style != Reference && !f.OneLegend || !named[line.Label] {
 				key.add(line.Label, line.sample)
 			}
 			named[line.Label] = true

@@ -22,7 +22,7 @@ func newPlot(lines []Line, x, y scale, warmup float64) *plot.Plot {
 	p.Add(&plotter.Grid{Vertical: faint, Horizontal: faint})
 	// All shading goes under all lines.
 	for _, l := range lines {
-		if l.Shape == Trace && l.Style != Reference && slices.ContainsFunc(l.Points, func(p Point) bool { return p.Low < p.High }) {
+		if (l.Shape == Trace || l.Shape == Level) && l.Style != Reference && slices.ContainsFunc(l.Points, func(p Point) bool { return p.Low < p.High }) {
 			lows := l.path(x, y, func(p Point) float64 { return p.Low })
 			slices.Reverse(lows)
 			p.Add(area(l.shade(), append(l.path(x, y, func(p Point) float64 { return p.High }), lows...)))

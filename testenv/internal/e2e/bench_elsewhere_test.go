@@ -30,7 +30,7 @@ func TestBenchShardsMakeTheWholeSweep(t *testing.T) {
 	t.Parallel()
 	testkit.NeedRoot(t)
 	testkit.OneKernelIsEnough(t)
-	sweep := strings.Fields("bench run bulk --algo taildrop --sweep rtt=40ms,10ms --runs 2 --rate 1mbit --flows 1 --duration 1s")
+	sweep := strings.Fields("bench run bulk --algo taildrop --sweep rtt=40ms,10ms --runs 2 --rate 1mbit --flows 1 --duration 1s --keep-spoilt")
 	run := func(out string, args ...string) outcome {
 		return standalone(t, slices.Concat(sweep, args, []string{"--out", out})...)
 	}
@@ -69,7 +69,7 @@ func TestBenchBootsAVMWithNoCheckout(t *testing.T) {
 		}
 	}
 	// Not through standalone, whose patience a first download may outlast.
-	cmd := exec.CommandContext(t.Context(), binary(t), strings.Fields("bench run --vm 7.3 link.toml --algo kernel-cake --shard auto --out results")...)
+	cmd := exec.CommandContext(t.Context(), binary(t), strings.Fields("bench run --vm 7.3 link.toml --algo kernel-cake --shard auto --keep-spoilt --out results")...)
 	cmd.Dir, cmd.Env = dir, append(os.Environ(), "PATH=/usr/bin:/bin", "JOB_COMPLETION_INDEX=0", "JOB_COMPLETIONS=1")
 	if out, err := cmd.CombinedOutput(); strings.Contains(string(out), "no such kernel package") {
 		testkit.Skip(t, "%s", out)

@@ -15,7 +15,7 @@ import (
 func bench(t *testing.T, m *testkit.Measurement, args ...string) []*result.Group {
 	t.Helper()
 	var printed struct{ Results []*result.Group }
-	out := standalone(t, append([]string{"bench", "run", "--json"}, args...)...).ok(t)
+	out := standalone(t, append([]string{"bench", "run", "--json", "--keep-spoilt"}, args...)...).ok(t)
 	if err := json.Unmarshal([]byte(out), &printed); err != nil || len(printed.Results) == 0 {
 		t.Fatalf("%v: %s", err, out)
 	}

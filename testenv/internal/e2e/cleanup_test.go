@@ -38,7 +38,7 @@ func TestAStoppedBenchLeavesNoNamespace(t *testing.T) {
 		t.Run(signal.String(), func(t *testing.T) {
 			t.Parallel()
 			outside, out := testkit.NewNamespace(t), t.TempDir()
-			cmd := exec.Command(binary(t), "bench", "run", "bulk", "--rate", "2mbit", "--algo", "auto", "--sweep", "duration=1s,60s", "--out", out)
+			cmd := exec.Command(binary(t), "bench", "run", "bulk", "--rate", "2mbit", "--algo", "auto", "--sweep", "duration=1s,60s", "--keep-spoilt", "--out", out)
 			var stdout, stderr bytes.Buffer
 			cmd.Stdout, cmd.Stderr = &stdout, &stderr
 			if err := cmd.Start(); err != nil {

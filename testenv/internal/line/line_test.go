@@ -17,7 +17,7 @@ const ms = time.Millisecond
 
 func traceOf(t rapid.TB, times []int) Line {
 	text := strings.Trim(strings.ReplaceAll(fmt.Sprint(times), " ", "\n"), "[]")
-	trace, err := ParseTrace("t", []byte(text), 100*ms)
+	trace, err := ParseTrace("t", []byte(text), AsWritten, 100*ms)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -140,7 +140,7 @@ func TestTraceMistakesGetTheirLine(t *testing.T) {
 	for text, want := range map[string]string{
 		"5\n3": "t:2: 3 is before", "1\n2.5": `t:2: "2.5"`, "0": "t:1: the trace needs", "": "t:1: the trace needs", "1\n\n4000000": "t:3:",
 	} {
-		if _, err := ParseTrace("t", []byte(text), 100*ms); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := ParseTrace("t", []byte(text), AsWritten, 100*ms); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", text, err, want)
 		}
 	}
@@ -149,7 +149,7 @@ func TestTraceMistakesGetTheirLine(t *testing.T) {
 func FuzzTrace(f *testing.F) {
 	f.Add([]byte("0\n1\n1\n104\n"))
 	f.Fuzz(func(t *testing.T, text []byte) {
-		trace, err := ParseTrace("t", text, 100*ms)
+		trace, err := ParseTrace("t", text, AsWritten, 100*ms)
 		if err != nil {
 			return
 		}
@@ -157,4 +157,33 @@ func FuzzTrace(f *testing.F) {
 			t.Fatalf("a peak of %s and a mean of %s", l.Peak(), l.Rate)
 		}
 	})
+}
+
+func TestATraceReadsAsItWasMeant(t *testing.T) {
+	plain, _ := ParseTrace("t", []byte("0\n5\n5\n20\n"), AsWritten, 100*ms)
+	for _, c := range []struct {
+		text    string
+		start   time.Duration
+		refusal string
+	}{
+		{"Cell 4, driving\n\ntime_ms\n0\n5\n5\n20\n", AsWritten, ""},
+		{"\"time\",\n\"0\",\n5.0,\n5;\n,\n20\n", AsWritten, ""},
+		{"60000\n60005\n60005\n60020\n", AtFirstChance, ""},
+		{"1700000000000\n1700000000005\n1700000000005\n1700000000020\n", AtFirstChance, ""},
+		{"0\n7\n60000\n60005\n60005\n60020\n", time.Minute, ""},
+		{"ms\n60000\n60005\n60020\n", AsWritten, `t:2: the first chance is at 60000 ms`},
+		{"1700000000000\n1700000000005\n", AsWritten, `trace-start = "first"`},
+		{"time (us)\n0\n5000\n", AsWritten, "t:1: this heading is not of milliseconds"},
+		{"0\n1.000\n", AsWritten, `t:2: "1.000"`},
+		{"0\n5\ntotal\n", AsWritten, `t:3: "total"`},
+		{"0\n5\n", time.Second, "a time above 1000"},
+	} {
+		trace, err := ParseTrace("t", []byte(c.text), c.start, 100*ms)
+		if c.refusal == "" && (err != nil || trace.ID != plain.ID) || c.refusal != "" && (err == nil || !strings.Contains(err.Error(), c.refusal)) {
+			t.Errorf("%q: got %v, want %q", c.text, err, c.refusal)
+		}
+	}
+	if outage, err := ParseTrace("t", []byte("60000\n60005\n"), 0, 100*ms); err != nil || outage.times[0] != time.Minute {
+		t.Errorf("an outage that was asked for is gone: %v", err)
+	}
 }

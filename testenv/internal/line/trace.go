@@ -1,7 +1,6 @@
 package line
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"fmt"
 	"math"
@@ -35,39 +34,25 @@ type Trace struct {
 	peak   units.Rate
 }
 
-// ParseTrace reads a trace. Where it has to be given as a rate, that is the
-// mean over window. Errors name the path and the line.
-func ParseTrace(path string, text []byte, window time.Duration) (*Trace, error) {
+// ParseTrace reads a trace from start on. Where it has to be given as a rate, that
+// is the mean over window. Errors name the path and the line.
+func ParseTrace(path string, text []byte, start, window time.Duration) (*Trace, error) {
 	t := &Trace{Path: path, Text: text, window: window}
 	hash := sha256.New()
 	var last time.Duration
 	var chances float64
 	var plain []byte
-	number := 0
-	for row := range bytes.Lines(text) {
-		number++
-		if row = bytes.TrimSpace(row); len(row) == 0 || row[0] == '#' {
-			continue
-		}
-		ms, err := strconv.ParseUint(string(row), 10, 32)
-		at := time.Duration(ms) * time.Millisecond
-		switch {
-		case err != nil:
-			return nil, fmt.Errorf("%s:%d: %.40q is not a time in whole milliseconds", path, number, row)
-		case at < last:
-			return nil, fmt.Errorf("%s:%d: %d is before the line above: times must not fall", path, number, ms)
-		case at > MaxTrace:
-			return nil, fmt.Errorf("%s:%d: %d ms is past the limit of %s: times count from the trace's start", path, number, ms, MaxTrace)
-		case at > last || chances == 0:
+	err := readTimes(path, text, start, func(at time.Duration) {
+		if at > last || chances == 0 {
 			t.times, t.totals = append(t.times, at), append(t.totals, 0)
 		}
 		chances++
 		t.totals[len(t.totals)-1], last = chances, at
-		plain = append(strconv.AppendUint(plain[:0], ms, 10), '\n')
+		plain = append(strconv.AppendInt(plain[:0], at.Milliseconds(), 10), '\n')
 		hash.Write(plain)
-	}
-	if last == 0 {
-		return nil, fmt.Errorf("%s:%d: the trace needs a line with a time above 0", path, max(number, 1))
+	})
+	if err != nil {
+		return nil, err
 	}
 	t.ID, t.peak = fmt.Sprintf("%.6x", hash.Sum(nil)), t.Mean()
 	curve := Line{Rate: t.Mean(), Trace: t}.Curve()
