@@ -43,6 +43,7 @@ var formats = map[string][2]string{
 	"bench-overhead":           {"testenv/overhead", "Result"},
 	"bench-homes":              {"testenv/homes", "Report"},
 	"bench-scorecard":          {"testenv/scorecard", "Score"},
+	"bench-paper":              {"testenv/paper", "Report"},
 }
 
 // TestSurface holds the product to the names that the user docs show.

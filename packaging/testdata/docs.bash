@@ -55,6 +55,7 @@ shortened() {
 	demo) command "$@" --help >/dev/null ;; # TestFromTheDeb runs it.
 	'bench run '*) command "$@" --duration 1s --runs 1 --parallel 16 ;;
 	'bench homes '*) homes "$@" ;;
+	'bench paper '*) command "$@" --stored ;;
 	'bench overhead'*) overhead "$@" ;;
 	'bench scorecard'*) scorecard "$@" ;;
 	'bench compare '*) command "$@" || (($? == 1)) ;; # Such short runs differ by chance.

@@ -8,7 +8,7 @@
 //	result              stores a run, and pools several for
 //	report, compare     people
 //
-// demo and scorecard are fixed sets of runs, overhead measures cost, replay steps
+// demo, paper and scorecard are fixed sets of runs, overhead measures cost, replay steps
 // a controller through a recording, vm runs any of them on another kernel, and
 // e2e holds the tests that put traffic through the real binary.
 package internal

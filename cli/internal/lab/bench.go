@@ -27,6 +27,7 @@ func (e *env) benchCommand() *cli.Command {
 			e.benchReplayCommand(),
 			e.withVMFlag(e.benchScorecardCommand()),
 			e.withVMFlag(e.benchHomesCommand()),
+			e.withVMFlag(e.benchPaperCommand()),
 			e.withVMFlag(e.benchOverheadCommand()),
 			benchAgentCommand(),
 		},
