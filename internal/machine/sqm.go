@@ -44,7 +44,7 @@ func ManagedBySQM(files fs.FS, device string) *SQMError {
 	}
 	started := exists("var/run/sqm/" + device + ".state")
 	if uci, err := fs.ReadFile(files, uciFile); err == nil {
-		if started || linked("etc/rc.d/S*", "sqm") && enables(uci, device) {
+		if started || linked("etc/rc.d/S*", "sqm") && slices.Contains(SQMDevices(uci), device) {
 			return &SQMError{Device: device}
 		}
 		return nil
@@ -59,15 +59,22 @@ func ManagedBySQM(files fs.FS, device string) *SQMError {
 	return nil
 }
 
-// enables passes over a line with a mistake, as sqm's own reading does, so that it hides nothing.
-func enables(text []byte, device string) bool {
+// SQMDevices lists those for which the text of /etc/config/sqm has an enabled section. It passes
+// over a line with a mistake, as sqm's own reading does, so that it hides nothing.
+func SQMDevices(text []byte) (devices []string) {
 	text, _ = textfile.Clean(text) // nil if it is no text
 	text = bytes.Join(slices.DeleteFunc(bytes.Split(text, []byte("\n")), func(line []byte) bool {
 		_, err := textfile.ParseUCI(uciFile, append([]byte("config queue\n"), line...))
 		return err != nil
 	}), []byte("\n"))
 	uci, err := textfile.ParseUCI(uciFile, append([]byte("config queue\n"), text...))
-	return err == nil && slices.ContainsFunc(uci.Sections, func(s *textfile.UCISection) bool {
-		return s.Value("interface") == device && slices.Contains([]string{"1", "on", "true", "yes", "enabled"}, s.Value("enabled"))
-	})
+	if err != nil {
+		return nil
+	}
+	for _, s := range uci.Sections {
+		if s.IsOn("enabled") {
+			devices = append(devices, s.Value("interface"))
+		}
+	}
+	return devices
 }

@@ -124,6 +124,11 @@ func (s *UCISection) Values(name string) (values []string) {
 // Value returns an option's Values, with spaces between them.
 func (s *UCISection) Value(name string) string { return strings.Join(s.Values(name), " ") }
 
+// IsOn reports whether an option has one of the words that OpenWrt's scripts take for true.
+func (s *UCISection) IsOn(name string) bool {
+	return slices.Contains([]string{"1", "on", "true", "yes", "enabled"}, strings.ToLower(s.Value(name)))
+}
+
 // Label names the section as the uci command does: wan, or @rule[2].
 func (s *UCISection) Label() string {
 	if s.Name != "" {

@@ -75,7 +75,7 @@ func TestObstacles(t *testing.T) {
 	ns.TC("qdisc add dev wan ingress")
 	ns.TC("filter add dev wan ingress pref 10 u32 match u32 0 0 action mirred egress redirect dev ifb4wan")
 	ns.TC("filter add dev wan ingress pref 3 u32 match u32 0 0 flowid 1:1")
-	files := fstest.MapFS{"etc/sqm/wan.iface.conf": {}, "etc/config/sqm": {Data: []byte("config queue\n\toption enabled '1'\n")}}
+	files := fstest.MapFS{"etc/sqm/wan.iface.conf": {}, "etc/config/sqm": {Data: []byte("config queue\n\toption enabled 'yes'\n")}}
 
 	found := examineIn(t, ns, files, "wan").Findings
 	want(t, found, "egress", Warning, "htb 1:")

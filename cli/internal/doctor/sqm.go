@@ -2,11 +2,10 @@ package doctor
 
 import (
 	"io/fs"
-	"regexp"
 	"strings"
-)
 
-var sqmEnabled = regexp.MustCompile(`(?m)^\s*option\s+enabled\s+['"]?1`)
+	"aqmctl/internal/machine"
+)
 
 // sqm looks for sqm-scripts, which sets its own qdiscs whenever a link comes up.
 func (e *checker) sqm() {
@@ -17,8 +16,9 @@ func (e *checker) sqm() {
 			traces = append(traces, "/"+name)
 		}
 	}
-	if config, _ := fs.ReadFile(e.files, "etc/config/sqm"); sqmEnabled.Match(config) {
-		traces = append(traces, "/etc/config/sqm")
+	mend := "stop and disable sqm on the devices that aqmctl is to manage, and delete its ifb devices"
+	if config, _ := fs.ReadFile(e.files, "etc/config/sqm"); len(machine.SQMDevices(config)) > 0 {
+		traces, mend = append(traces, "/etc/config/sqm"), "aqmctl migrate moves over with the same settings"
 	}
 	devices, err := e.k.Devices()
 	for _, dev := range devices {
@@ -28,8 +28,7 @@ func (e *checker) sqm() {
 	}
 	switch {
 	case len(traces) > 0:
-		e.add("sqm-scripts", Warning, "stop and disable sqm on the devices that aqmctl is to manage, and delete its ifb devices",
-			"found %s; sqm-scripts would replace aqmctl's queue when a link comes up", strings.Join(traces, ", "))
+		e.add("sqm-scripts", Warning, mend, "found %s; sqm-scripts would replace aqmctl's queue when a link comes up", strings.Join(traces, ", "))
 	case err != nil:
 		e.add("sqm-scripts", Unknown, "", "%v", err)
 	default:

@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"aqmctl/cli/internal/importer"
 	"aqmctl/internal/textfile"
@@ -42,7 +41,7 @@ func (m *Move) survey() (found shaping, err error) {
 	sqm := look("sqm")
 	states, _ := filepath.Glob(sqmStates) // fails only for a bad pattern
 	if sqm.Started = len(states) > 0; sqm.exists() {
-		if err := m.takeOver(&found, sqm, sqmConfig, isOn); err != nil {
+		if err := m.takeOver(&found, sqm, sqmConfig, func(s *textfile.UCISection) bool { return s.IsOn("enabled") }); err != nil {
 			return found, err
 		}
 	}
@@ -59,10 +58,6 @@ func (m *Move) survey() (found shaping, err error) {
 		m.record.Devices = append(m.record.Devices, link.Name)
 	}
 	return found, nil
-}
-
-func isOn(s *textfile.UCISection) bool {
-	return slices.Contains([]string{"1", "on", "true", "yes", "enabled"}, strings.ToLower(s.Value("enabled")))
 }
 
 // takeOver imports a tool's UCI file, and plans to disable the sections that turn it on.

@@ -120,7 +120,7 @@ func (r record) withoutAdded(uci *textfile.UCI) (text string, removed []string, 
 		if i := slices.IndexFunc(before.Sections, func(old *textfile.UCISection) bool { return old.Value("device") == device }); i < 0 {
 			remove(s)
 			gone = append(gone, s.Name, device)
-		} else if was := before.Sections[i]; was.Value("enabled") != "" && !isOn(was) {
+		} else if was := before.Sections[i]; was.Value("enabled") != "" && !was.IsOn("enabled") {
 			edit.Set(s, "enabled", "0")
 		}
 	}
