@@ -60,7 +60,8 @@ func (k *Kernel) placeFor(dev queue.Device, dir queue.Direction) (place, error) 
 	var p place
 	for _, table := range tables {
 		below := slices.ContainsFunc(stack.Below, table.Takes)
-		// Each port of the table may program the chip for a flow, so a feature of one does not stop it.
+		// This cannot be turned off for one port. The kernel offers each flow to the driver of every
+		// port in the table, and a switch's port passes it to the conduit without a look at its own hw-tc-offload.
 		if table.Hardware && (below || table.Takes(dev)) {
 			return place{bypass: fmt.Sprintf("the flowtable %s hands its flows to the hardware, where they meet no queue:"+
 				" take `flags offload` out of it; on OpenWrt, set flow offloading to software", table.Name)}, nil

@@ -51,6 +51,7 @@ func TestEveryLineIsKeptOrNamed(t *testing.T) {
 			"match 00000000/00000000 at 0\naction order 1: ctinfo zone 0 pipe\nindex 1 ref 1\naction order 2: mirred (Egress Redirect to device ifb0) stolen", both, "action ctinfo zone 0 pipe: left out"},
 
 		{uciQueue(plainHTB + "etarget=5"), one, "etarget: left out, as sqm ignores a target with no unit"},
+		{uciQueue(plainHTB + "download=20000;itarget=5"), both + " ingress.dscp=ignore ingress.charge-drops=off", "itarget: left out, as sqm ignores a target with no unit"},
 		{uciQueue(plainHTB + "target=20ms;limit=300"), one, "limit, target: left out, as sqm does not read them"},
 		{uciQueue("upload=9000;download=0;script=simple.qos"), one + " dscp=diffserv3", "AF42"},
 

@@ -113,6 +113,30 @@ func TestFlowOffloadTakesNothingPastTheQueue(t *testing.T) {
 	}
 }
 
+// No virtual device offloads in hardware, so a port that cannot take our filter stands for one that does.
+func TestOffloadThatCannotBeShapedEndsRunning(t *testing.T) {
+	testkit.NeedModule(t, "nf_flow_table_inet", "8021q")
+	t.Parallel()
+	l := newLab(t, testbed.Config{})
+	overTrunk("ip link add name wire link trunk type vlan id 7")(l)
+	l.addressWire()
+	l.script(l.Router, "tc qdisc add dev trunk ingress", "aqmctl attach wire --rate 5mbit")
+	awaitState := func(state api.State, reason string) {
+		eventually(t, patience, fmt.Sprint("the state is ", state), func() bool {
+			a := l.status().Attachments[0]
+			return a.State == state && strings.Contains(a.Reason, reason)
+		})
+	}
+	l.offload("trunk")
+	awaitState(api.Failed, "fw ft takes traffic past it")
+	l.run("nft flush ruleset")
+	awaitState(api.Running, "")
+
+	l.run("aqmctl detach wire")
+	l.offload("trunk")
+	wantShown(t, l.try(l.Router, "aqmctl attach wire --rate 5mbit").stderr, "fw ft takes traffic past it", "turn flow offloading off")
+}
+
 // transfer fills a connection, and counts what arrives until stop is called.
 func (l *lab) transfer(from, to *testbed.Host, address string) (received *atomic.Int64, stop func()) {
 	var listener net.Listener
