@@ -53,11 +53,14 @@ func (l *lab) wantCompiled() {
 	}
 }
 
-// judgeResident holds the router's build to its promise, which is of what it holds while
+// judgeSize holds the router's build to its promises: of its file, and of what it holds while
 // it shapes. The peak is not judged: it is what loading the program takes for a moment.
-// Call it before any command but attach and set, since each pages in more of the file.
-func (l *lab) judgeResident() {
+// Call it after the commands that a user would give, since each pages in more of the file.
+func (l *lab) judgeSize() {
 	l.t.Helper()
+	if past := l.history(); len(past.Series) != 2 || len(past.Hosts) == 0 {
+		l.t.Errorf("the history is not on: %+v", past)
+	}
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", l.daemons()[0]))
 	l.must(err)
 	megabytes := func(field string) float64 {
@@ -67,7 +70,10 @@ func (l *lab) judgeResident() {
 	l.t.Logf("the daemon has %.1f MB of its own, beside its file, and held %.1f in all at its peak", megabytes("RssAnon"), megabytes("VmHWM"))
 	info, err := buildinfo.ReadFile(binary(l.t))
 	if l.must(err); strings.HasSuffix(info.Path, "aqmctl-router") {
-		testkit.Within(l.m, "what the daemon holds, in MB", megabytes("VmRSS"), 1, 16)
+		testkit.Within(l.m, "what the daemon holds, in MB", megabytes("VmRSS"), 1, 18)
+		file, err := os.Stat(binary(l.t))
+		l.must(err)
+		testkit.Within(l.m, "its file, in kB", float64(file.Size())/1e3, 1e3, 12e3)
 	}
 }
 
@@ -86,8 +92,11 @@ func TestRouterHoldsALoadedLink(t *testing.T) {
 		back := l.start(routerRate, down)
 		time.Sleep(time.Second)
 		testkit.Within(l.m, "the downloads' goodput beside them", back.measure(time.Second).goodput(routerRate, true), 75, 102)
-		l.judgeResident()
 		l.wantCompiled()
+
+		l.set("rate=auto", "ingress.rate=auto", fmt.Sprint("max-rate=", routerRate), fmt.Sprint("ingress.max-rate=", routerRate))
+		time.Sleep(time.Second)
+		l.judgeSize()
 	})
 }
 
@@ -97,16 +106,16 @@ func TestRouterSharesAHouseholdsLink(t *testing.T) {
 		capped := hostFlows(3, 2, queue.Egress)
 		talk := l.converse(3, false)
 		before := l.picture()
-		l.run("%s --fair host", attach)
+		l.run("%s", attach)
 		l.set(fmt.Sprintf("rule.guest=host %v cap 1mbit", talk.host.Addr()))
 		load := l.start(routerRate, hostFlows(1, 1, queue.Egress), hostFlows(2, 8, queue.Egress), capped)
 		time.Sleep(2 * time.Second)
 		got := load.measure(2 * time.Second).rates()
 		testkit.Within(l.m, "the share of the host with one flow", 100*got[0]/(got[0]+got[1]), 42, 58)
 		testkit.Within(l.m, "the capped host's part of all", 100*got[2]/(got[0]+got[1]+got[2]), 7, 11.5)
-		l.judgeResident()
 		wantShown(t, l.run("aqmctl flows wan --hosts --window 200ms"), talk.host.Addr().String())
 		l.wantCompiled()
+		l.judgeSize()
 
 		l.signalDaemon(syscall.SIGKILL)
 		eventually(t, patience, "the daemon dies", func() bool { return len(l.daemons()) == 0 })
