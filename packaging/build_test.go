@@ -15,7 +15,7 @@ import (
 
 var (
 	// checkout is the source tree, and shared what is built once from it: dist/,
-	// newer.deb, and origin.git, a repository of the tree as it stands.
+	// newer.deb, and clone/, a fresh clone of the tree as it stands.
 	checkout, shared string
 	// goEnv lets a machine build with this one's toolchain and caches, which are goDirs.
 	goEnv, goDirs []string
@@ -50,7 +50,7 @@ export GIT_CONFIG_GLOBAL=/dev/null
 git init -q --bare "$1/origin.git"
 git --git-dir="$1/origin.git" --work-tree=. add -A
 git --git-dir="$1/origin.git" --work-tree=. -c user.name=test -c user.email= commit -qm snapshot
-git --git-dir="$1/origin.git" repack -adq --window=0
+git clone -q "file://$1/origin.git" "$1/clone"
 
 go env GOROOT GOCACHE GOMODCACHE GOFLAGS
 `

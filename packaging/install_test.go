@@ -1,11 +1,18 @@
 package packaging
 
 import (
+	"context"
+	"io"
+	"net"
+	"net/http"
+	"os"
 	"regexp"
 	"strconv"
 	"strings"
 	"testing"
 
+	"aqmctl/control/units"
+	host "aqmctl/internal/machine"
 	"aqmctl/internal/testkit"
 )
 
@@ -14,7 +21,7 @@ const (
 	// installQuickly takes the package that is not compressed.
 	installQuickly = `dpkg -i "$SHARED/newer.deb"`
 	configPath     = "/etc/aqmctl/aqmctl.toml"
-	// config gives no cause to drop a packet of the load in upgrade_test.go.
+	// config gives no cause to drop a packet of the load in load_test.go.
 	config = `[interface.eth0]
 rate = "2mbit"
 ingress.rate = "3mbit"
@@ -38,34 +45,77 @@ func wantDemo(t *testing.T, out string) {
 	}
 }
 
-// wantConfigManaged has a daemon with no systemd take eth0 from the file and give it back.
-func wantConfigManaged(m *machine) {
+// hideCheckout leaves an empty folder in its place.
+const hideCheckout = `mount -t tmpfs hidden "$PWD"`
+
+// wantShapingAndPage has a daemon with no systemd take eth0 from the file, and give it back.
+func wantShapingAndPage(m *machine) {
 	m.t.Helper()
 	before := m.Snapshot()
 	m.write(configPath, config)
 	m.run("aqmctl serve &")
 	m.awaitRunning(fromConfig...)
-	if classes := m.TC("class show dev eth0"); !strings.Contains(classes, "rate 2Mbit") {
-		m.t.Errorf("tc does not show the rate:\n%s", classes)
-	}
+	load := startLoad(m)
+	load.settlesAt(2 * units.Mbit)
+	wantPage(m)
+	load.stop()
 	m.run("aqmctl detach --all")
 	m.wantDevices(before)
+}
+
+// wantPage fetches each file of the page from aqmctl web, and then the status, as the page does.
+func wantPage(m *machine) {
+	m.t.Helper()
+	m.run("aqmctl web >/run/link &")
+	m.await("grep secret= /run/link")
+	base, secret, _ := strings.Cut(m.run("grep secret= /run/link"), "#secret=")
+	client := http.Client{Timeout: patience, Transport: &http.Transport{
+		DialContext: func(_ context.Context, network, address string) (conn net.Conn, err error) {
+			err = host.InNamespace(m.Handle, func() error { conn, err = net.Dial(network, address); return err })
+			return conn, err
+		},
+	}}
+	defer client.CloseIdleConnections()
+	fetch := func(method, path, body string) string {
+		request, _ := http.NewRequest(method, base+path, strings.NewReader(body)) // fails only for a malformed link, as Do then does
+		request.Header.Set("Authorization", "Bearer "+secret)
+		response, err := client.Do(request)
+		if err != nil {
+			m.t.Fatal(err)
+		}
+		defer response.Body.Close()
+		answer, _ := io.ReadAll(response.Body)
+		return string(answer)
+	}
+	const source = "../cli/internal/web/static/"
+	files, err := os.ReadDir(source)
+	if err != nil {
+		m.t.Fatal(err)
+	}
+	for _, file := range files {
+		if want, _ := os.ReadFile(source + file.Name()); fetch(http.MethodGet, file.Name(), "") != string(want) {
+			m.t.Errorf("%s is not served as it is", file.Name())
+		}
+	}
+	if status := fetch(http.MethodPost, "api/status", "{}"); !strings.Contains(status, `"eth0"`) || !strings.Contains(status, `"running"`) {
+		m.t.Errorf("the page is told: %s", status)
+	}
 }
 
 func TestFromTheDeb(t *testing.T) {
 	t.Parallel()
 	m := newMachine(t, "")
-	m.run(installDeb)
-	wantDemo(t, m.run("cd /; aqmctl demo"))
-	wantConfigManaged(m)
+	m.run(installDeb + "; " + hideCheckout)
+	m.run("aqmctl bench run bulk --algo auto --duration 1s") // the demo's testbed, at a tenth of its cost
+	wantShapingAndPage(m)
 }
 
 func TestFromAClone(t *testing.T) {
 	t.Parallel()
 	m := newMachine(t, "")
 	wantDemo(t, m.run("scripts/demo"))
-	m.run("install bin/aqmctl /usr/local/bin")
-	wantConfigManaged(m)
+	m.run("install bin/aqmctl /usr/local/bin; " + hideCheckout)
+	wantShapingAndPage(m)
 }
 
 func TestWhatIsInstalled(t *testing.T) {
@@ -107,4 +157,11 @@ func TestInstallingInAnImageLeavesThisSystemAlone(t *testing.T) {
 		test -x /run/image/usr/bin/aqmctl
 		dpkg --root=/run/image --force-script-chrootless --purge aqmctl`)
 	m.awaitRunning("eth0 egress command")
+}
+
+func TestTheDebPassesLintian(t *testing.T) {
+	t.Parallel()
+	testkit.NeedProgram(t, "lintian")
+	m := newMachine(t, "")
+	t.Log(m.run(`lintian --allow-root --fail-on error "$PACKAGES"/*.deb`))
 }

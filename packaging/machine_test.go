@@ -53,7 +53,7 @@ func newMachine(t *testing.T, cgroup string) *machine {
 	cmd := exec.Command("timeout", slices.Concat([]string{
 		"--signal=KILL", "15m", "nsenter", "--net=/run/netns/" + m.Name,
 		"unshare", "--mount", "--pid", "--uts", "--ipc", "--kill-child",
-		"bash", "testdata/machine.bash", t.TempDir(), shared + "/origin.git", checkout, cgroup, shared,
+		"bash", "testdata/machine.bash", t.TempDir(), shared + "/clone", checkout, cgroup, shared,
 	}, goDirs)...)
 	var log strings.Builder
 	cmd.Stderr = &log
@@ -107,13 +107,19 @@ func newCgroup(t *testing.T) string {
 	return dir
 }
 
-// try runs a bash script in the machine's clone, and returns all that it printed.
-func (m *machine) try(script string) (string, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	defer cancel()
+// command prepares a bash script to run in the machine's clone.
+func (m *machine) command(ctx context.Context, script string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, "nsenter", "--target", m.pid, "--mount", "--pid", "--net", "--uts", "--ipc",
 		"env", "--chdir", checkout, "bash", "-e", "-o", "pipefail", "-c", script)
 	cmd.Env = append([]string{"HOME=/run", "LANG=C.UTF-8", "TERM=xterm", "SHARED=" + shared, "PACKAGES=" + shared + "/dist"}, goEnv...)
+	return cmd
+}
+
+// try runs a script, and returns all that it printed.
+func (m *machine) try(script string) (string, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	cmd := m.command(ctx, script)
 	// A file, since what a script leaves running would hold a pipe open.
 	log, err := os.CreateTemp(shared, "log-")
 	if err != nil {
@@ -156,12 +162,35 @@ func (m *machine) write(path, text string) {
 	m.run(fmt.Sprintf("install -Dm644 /dev/stdin '%s' <<'END OF FILE'\n%s\nEND OF FILE", path, text))
 }
 
+func (m *machine) wantOutput(script, want string) {
+	m.t.Helper()
+	if out := m.run(script); !strings.Contains(out, want) {
+		m.t.Errorf("%s: no %q in:\n%s", script, want, out)
+	}
+}
+
+func (m *machine) wantFailure(script string, words ...string) {
+	m.t.Helper()
+	out, err := m.try(script)
+	for _, word := range words {
+		if err == nil || !strings.Contains(out, word) {
+			m.t.Errorf("%s: %v, and no %q in:\n%s", script, err, word, out)
+		}
+	}
+}
+
+// decode reads the JSON that a script prints.
+func (m *machine) decode(script string, into any) {
+	m.t.Helper()
+	if err := json.Unmarshal([]byte(m.run(script)), into); err != nil {
+		m.t.Fatalf("%s: %v", script, err)
+	}
+}
+
 func (m *machine) status() []api.Attachment {
 	m.t.Helper()
 	var status api.Status
-	if err := json.Unmarshal([]byte(m.run("aqmctl status --json")), &status); err != nil {
-		m.t.Fatal(err)
-	}
+	m.decode("aqmctl status --json", &status)
 	return status.Attachments
 }
 

@@ -1,11 +1,16 @@
 package packaging
 
 import (
+	"fmt"
 	"strings"
 	"testing"
+
+	"aqmctl/control/units"
+	"aqmctl/internal/testkit"
+	"aqmctl/internal/testkit/browser"
 )
 
-// sqmConfig gives no cause to drop a packet of the load in upgrade_test.go.
+// sqmConfig gives no cause to drop a packet of the load in load_test.go.
 const sqmConfig = `# the line
 config queue 'wan'
 	option enabled '1'
@@ -27,68 +32,66 @@ func (m *machine) addShaper(name, config string) {
 	m.run("router '/etc/init.d/" + name + " enable; /etc/init.d/" + name + " start'")
 }
 
-// flash lists the router's files with their checksums, without the package managers' own folders.
-func (m *machine) flash() string {
-	m.t.Helper()
-	return m.run(`cd /run/flash; find . -xdev -type f -exec md5sum {} + -o \( -type l -o -path '*aqmctl*' \) -print | sort`)
-}
+// A packageManager is opkg or apk. Its commands take a package's name.
+type packageManager struct{ install, remove string }
 
-func (m *machine) wantFlash(before string) {
-	m.t.Helper()
-	if now := m.flash(); now != before {
-		m.write("/run/flash.before", before)
-		m.write("/run/flash.now", now)
-		m.t.Errorf("the router's files have changed:\n%s", m.run("diff /run/flash.before /run/flash.now || true"))
-	}
-}
-
-func TestFromSQMAndBackUnderEachPackageManager(t *testing.T) {
+func TestFromSQMAndBack(t *testing.T) {
 	t.Parallel()
-	for name, manager := range map[string]struct{ install, remove string }{
-		"opkg": {"opkg install /tmp/aqmctl.ipk", "opkg remove aqmctl"},
-		"apk":  {"apk add --allow-untrusted /tmp/aqmctl.apk", "apk del aqmctl"},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			m := newBareRouter(t)
-			m.addShaper("sqm", sqmConfig)
-			devices, files := m.Snapshot(), m.flash()
+	t.Run("with apk and LuCI", func(t *testing.T) {
+		t.Parallel()
+		testkit.NeedRoot(t)
+		tab, m := browser.Start(t), newBareRouter(t)
+		fromSQMAndBack(m, packageManager{"router apk add --allow-untrusted /tmp/%s.apk", "router apk del %s"}, func() { changeRateInLuCI(m, tab) })
+	})
+	t.Run("with opkg and uci", func(t *testing.T) {
+		t.Parallel()
+		m := newBareRouter(t)
+		fromSQMAndBack(m, packageManager{"router opkg install /tmp/%s.ipk", "router opkg remove %s"}, func() { m.saveAndApply("set aqmctl.eth0.rate=1.5mbit") })
+	})
+}
 
-			if out := m.run("router " + manager.install); !strings.Contains(out, "run: aqmctl migrate") {
-				t.Errorf("the install offers nothing: %s", out)
-			}
-			m.wantDevices(devices)
-			m.run("aqmctl migrate")
-			m.awaitRunning(fromConfig...)
-			m.run("tc class show dev eth0 | grep 'rate 2Mbit'; test ! -e /run/flash/etc/rc.d/S50sqm")
-			m.wantFailure("aqmctl migrate", "already", "--undo")
-			m.run("router /etc/init.d/sqm start") // as an upgrade of its package does
-			m.awaitRunning(fromConfig...)
+// fromSQMAndBack is the whole life of the packages on a router. changeRate sets the upload to 1.5 Mbit/s.
+func fromSQMAndBack(m *machine, manager packageManager, changeRate func()) {
+	m.addShaper("sqm", sqmConfig)
+	devices, files := m.Snapshot(), m.flash()
 
-			m.run(`router "uci set aqmctl.eth0.rate=2500kbit; uci commit aqmctl; /etc/init.d/aqmctl reload"`)
-			m.await("tc class show dev eth0 | grep 'rate 2500Kbit'")
+	m.wantOutput(fmt.Sprintf(manager.install, "aqmctl"), "run: aqmctl migrate")
+	m.run(fmt.Sprintf(manager.install, "luci-app-aqmctl") + "; test -s /run/flash/tmp/rpcd/aqmctl")
+	m.wantDevices(devices)
+	m.run("aqmctl migrate")
+	m.awaitRunning(fromConfig...)
+	m.run("test ! -e /run/flash/etc/rc.d/S50sqm")
+	m.wantFailure("aqmctl migrate", "already", "--undo")
+	m.run("router /etc/init.d/sqm start") // as an upgrade of its package does
+	m.awaitRunning(fromConfig...)
 
-			stop := startLoad(m)
-			m.await(egressHas + `.queue.packets > 10'`)
-			// procd goes by a file's content, and the newer package has the same binary.
-			m.run("echo older >/run/flash/tmp/procd.sums")
-			if out := m.run("router " + manager.install); strings.Contains(out, "migrate") {
-				t.Errorf("the upgrade says: %s", out)
-			}
-			m.await("router 'test /proc/$(cat /tmp/procd.pid)/exe -ef /usr/bin/aqmctl'")
-			m.await(egressHas + `.queue.packets > 10 and .counters.sent_packets > 200'`)
-			stop()
-
-			if out := m.run("aqmctl migrate --undo"); !strings.Contains(out, "2500kbit") {
-				t.Errorf("the changed rate is lost with no word: %s", out)
-			}
-			m.wantDevices(devices)
-			m.wantFailure("aqmctl migrate --undo", "no move")
-			m.run("router " + manager.remove)
-			m.wantDevices(devices)
-			m.wantFlash(files)
-		})
+	load := startLoad(m)
+	load.settlesAt(2 * units.Mbit)
+	changeRate()
+	m.wantOutput("router 'uci get aqmctl.eth0.rate; uci changes aqmctl'", "1.5mbit")
+	load.settlesAt(1500 * units.Kbit)
+	if ports := m.run("ss --no-header --listening --tcp"); ports != "" {
+		m.t.Errorf("the router's build listens: %s", ports)
 	}
+
+	// procd goes by a file's content, and the newer package has the same binary.
+	m.run("echo older >/run/flash/tmp/procd.sums")
+	if out := m.run(fmt.Sprintf(manager.install, "aqmctl")); strings.Contains(out, "migrate") {
+		m.t.Errorf("the upgrade says: %s", out)
+	}
+	m.await("router 'test /proc/$(cat /tmp/procd.pid)/exe -ef /usr/bin/aqmctl'")
+	m.awaitRunning(fromConfig...)
+	load.settlesAt(1500 * units.Kbit)
+	load.stop()
+
+	m.wantOutput("aqmctl migrate --undo", "1.5mbit") // or the changed rate would be lost with no word
+	m.wantDevices(devices)
+	m.wantFailure("aqmctl migrate --undo", "no move")
+	m.run(fmt.Sprintf(manager.remove, "luci-app-aqmctl") + "; test ! -e /run/flash/tmp/rpcd/aqmctl")
+	m.run(fmt.Sprintf(manager.remove, "aqmctl"))
+	m.wantDevices(devices)
+	m.wantFlash(files)
+	m.await("! pgrep -x aqmctl")
 }
 
 func TestAMoveThatFailsPutsEverythingBack(t *testing.T) {

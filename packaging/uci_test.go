@@ -5,40 +5,9 @@ import (
 	"testing"
 )
 
-const (
-	routerService = "router /etc/init.d/aqmctl "
-	flashUCI      = "/run/flash/etc/config/aqmctl"
-)
-
-// newUCIRouter returns a router with the package's own config in force.
-func newUCIRouter(t *testing.T) *machine {
-	t.Helper()
-	m := newRouter(t)
-	m.run("cp packaging/testdata/openwrt/{uci,uci.awk,ubus,reload_config} /run/flash/bin; mkdir -p /run/flash/tmp/netifd")
-	m.run("cp -n packaging/openwrt/aqmctl/files/aqmctl.config " + flashUCI + " || true")
-	m.await(routerService + "reload")
-	return m
-}
-
-// saveAndApply does what LuCI does with some lines of uci.
-func (m *machine) saveAndApply(changes ...string) {
-	m.t.Helper()
-	for _, change := range changes {
-		m.run(`router "uci ` + change + `"`)
-	}
-	m.run("router 'uci commit aqmctl; reload_config'")
-}
-
-func (m *machine) wantOutput(script, want string) {
-	m.t.Helper()
-	if out := m.run(script); !strings.Contains(out, want) {
-		m.t.Errorf("%s: no %q in:\n%s", script, want, out)
-	}
-}
-
 func TestUCIIsTheConfigOnARouter(t *testing.T) {
 	t.Parallel()
-	m := newUCIRouter(t)
+	m := newRouter(t)
 	before := m.Snapshot()
 	m.run(`sed -E 's/^#([^ ])/\1/' ` + flashUCI + " | aqmctl check-config /dev/stdin | grep rule.guests")
 	m.wantFailure("router uci set aqmctl.defaults.min-rate=1mbit", "invalid character")
@@ -96,7 +65,7 @@ func TestUCIIsTheConfigOnARouter(t *testing.T) {
 
 func TestAnEarlierPackagesTOMLGoesOnWorking(t *testing.T) {
 	t.Parallel()
-	m := newUCIRouter(t)
+	m := newRouter(t)
 	m.write("/run/flash"+configPath, config)
 	m.saveAndApply("set aqmctl.lan=interface", "set aqmctl.lan.device=eth1", "set aqmctl.lan.rate=9mbit")
 	m.awaitRunning(append(fromConfig, "eth1 egress config")...)

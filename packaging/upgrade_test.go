@@ -1,81 +1,11 @@
 package packaging
 
 import (
-	"net"
 	"strings"
-	"sync/atomic"
 	"testing"
-	"time"
 
 	"aqmctl/internal/testkit"
 )
-
-// startLoad keeps datagrams of a few flows circling through both directions of
-// eth0, so that the link is full and a queue stands. The function that it
-// returns collects them, and fails the test if one is missing.
-func startLoad(m *machine) (stop func()) {
-	stops := []func(){startFlow(m), startFlow(m), startFlow(m), startFlow(m)}
-	return func() {
-		m.t.Helper()
-		for _, stop := range stops {
-			stop()
-		}
-	}
-}
-
-func startFlow(m *machine) (stop func()) {
-	const circling, size = 8, 1200
-	var near, far *net.UDPConn
-	m.outside.Do(func() (err error) {
-		far, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(192, 0, 2, 1)})
-		return err
-	})
-	m.Do(func() (err error) {
-		near, err = net.DialUDP("udp", nil, far.LocalAddr().(*net.UDPAddr))
-		return err
-	})
-	m.t.Cleanup(func() { _, _ = near.Close(), far.Close() })
-	go func() {
-		for packet := make([]byte, size); ; {
-			_, from, err := far.ReadFromUDP(packet)
-			if err != nil {
-				return
-			}
-			_, _ = far.WriteToUDP(packet, from) // a failure shows as a loss
-		}
-	}()
-
-	var stopping atomic.Bool
-	var rounds, collected int
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		packet := make([]byte, size)
-		for range circling {
-			_, _ = near.Write(packet)
-		}
-		for collected < circling {
-			if _, err := near.Read(packet); err != nil {
-				return
-			}
-			if rounds++; stopping.Load() {
-				collected++
-			} else {
-				_, _ = near.Write(packet)
-			}
-		}
-	}()
-	return func() {
-		m.t.Helper()
-		stopping.Store(true)
-		_ = near.SetReadDeadline(time.Now().Add(10 * time.Second))
-		<-done
-		if collected < circling {
-			m.t.Errorf("%d of %d datagrams were lost", circling-collected, rounds+circling-collected)
-		}
-		m.t.Logf("%d round trips", rounds)
-	}
-}
 
 // egressHas starts a command that succeeds if eth0's egress runs and a condition of jq holds.
 const egressHas = `aqmctl status eth0 --json | jq -e '.attachments[0] | ., .state == "running" and `
@@ -84,7 +14,7 @@ const egressHas = `aqmctl status eth0 --json | jq -e '.attachments[0] | ., .stat
 // and no qdisc made anew.
 func upgradeUnderLoad(m *machine) {
 	m.t.Helper()
-	stop := startLoad(m)
+	load := startLoad(m)
 	m.await(egressHas + `.queue.packets > 10'`)
 	daemons := m.run("pgrep -fx '.*aqmctl serve.*'")
 	const trees = "ip -o link show type ifb | cut -d : -f 1,2; tc filter show dev eth0 ingress | grep -o 'index [0-9]*'"
@@ -96,7 +26,7 @@ func upgradeUnderLoad(m *machine) {
 	}
 	// The counters start again with the new program.
 	m.await(egressHas + `.queue.packets > 10 and .counters.sent_packets > 200'`)
-	stop()
+	load.stop()
 	if now := m.run(trees); now != before {
 		m.t.Errorf("ingress was attached anew: %s, then %s", before, now)
 	}

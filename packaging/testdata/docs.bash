@@ -52,7 +52,7 @@ bin/aqmctl() { shortened bin/aqmctl "$@"; }
 shortened() {
 	case "${*:2}" in
 	'bench '*' --vm'*) without_vm "$@" ;;
-	demo) command "$@" --help >/dev/null ;; # TestFromTheDeb runs it.
+	demo) command "$@" --help >/dev/null ;; # TestFromAClone runs it.
 	'bench run '*) command "$@" --duration 1s --runs 1 --parallel 16 ;;
 	'bench homes '*) homes "$@" ;;
 	'bench paper '*) command "$@" --stored ;;

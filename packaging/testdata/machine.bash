@@ -1,17 +1,17 @@
 #!/bin/bash
-# machine.bash ROOT ORIGIN CHECKOUT CGROUP SHARED...
+# machine.bash ROOT CLONE CHECKOUT CGROUP SHARED...
 #
 # Is process 1 of a throw-away copy of this machine, in new mount, process, UTS
 # and IPC namespaces. Writes go to memory, except in the SHARED folders. With a
 # CGROUP it becomes systemd. Prints its process id, as seen from outside, when ready.
 set -euo pipefail
 ((BASHPID == 1))
-root=$1/root origin=$2 checkout=$3 cgroup=$4
+root=$1/root clone=$2 checkout=$3 cgroup=$4
 read -r outer_pid _ </proc/self/stat
 [[ -z $cgroup ]] || echo 0 >"$cgroup/cgroup.procs"
 
 mount -t tmpfs machine "$1"
-mkdir "$1"/{root,upper,work}
+mkdir "$1"/{root,upper,work,clone-upper,clone-work}
 mount -t overlay machine -o "lowerdir=/,upperdir=$1/upper,workdir=$1/work" "$root"
 
 blank() {
@@ -44,8 +44,8 @@ mount -o remount,bind,ro "$root/proc/sys"
 
 # The clone covers the checkout. So nothing can lean on that, and Go's build
 # cache, whose keys hold the path, still serves.
-blank "$checkout"
-git clone -q "file://$origin" "$root$checkout"
+mkdir -p "$root$checkout"
+mount -t overlay clone -o "lowerdir=$clone,upperdir=$1/clone-upper,workdir=$1/clone-work" "$root$checkout"
 for dir in "${@:5}"; do
 	mkdir -p "$root$dir"
 	mount --bind "$dir" "$root$dir"

@@ -8,13 +8,15 @@ import (
 	"time"
 
 	"github.com/chromedp/chromedp"
+
+	"aqmctl/internal/testkit/browser"
 )
 
 // BenchmarkAnOpenPage gives what one page on a crowd's devices costs the daemon, and the
 // longest that the browser was busy at a stretch. Several are opened, to stand out from the tick's own cost.
 func BenchmarkAnOpenPage(b *testing.B) {
 	const pages, window = 4, 30 * time.Second
-	browser := startBrowser(b)
+	firstTab := browser.Start(b)
 	h := newHome(b)
 	h.start(b)
 	h.chatter(b)
@@ -25,16 +27,16 @@ func BenchmarkAnOpenPage(b *testing.B) {
 		return 100 * (processorTime(b, h.daemon.Process.Pid) - before).Seconds() / time.Since(start).Seconds()
 	}
 	for b.Loop() {
-		var u user
+		var u browser.User
 		var closers []func()
 		for range pages {
-			tab, closeTab := chromedp.NewContext(browser, chromedp.WithNewWindow(true))
-			u, closers = user{b, tab}, append(closers, closeTab)
-			u.open(link)
-			u.presses("Devices")
-			u.await("!document.hidden && user.all('.row').length >= %d", crowdSize)
+			tab, closeTab := chromedp.NewContext(firstTab, chromedp.WithNewWindow(true))
+			u, closers = browser.User{TB: b, Tab: tab}, append(closers, closeTab)
+			u.Open(link)
+			u.Presses("Devices")
+			u.Await("!document.hidden && user.all('.row').length >= %d", crowdSize)
 		}
-		evaluate[bool](u, `{
+		browser.Evaluate[bool](u, `{
 			window.longest = 0;
 			const timer = setTimeout;
 			window.setTimeout = (task, ms) => timer(() => {
@@ -46,7 +48,7 @@ func BenchmarkAnOpenPage(b *testing.B) {
 			return true;
 		}`)
 		open := percent()
-		b.ReportMetric(evaluate[float64](u, "longest"), "longest-redraw-ms")
+		b.ReportMetric(browser.Evaluate[float64](u, "longest"), "longest-redraw-ms")
 		for _, closeTab := range closers {
 			closeTab()
 		}

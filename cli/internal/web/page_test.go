@@ -14,11 +14,12 @@ import (
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/queue"
+	"aqmctl/internal/testkit/browser"
 )
 
 // A visit is one step of TestThePage.
 type visit struct {
-	user
+	browser.User
 	t      *testing.T
 	h      *home
 	link   string
@@ -27,7 +28,7 @@ type visit struct {
 
 // The steps share a browser and a home, and each leaves the home as the next expects it.
 func TestThePage(t *testing.T) {
-	browser := startBrowser(t)
+	firstTab := browser.Start(t)
 	h := newHome(t)
 	h.start(t)
 	shared := visit{h: h, link: h.run(t, "web"), tv: h.download(t, h.tv), pc: h.download(t, h.pc)}
@@ -47,13 +48,12 @@ func TestThePage(t *testing.T) {
 		{"a crowd", visit.crowd},
 		{"the rate that was left has undone itself", visit.trialIsOver},
 		{"a cap outlasts a reboot", visit.cap},
-		{"inside LuCI", visit.luci},
 		{"a warning", visit.warning},
 		{"stopping, and starting with no daemon", visit.stopAndStart},
 	} {
 		if !t.Run(step.name, func(t *testing.T) {
 			v := shared
-			v.user, v.t = user{t, browser}, t
+			v.User, v.t = browser.User{TB: t, Tab: firstTab}, t
 			step.take(v)
 		}) {
 			return
@@ -73,39 +73,39 @@ func (v visit) wants(got, want string) {
 func (v visit) strangers() {
 	bare, secret, _ := strings.Cut(v.link, "#secret=")
 	for _, link := range []string{bare, bare + "#secret=" + strings.Repeat("A", len(secret))} {
-		v.open(link)
-		v.sees("This page needs its link")
+		v.Open(link)
+		v.Sees("This page needs its link")
 	}
 	// Even with the secret, a foreign name and a foreign site get nowhere.
-	_ = chromedp.Do(v.tab, chromedp.Navigate(strings.Replace(v.link, "127.0.0.1", foreignName, 1)))
-	v.await("document.body.innerText.includes('by this machine')")
+	_ = chromedp.Do(v.Tab, chromedp.Navigate(strings.Replace(v.link, "127.0.0.1", browser.ForeignName, 1)))
+	v.Await("document.body.innerText.includes('by this machine')")
 	const detach = `fetch(%q, {method: 'POST', mode: %q, headers: {Authorization: 'Bearer %s'}, body: '{"interface": "wan"}'}).then((r) => String(r.status), () => 'blocked')`
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<!doctype html>") }))
 	defer site.Close()
-	v.open(site.URL)
+	v.Open(site.URL)
 	for _, mode := range []string{"cors", "no-cors"} {
-		v.wants(evaluate[string](v.user, detach, bare+"api/detach", mode, secret), "blocked")
+		v.wants(browser.Evaluate[string](v.User, detach, bare+"api/detach", mode, secret), "blocked")
 	}
 	v.wants(string(v.down().State), "running")
 }
 
 // abandonTrial uses another interface, so that its minute passes during the next steps.
 func (v visit) abandonTrial() {
-	v.open(v.link)
-	v.presses("Settings", "Shape another interface")
-	v.picks("Interface", "lan3")
-	v.chooses("Download", "Off")
-	v.chooses("Upload", "Fixed")
-	v.types("Upload rate", "50")
-	v.saves("Start shaping")
-	v.sees("Keep these rates?")
-	v.presses("Keep")
-	v.seesNo("Keep these rates?")
-	v.types("Upload rate", "30")
-	v.presses("Try these rates")
-	v.sees("Keep these rates?")
+	v.Open(v.link)
+	v.Presses("Settings", "Shape another interface")
+	v.Picks("Interface", "lan3")
+	v.Chooses("Download", "Off")
+	v.Chooses("Upload", "Fixed")
+	v.Types("Upload rate", "50")
+	v.Saves("Start shaping")
+	v.Sees("Keep these rates?")
+	v.Presses("Keep")
+	v.SeesNo("Keep these rates?")
+	v.Types("Upload rate", "30")
+	v.Presses("Try these rates")
+	v.Sees("Keep these rates?")
 	v.wants(v.h.side(v.t, "lan3", queue.Egress).Params["rate"], "30mbit")
-	v.picks("Interface", "wan")
+	v.Picks("Interface", "wan")
 }
 
 func (v visit) trialIsOver() {
@@ -114,80 +114,80 @@ func (v visit) trialIsOver() {
 }
 
 func (v visit) glance() {
-	v.open(v.link)
-	v.sees("All is well")
-	v.await(`/\b(1\d|20)(\.\d)? Mbit\/s of 20 Mbit\/s/.test(user.text())`)
-	v.await("user.all('.stroke').length >= 6")
-	v.sees("android-7f3a")
-	v.sees(markup)
-	v.await("user.all('main img, main bdi b').length === 0 && !location.href.includes('secret')")
-	v.await("performance.getEntriesByType('resource').every((r) => r.name.startsWith(location.origin))")
+	v.Open(v.link)
+	v.Sees("All is well")
+	v.Await(`/\b(1\d|20)(\.\d)? Mbit\/s of 20 Mbit\/s/.test(user.text())`)
+	v.Await("user.all('.stroke').length >= 6")
+	v.Sees("android-7f3a")
+	v.Sees(markup)
+	v.Await("user.all('main img, main bdi b').length === 0 && !location.href.includes('secret')")
+	v.Await("performance.getEntriesByType('resource').every((r) => r.name.startsWith(location.origin))")
 
-	v.await("user.field('Download against its rate. The arrow keys read it.')")
-	v.do(chromedp.KeyEvent(kb.ArrowLeft))
-	v.await(`/Rate\s20 Mbit/.test(user.text())`)
+	v.Await("user.field('Download against its rate. The arrow keys read it.')")
+	v.Do(chromedp.KeyEvent(kb.ArrowLeft))
+	v.Await(`/Rate\s20 Mbit/.test(user.text())`)
 
-	v.do(chromedp.EmulateViewport(360, 740))
+	v.Do(chromedp.EmulateViewport(360, 740))
 	for _, tab := range []string{"Devices", "History", "Rules", "Settings", "Overview"} {
-		v.presses(tab)
-		v.await("user.all('[aria-current]')[0].textContent === %q && user.all('.card').length", tab)
-		v.await("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
+		v.Presses(tab)
+		v.Await("user.all('[aria-current]')[0].textContent === %q && user.all('.card').length", tab)
+		v.Await("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
 	}
-	v.do(chromedp.EmulateViewport(1200, 900))
+	v.Do(chromedp.EmulateViewport(1200, 900))
 }
 
 func (v visit) favour() {
-	v.presses("Devices", "android-7f3a")
-	v.sees(serverIP + ":")
-	v.types("Name", "<tv>")
-	v.presses("Save")
-	v.isRefused("Name", "letters")
-	v.types("Name", "Big TV")
-	v.chooses("Priority", "Last")
-	v.saves("Save")
-	v.sees("Big-TV")
+	v.Presses("Devices", "android-7f3a")
+	v.Sees(serverIP + ":")
+	v.Types("Name", "<tv>")
+	v.Presses("Save")
+	v.IsRefused("Name", "letters")
+	v.Types("Name", "Big TV")
+	v.Chooses("Priority", "Last")
+	v.Saves("Save")
+	v.Sees("Big-TV")
 	eventually(v.t, "the TV gives way", func() bool { return v.tv.megabits(time.Second) < 3 && v.pc.megabits(time.Second) > 14 })
 
-	v.presses("Big-TV")
-	v.chooses("Priority", "Favoured")
-	v.saves("Save")
+	v.Presses("Big-TV")
+	v.Chooses("Priority", "Favoured")
+	v.Saves("Save")
 	v.wants(v.down().Rules[0].Text, "host "+tvMAC+" tier video")
 	v.tv.exceeds(v.t, 8)
-	v.presses("Big-TV")
-	v.chooses("Priority", "Normal")
-	v.saves("Save")
+	v.Presses("Big-TV")
+	v.Chooses("Priority", "Normal")
+	v.Saves("Save")
 	v.wants(fmt.Sprint(v.down().Rules), "[]")
-	v.await("user.focused().textContent.includes('Big-TV')")
+	v.Await("user.focused().textContent.includes('Big-TV')")
 }
 
 func (v visit) schedule() {
 	from, until := time.Now().Add(-time.Hour).Format("15:04"), time.Now().Add(time.Hour).Format("15:04")
-	v.presses("Rules", "Add a rule")
-	v.types("Name", "Bed time")
-	v.chooses("Devices", markup)
-	v.chooses("When", "These times")
-	v.picks("From", from)
-	v.picks("Until", until)
-	v.types("Download cap", "2")
-	v.types("Other addresses or networks", "192.168.7.1/33")
-	v.presses("Save")
-	v.isRefused("Other addresses or networks", "192.168.7.1/33")
-	v.types("Other addresses or networks", "")
-	v.saves("Save")
-	v.sees(markup + " · " + from + " to " + until)
-	v.sees("In force now")
+	v.Presses("Rules", "Add a rule")
+	v.Types("Name", "Bed time")
+	v.Chooses("Devices", markup)
+	v.Chooses("When", "These times")
+	v.Picks("From", from)
+	v.Picks("Until", until)
+	v.Types("Download cap", "2")
+	v.Types("Other addresses or networks", "192.168.7.1/33")
+	v.Presses("Save")
+	v.IsRefused("Other addresses or networks", "192.168.7.1/33")
+	v.Types("Other addresses or networks", "")
+	v.Saves("Save")
+	v.Sees(markup + " · " + from + " to " + until)
+	v.Sees("In force now")
 	v.pc.settlesAt(v.t, 2)
 
-	v.presses("bed-time")
-	v.chooses("When", "Other times")
-	v.saves("Save")
+	v.Presses("bed-time")
+	v.Chooses("When", "Other times")
+	v.Saves("Save")
 	v.wants(v.down().Params["rule.bed-time"], "host "+pcMAC+" not during "+from+"-"+until+" cap 2mbit")
-	v.seesNo("In force now")
+	v.SeesNo("In force now")
 	v.pc.exceeds(v.t, 5)
 
-	v.presses("bed-time")
-	v.saves("Remove")
-	v.sees("There are no rules")
+	v.Presses("bed-time")
+	v.Saves("Remove")
+	v.Sees("There are no rules")
 }
 
 // roundTrip renames rules that came from the command line, which has the form read and write each.
@@ -202,128 +202,128 @@ func (v visit) roundTrip() {
 		}
 		v.h.run(v.t, append([]string{"set", "wan"}, keys...)...)
 		before := texts("rule.old")
-		v.presses("old")
-		v.types("Name", "new")
-		v.saves("Save")
+		v.Presses("old")
+		v.Types("Name", "new")
+		v.Saves("Save")
 		v.wants(texts("rule.new")+texts("rule.old"), before+" | ")
-		v.presses("new")
-		v.saves("Remove")
+		v.Presses("new")
+		v.Saves("Remove")
 	}
 }
 
 func (v visit) tune() {
-	v.presses("Settings")
-	v.picks("Algorithm", "pie")
-	v.types("target", "soon")
-	v.presses("Apply")
-	v.isRefused("target", "soon")
+	v.Presses("Settings")
+	v.Picks("Algorithm", "pie")
+	v.Types("target", "soon")
+	v.Presses("Apply")
+	v.IsRefused("target", "soon")
 	v.wants(v.down().Algo, "auto")
-	v.types("target", "80ms")
-	v.presses("Apply")
-	v.sees("Download pie")
+	v.Types("target", "80ms")
+	v.Presses("Apply")
+	v.Sees("Download pie")
 	v.wants(v.down().Params["target"], "80ms")
-	v.await(`/Download pie\s+\d+ packets\s+([3-9]\d|\d{3})(\.\d)? ms/.test(user.text())`)
-	v.picks("Algorithm", "auto")
-	v.types("target", "")
-	v.presses("Apply")
-	v.sees("Download auto")
+	v.Await(`/Download pie\s+\d+ packets\s+([3-9]\d|\d{3})(\.\d)? ms/.test(user.text())`)
+	v.Picks("Algorithm", "auto")
+	v.Types("target", "")
+	v.Presses("Apply")
+	v.Sees("Download auto")
 	v.wants(v.down().Given["target"], "")
 }
 
 func (v visit) rates() {
-	v.presses("Settings")
-	v.types("Download rate", "0.001")
-	v.presses("Try these rates")
-	v.isRefused("Download rate", "out of range")
+	v.Presses("Settings")
+	v.Types("Download rate", "0.001")
+	v.Presses("Try these rates")
+	v.IsRefused("Download rate", "out of range")
 
-	v.chooses("Download", "Follow the line")
-	v.types("At most", "25")
-	v.presses("Try these rates")
-	v.sees("Keep these rates?")
+	v.Chooses("Download", "Follow the line")
+	v.Types("At most", "25")
+	v.Presses("Try these rates")
+	v.Sees("Keep these rates?")
 	v.wants(v.down().Params["rate"]+" "+v.down().Params["max-rate"], "auto 25mbit")
-	v.presses("Undo now")
-	v.seesNo("Keep these rates?")
-	v.await("user.labelled('Download rate')?.value === '20'")
+	v.Presses("Undo now")
+	v.SeesNo("Keep these rates?")
+	v.Await("user.labelled('Download rate')?.value === '20'")
 
-	v.types("Download rate", "12,5")
-	v.presses("Try these rates")
-	v.sees("Keep these rates?")
-	v.do(chromedp.Reload())
-	v.presses("Keep")
-	v.seesNo("Keep these rates?")
+	v.Types("Download rate", "12,5")
+	v.Presses("Try these rates")
+	v.Sees("Keep these rates?")
+	v.Do(chromedp.Reload())
+	v.Presses("Keep")
+	v.SeesNo("Keep these rates?")
 	if a := v.down(); a.Rate != 12.5e6 || !a.Until.IsZero() {
 		v.t.Fatalf("the rate is %d, until %v", a.Rate, a.Until)
 	}
 }
 
 func (v visit) history() {
-	v.presses("History")
-	v.chooses("How far back", "10 min")
-	v.await(`/Big-TV\s+[\d.]+ MB/.test(user.text())`)
-	v.sees(markup)
-	v.await("user.all('.bar').length >= 4 && user.all('main img').length === 0")
-	v.await(`/ms of delay while busy/.test(user.text())`)
+	v.Presses("History")
+	v.Chooses("How far back", "10 min")
+	v.Await(`/Big-TV\s+[\d.]+ MB/.test(user.text())`)
+	v.Sees(markup)
+	v.Await("user.all('.bar').length >= 4 && user.all('main img').length === 0")
+	v.Await(`/ms of delay while busy/.test(user.text())`)
 }
 
 func (v visit) crowd() {
 	v.h.chatter(v.t)
-	v.presses("Devices")
-	v.await("user.all('.row').length >= %d", crowdSize+2)
-	v.types("Find a device", "10.9.0.25")
-	v.await("user.all('.row').length === 2")
-	v.presses("10.9.0.250")
-	v.await("user.all('tbody tr').length >= 4")
-	v.do(chromedp.KeyEvent(kb.Escape))
-	v.types("Find a device", "")
+	v.Presses("Devices")
+	v.Await("user.all('.row').length >= %d", crowdSize+2)
+	v.Types("Find a device", "10.9.0.25")
+	v.Await("user.all('.row').length === 2")
+	v.Presses("10.9.0.250")
+	v.Await("user.all('tbody tr').length >= 4")
+	v.Do(chromedp.KeyEvent(kb.Escape))
+	v.Types("Find a device", "")
 }
 
 func (v visit) cap() {
 	v.tv.exceeds(v.t, 4)
-	v.presses("Devices", "Big-TV")
-	v.types("Download cap", "1")
-	v.types("Upload cap", "lots")
-	v.presses("Save")
-	v.isRefused("Upload cap", "lots")
-	v.types("Upload cap", "")
-	v.saves("Save")
+	v.Presses("Devices", "Big-TV")
+	v.Types("Download cap", "1")
+	v.Types("Upload cap", "lots")
+	v.Presses("Save")
+	v.IsRefused("Upload cap", "lots")
+	v.Types("Upload cap", "")
+	v.Saves("Save")
 	v.tv.settlesAt(v.t, 1)
 
 	v.h.stop()
-	v.sees("aqmctl does not answer")
+	v.Sees("aqmctl does not answer")
 	v.h.reboot(v.t)
-	v.seesNo("aqmctl does not answer")
-	v.sees("Capped at ↓ 1 Mbit/s")
-	v.sees("Big-TV")
+	v.SeesNo("aqmctl does not answer")
+	v.Sees("Capped at ↓ 1 Mbit/s")
+	v.Sees("Big-TV")
 	v.wants(v.down().Given["ingress.rate"], "12.5mbit")
 	v.tv.settlesAt(v.t, 1)
 }
 
 func (v visit) warning() {
-	v.open(v.link)
-	v.await("user.all('.state.good').length")
+	v.Open(v.link)
+	v.Await("user.all('.state.good').length")
 	v.h.router.IP("link set wan down")
-	v.sees("wan is not being shaped")
-	v.sees("Check its cable")
+	v.Sees("wan is not being shaped")
+	v.Sees("Check its cable")
 	v.h.router.Batch("ip", "link set wan up\nroute add default via "+serverIP)
-	v.await("user.all('.state.good').length")
+	v.Await("user.all('.state.good').length")
 }
 
 func (v visit) stopAndStart() {
-	v.presses("Settings", "Stop shaping wan")
-	v.saves("Stop shaping")
-	v.sees("Nothing is shaped yet")
+	v.Presses("Settings", "Stop shaping wan")
+	v.Saves("Stop shaping")
+	v.Sees("Nothing is shaped yet")
 	v.tv.exceeds(v.t, 30)
 
 	v.h.stop()
 	link := serve(v.t, v.h.command("web", "--listen", "127.0.0.1:0"))
-	v.open(link)
-	v.await("user.labelled('Interface')?.value === 'wan'")
-	v.chooses("Download", "Fixed")
-	v.types("Download rate", "4")
-	v.presses("Start shaping", "Keep")
-	v.seesNo("Keep these rates?")
+	v.Open(link)
+	v.Await("user.labelled('Interface')?.value === 'wan'")
+	v.Chooses("Download", "Fixed")
+	v.Types("Download rate", "4")
+	v.Presses("Start shaping", "Keep")
+	v.SeesNo("Keep these rates?")
 	v.tv.settlesAt(v.t, 2) // half of it, beside the PC
 
 	v.h.run(v.t, "web", "--new-secret")
-	v.sees("This page needs its link")
+	v.Sees("This page needs its link")
 }

@@ -20,6 +20,7 @@ import (
 	"aqmctl/cli/internal/web"
 	"aqmctl/internal/api"
 	"aqmctl/internal/testkit"
+	"aqmctl/internal/testkit/browser"
 )
 
 // counted is a daemon that counts what reaches it.
@@ -76,10 +77,10 @@ func TestOnlyTheOwnerReachesTheDaemon(t *testing.T) {
 		{"no secret", "POST", "status", "{}", "Authorization", "", 401},
 		{"an empty secret", "POST", "status", "{}", "Authorization", "Bearer ", 401},
 		{"part of the secret", "POST", "status", "{}", "Authorization", "Bearer " + secret[:25], 401},
-		{"a foreign origin", "POST", "set", "{}", "Origin", "http://" + foreignName, 403},
+		{"a foreign origin", "POST", "set", "{}", "Origin", "http://" + browser.ForeignName, 403},
 		{"another port's site", "POST", "status", "{}", "Sec-Fetch-Site", "same-site", 403},
-		{"a foreign name", "POST", "status", "{}", "Host", foreignName + ":9755", 421},
-		{"a name that looks like an address", "POST", "status", "{}", "Host", "127.0.0.1." + foreignName, 421},
+		{"a foreign name", "POST", "status", "{}", "Host", browser.ForeignName + ":9755", 421},
+		{"a name that looks like an address", "POST", "status", "{}", "Host", "127.0.0.1." + browser.ForeignName, 421},
 		{"a GET", "GET", "detach", "", "Accept", "*/*", 405},
 		{"a call that is root's", "POST", "page", "{}", "Accept", "*/*", 404},
 		{"a way round the list", "POST", "status/../yield", "{}", "Accept", "*/*", 404},

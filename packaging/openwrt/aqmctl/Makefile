@@ -54,6 +54,8 @@ define Package/aqmctl/postinst
 	echo "Another shaper is set up here, and has been left as it is. To move over with its settings, run: aqmctl migrate"
 endef
 
+Package/aqmctl/postrm=$(file <$(AQMCTL_CHECKOUT)/packaging/ipk/postrm)
+
 define Build/Prepare
 	$(INSTALL_DIR) $(PKG_BUILD_DIR)
 	$(CP) $(addprefix $(AQMCTL_CHECKOUT)/,LICENSE go.mod go.sum cli cmd control internal loader userspace) $(PKG_BUILD_DIR)/

@@ -3,6 +3,7 @@
 include $(TOPDIR)/rules.mk
 
 AQMCTL_CHECKOUT:=$(realpath $(CURDIR)/../../..)
+LUCI_APP:=$(AQMCTL_CHECKOUT)/packaging/openwrt/luci-app-aqmctl
 
 PKG_NAME:=luci-app-aqmctl
 PKG_VERSION:=$(or $(shell git -C $(AQMCTL_CHECKOUT) describe --tags --abbrev=0 --match 'v[0-9]*' 2>/dev/null | sed 's/^v//; s/-/_/'),0.0.0)
@@ -24,14 +25,10 @@ define Build/Compile
 endef
 
 define Package/luci-app-aqmctl/install
-	$(AQMCTL_CHECKOUT)/packaging/openwrt/luci-app-aqmctl/lay-out $(1)
+	$(LUCI_APP)/lay-out $(1)
 endef
 
-define Package/luci-app-aqmctl/postinst
-#!/bin/sh
-[ -n "$${IPKG_INSTROOT}" ] || { rm -f /tmp/luci-indexcache*; /etc/init.d/rpcd reload; }
-endef
-
-Package/luci-app-aqmctl/postrm=$(Package/luci-app-aqmctl/postinst)
+Package/luci-app-aqmctl/postinst=$(file <$(LUCI_APP)/scripts/postinst)
+Package/luci-app-aqmctl/postrm=$(file <$(LUCI_APP)/scripts/postrm)
 
 $(eval $(call BuildPackage,luci-app-aqmctl))
