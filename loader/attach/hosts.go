@@ -226,7 +226,11 @@ func (q *Queue) lookUp(c connection) (found hosts.Connection, asked bool) {
 	if !q.isBehindNAT(c) && q.shape.Fwmark == 0 {
 		return hosts.Connection{End: c.local}, false
 	}
-	found, err := q.k.hosts.Connection(c.protocol, c.local, c.remote)
+	ask := q.k.hosts.BehindNAT
+	if q.shape.Fwmark != 0 {
+		ask = q.k.hosts.Connection
+	}
+	found, err := ask(c.protocol, c.local, c.remote)
 	if err != nil || found.Tracked {
 		q.noteConntrack(err)
 	}

@@ -72,7 +72,7 @@ func (u *usageMeter) Look() time.Duration {
 		if !nat || !s.local.Addr().Is4() {
 			u.locals[s.entry] = s.local.Addr()
 		} else if lookups--; lookups >= 0 {
-			c, _ := u.q.k.hosts.Connection(s.protocol, s.local, s.remote) // with no conntrack, the end on the wire is the host
+			c, _ := u.q.k.hosts.BehindNAT(s.protocol, s.local, s.remote) // with no conntrack, the end on the wire is the host
 			u.locals[s.entry] = c.End.Addr()
 		}
 		u.bytes[u.locals[s.entry]] += s.bytes

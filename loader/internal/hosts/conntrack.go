@@ -6,6 +6,8 @@ import (
 	"errors"
 	"net/netip"
 	"os"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/vishvananda/netlink/nl"
@@ -37,9 +39,13 @@ type Connection struct {
 // Connection looks up a flow by its ends on the wire. There, conntrack knows a connection
 // by the packets that come in, and the host is the sender of the other direction. After an
 // error, End is as on the wire. The netlink library can only dump the whole table.
-func (d *Directory) Connection(protocol uint8, local, remote netip.AddrPort) (_ Connection, err error) {
+func (d *Directory) Connection(protocol uint8, local, remote netip.AddrPort) (Connection, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	return d.ask(protocol, local, remote)
+}
+
+func (d *Directory) ask(protocol uint8, local, remote netip.AddrPort) (_ Connection, err error) {
 	c := Connection{End: local}
 	if d.refusal != nil && time.Since(d.refusedAt) < refusalHolds {
 		return c, d.refusal
@@ -52,11 +58,14 @@ func (d *Directory) Connection(protocol uint8, local, remote netip.AddrPort) (_ 
 	if d.conntrack == nil {
 		err = d.k.Inside(func() (err error) {
 			d.conntrack, err = rtnl.Dial(unix.NETLINK_NETFILTER)
-			return err
+			return cmp.Or(err, d.openCounter())
 		})
 		if err != nil {
 			return c, err
 		}
+	}
+	if d.tracksNone = d.tracksNone && d.count() == 0; d.tracksNone {
+		return c, nil // counting costs a fraction of a question
 	}
 	f := ipv4
 	if local.Addr().Is6() {
@@ -65,6 +74,7 @@ func (d *Directory) Connection(protocol uint8, local, remote netip.AddrPort) (_ 
 	query := rtnl.Attrs{rtnl.Nest(nl.CTA_TUPLE_ORIG, f.inbound(protocol, local, remote)...)}
 	replies, err := d.conntrack.Do(rtnl.Request{Op: getConnection, Body: append([]byte{f.number, 0, 0, 0}, query.Encode()...)})
 	if len(replies) == 0 {
+		d.tracksNone = errors.Is(err, unix.ENOENT) && d.count() == 0
 		// Only for these does every conntrack take the question.
 		if errors.Is(err, unix.ENOENT) || protocol != unix.IPPROTO_TCP && protocol != unix.IPPROTO_UDP {
 			err = nil
@@ -130,10 +140,27 @@ func (d *Directory) CanSeeBehindNAT() error {
 
 // TracksConnections reports whether conntrack holds any in the namespace.
 func (d *Directory) TracksConnections() bool {
-	var count []byte
-	_ = d.k.Inside(func() (err error) { // the file is absent with no conntrack
-		count, err = os.ReadFile("/proc/sys/net/netfilter/nf_conntrack_count")
-		return err
-	})
-	return len(count) > 0 && count[0] != '0'
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	_ = d.k.Inside(d.openCounter) // else it does not say
+	return d.count() > 0
+}
+
+// count returns how many connections conntrack holds, or -1 if it does not say.
+func (d *Directory) count() int {
+	var text [16]byte
+	n, _ := d.counter.ReadAt(text[:], 0) // a nil file reads nothing
+	count, err := strconv.Atoi(strings.TrimSpace(string(text[:n])))
+	if err != nil {
+		return -1
+	}
+	return count
+}
+
+// openCounter is called inside the namespace. The file is absent with no conntrack.
+func (d *Directory) openCounter() error {
+	if d.counter == nil {
+		d.counter, _ = os.Open("/proc/sys/net/netfilter/nf_conntrack_count")
+	}
+	return nil
 }

@@ -5,6 +5,7 @@ package hosts
 
 import (
 	"net/netip"
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -28,6 +29,9 @@ type Directory struct {
 
 	mu         sync.Mutex
 	conntrack  *rtnl.Socket
+	counter    *os.File
+	tracksNone bool // when it was last asked
+	recent     recent
 	refusal    error // its last
 	refusedAt  time.Time
 	neighbours neighbours
@@ -43,13 +47,14 @@ type Directory struct {
 // New asks nothing yet.
 func New(k *rtnl.Kernel) *Directory { return &Directory{k: k, missedAt: map[netip.Addr]time.Time{}} }
 
-// Close frees the descriptor.
+// Close frees the descriptors.
 func (d *Directory) Close() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.conntrack != nil {
 		_ = d.conntrack.Close()
 	}
+	_ = d.counter.Close() // which may be nil
 }
 
 const (

@@ -46,9 +46,15 @@ func ParseAttrs(b []byte) Attrs {
 }
 
 func (list Attrs) Encode() []byte {
-	var b []byte
+	size := 0
 	for _, a := range list {
-		b = append(b, nl.NewRtAttr(int(a.Kind), a.Value).Serialize()...)
+		size += align(unix.SizeofRtAttr + len(a.Value))
+	}
+	b := slices.Grow([]byte(nil), size)
+	for _, a := range list {
+		b = Native.AppendUint16(Native.AppendUint16(b, uint16(unix.SizeofRtAttr+len(a.Value))), a.Kind)
+		b = append(b, a.Value...)
+		b = b[:align(len(b))]
 	}
 	return b
 }
