@@ -124,31 +124,3 @@ func (s BatchSwitch) settle() error {
 	}
 	return os.RemoveAll(s.folder)
 }
-
-// openLocked returns a file with its lock, which ends with the process at the latest.
-func openLocked(path string, flags int) (*os.File, error) {
-	file, err := os.OpenFile(path, flags|syscall.O_NOFOLLOW, 0o600)
-	if err != nil {
-		return nil, err
-	}
-	if err = syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err == nil && !inPlace(file) {
-		err = fs.ErrNotExist
-	}
-	if err != nil {
-		_ = file.Close()
-		return nil, &fs.PathError{Op: "lock", Path: path, Err: err}
-	}
-	return file, nil
-}
-
-// inPlace reports whether an open file still has its name.
-func inPlace(file *os.File) bool {
-	open, err := file.Stat()
-	named, errNamed := os.Stat(file.Name())
-	return err == nil && errNamed == nil && os.SameFile(open, named)
-}
-
-func exists(path string) bool {
-	_, err := os.Lstat(path)
-	return err == nil
-}

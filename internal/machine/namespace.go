@@ -1,6 +1,7 @@
 // Package machine is what aqmctl uses of the machine besides its queues: network
-// namespaces, the run folder with its socket and locks, timers, and the two things that
-// it shares with other tools, which are htb's batch switch and sqm-scripts' devices.
+// namespaces, the run folder with its socket and locks, the state folder, clocks and
+// timers, and what it shares with other tools: htb's batch switch, the devices of
+// sqm-scripts, and OpenWrt's networks.
 package machine
 
 import (

@@ -26,7 +26,7 @@ const (
 )
 
 // RunDir is one namespace's folder, which need not exist yet. A process must have
-// only one Dir for a folder, because closing the lock file drops all its locks.
+// only one RunDir for a folder, because closing the lock file drops all its locks.
 type RunDir struct {
 	path string
 
@@ -46,7 +46,7 @@ func usualBase() string {
 	return defaultBase
 }
 
-// makeShared creates a folder in the Base for what all namespaces have in common.
+// makeShared creates a folder in the RunBase for what all namespaces have in common.
 // It refuses one that another user could have written to.
 func makeShared(path string) error {
 	// One that exists may be removed by another process before MkdirAll looks at it.

@@ -53,7 +53,7 @@ func (d *RunDir) Daemon() (pid int, running bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	file := d.file
-	if file == nil || !d.current() {
+	if file == nil || !inPlace(d.file) {
 		var err error
 		if file, err = os.Open(filepath.Join(d.path, lockName)); err != nil {
 			return 0, false
@@ -68,7 +68,7 @@ func (d *RunDir) Daemon() (pid int, running bool) {
 func (d *RunDir) Intact() bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return d.file != nil && d.current()
+	return d.file != nil && inPlace(d.file)
 }
 
 // Remove deletes the folder, if the journal is empty and no other process holds
@@ -111,7 +111,7 @@ func (d *RunDir) try(start, length int64) (release func(), err error) {
 		} else if err != nil {
 			return nil, fmt.Errorf("lock %s: %w", d.file.Name(), err)
 		}
-		if d.held > 0 || d.current() {
+		if d.held > 0 || inPlace(d.file) {
 			d.held++
 			return func() { d.release(start, length) }, nil
 		}
@@ -144,16 +144,6 @@ func (d *RunDir) closeIfUnused() {
 		_ = d.file.Close()
 		d.file = nil
 	}
-}
-
-// current reports whether the open lock file is still the one in the folder.
-func (d *RunDir) current() bool {
-	open, err := d.file.Stat()
-	if err != nil {
-		return false
-	}
-	named, err := os.Stat(d.file.Name())
-	return err == nil && os.SameFile(open, named)
 }
 
 func holder(file *os.File, start, length int64) (pid int, held bool) {

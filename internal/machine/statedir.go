@@ -41,8 +41,7 @@ func FindStateDir() (d StateDir, err error) {
 
 // IsOpenWrt reports whether the machine runs OpenWrt.
 func IsOpenWrt() bool {
-	_, err := os.Stat("/etc/openwrt_release")
-	return err == nil
+	return exists("/etc/openwrt_release")
 }
 
 // Read returns a file's content. It refuses a folder that another user could have written to.

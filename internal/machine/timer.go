@@ -73,3 +73,10 @@ func (t *Timer) Sleep(d time.Duration) error {
 }
 
 func (t *Timer) Close() { _ = t.file.Close() }
+
+// SinceBoot reads a clock that nobody can set, and that goes on while the machine is suspended.
+func SinceBoot() time.Duration {
+	var t unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &t) // fails only for an unknown clock
+	return time.Duration(t.Nano())
+}

@@ -195,7 +195,7 @@ func (h *History) removeStale(folder machine.StateDir) {
 		h.mu.Lock()
 		stale := ours && h.disk.known[name] && h.links[name] == nil
 		h.mu.Unlock()
-		if draft, _ := filepath.Match(fileOf("*")+".new*", entry.Name()); stale || draft && !ours {
+		if draft, _ := filepath.Match(machine.DraftOf(fileOf("*")), entry.Name()); stale || draft {
 			if os.Remove(filepath.Join(folder.Path, entry.Name())) == nil && stale {
 				delete(h.disk.known, name)
 				h.complain(name, "")
@@ -224,7 +224,7 @@ func (h *History) write(folder machine.StateDir, name string) {
 		h.complain(name, fmt.Sprintf("the history of %s will end with the daemon, as %s is read-only to it; under systemd, add that folder to the unit's ReadWritePaths", name, folder.Path))
 	default:
 		if failed, ok := errors.AsType[*fs.PathError](err); ok {
-			err = failed.Err // its path is a draft's, and new each time
+			err = failed.Err // its path is a draft's, which means nothing to a user
 		}
 		h.complain(name, fmt.Sprintf("the history of %s will end with the daemon, as it cannot be stored in %s: %v", name, folder.Path, err))
 	}

@@ -117,6 +117,34 @@ func TestAMachineThatWasPausedKeepsItsTimes(t *testing.T) {
 	}
 }
 
+func TestAClockThatIsWrongForAWhileMovesNoEarlierRecord(t *testing.T) {
+	for _, slip := range []time.Duration{-day, day, -time.Hour, -20 * 365 * day, 9 * 365 * day} {
+		r := boot(t, "a", evening, "")
+		r.run(60, load{bytes: 1000})
+		r.step(day+2*time.Hour, load{})
+		for _, step := range []time.Duration{slip, -slip} {
+			r.now.wall = r.now.wall.Add(step)
+			r.run(90, load{})
+		}
+		if first := r.ask(2 * day).Series[0].Points[0]; !first.Time.Equal(evening) || first.Used != 8000 {
+			t.Errorf("after a slip of %v the evening is %+v", slip, first)
+		}
+	}
+}
+
+func TestAClockThatIsSetByAnyStepHidesNothing(t *testing.T) {
+	rapid.Check(t, func(check *rapid.T) {
+		r := boot(t, "a", evening.Add(time.Duration(rapid.IntRange(0, 3600).Draw(check, "start"))*time.Second), "")
+		r.run(20, load{bytes: 1, host: 1})
+		r.now.wall = r.now.wall.Add(time.Duration(rapid.IntRange(-1e5, 1e5).Draw(check, "step")) * time.Second)
+		for _, since := range []time.Duration{time.Minute, time.Hour, day, 30 * day} {
+			if a := r.ask(since); a.Series[0].Bytes != 20 || len(a.Hosts) != 1 || a.Hosts[0].Bytes != 20 {
+				check.Fatalf("the last %v have %+v", since, a)
+			}
+		}
+	})
+}
+
 func TestARebootWithinAStepGivesOnePoint(t *testing.T) {
 	folder, _ := stored(t)
 	r := boot(t, "b", evening.Add(2*time.Minute), folder)
@@ -194,7 +222,7 @@ func TestADiskThatHangsHoldsUpNothing(t *testing.T) {
 
 func TestWhatIsNotKeptIsErased(t *testing.T) {
 	folder, path := stored(t)
-	must(t, os.WriteFile(path+".new123", nil, 0o600))
+	must(t, os.WriteFile(filepath.Join(folder, ".history-wan.gz.new"), nil, 0o600))
 	must(t, os.WriteFile(filepath.Join(folder, "rates.json"), nil, 0o600))
 	r := boot(t, "a", evening.Add(time.Minute), folder)
 	r.start(Options{Keeps: settings.HistoryLinks, Folder: r.options.Folder})

@@ -65,7 +65,8 @@ const (
 
 // followClock comes before all recording and reading. A router boots with a wrong clock
 // and sets it later. What was recorded since the boot then moves with it, and what
-// was recorded before stays. Later on, a leap ahead is rather a machine that was paused.
+// was recorded before stays. A clock that has run for hours is believed, unless it was out by
+// more than all the history: a step is then rather a pause, or a slip that will be put right.
 func (l *link) followClock(now moment) {
 	step := now.bootedAt().Sub(l.bootedAt)
 	switch {
@@ -75,9 +76,9 @@ func (l *link) followClock(now moment) {
 		}
 	case step.Abs() < leastStep:
 		return
-	case now.up < settling || step < 0 || step > api.LongestHistory:
+	case now.up < settling || step.Abs() > api.LongestHistory:
 		for _, t := range l.timelines() {
-			t.shift(step)
+			t.shift(step, now.wall)
 		}
 	}
 	l.boot, l.bootedAt = now.boot, now.bootedAt()

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"aqmctl/internal/machine"
 )
 
 // A timeline says which step of time each slot of a ring stands for. The oldest slot is
@@ -72,12 +72,12 @@ func (t *timeline) sort(slots []int) {
 	slices.SortFunc(slots, func(a, b int) int { return cmp.Compare(t.steps[a], t.steps[b]) })
 }
 
-// shift moves what this boot has recorded.
-func (t *timeline) shift(by time.Duration) {
+// shift moves what this boot has recorded, by whole steps, but none past now.
+func (t *timeline) shift(by time.Duration, now time.Time) {
 	steps := int64(math.Round(float64(by) / float64(t.step)))
 	for n := range t.own {
 		step := &t.steps[t.back(n)]
-		*step = uint32(max(int64(*step)+steps, 0))
+		*step = min(uint32(max(int64(*step)+steps, 0)), t.stepOf(now))
 	}
 }
 
@@ -97,7 +97,5 @@ var bootID = sync.OnceValue(func() string {
 })
 
 func readClocks() moment {
-	var up unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &up) // fails only for an unknown clock
-	return moment{wall: time.Now().Round(0), boot: bootID(), up: time.Duration(up.Nano())}
+	return moment{wall: time.Now().Round(0), boot: bootID(), up: machine.SinceBoot()}
 }

@@ -9,6 +9,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/api"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 )
@@ -28,8 +29,10 @@ type Entry struct {
 	// Speed is the last that the port reported. A port that is down has none.
 	Speed units.Rate `json:"speed_bits_per_second,omitempty"`
 	// HashKey keeps each flow in its lane across an adoption.
-	HashKey uint64    `json:"hash_key,string"`
-	Since   time.Time `json:"since"`
+	HashKey uint64 `json:"hash_key,string"`
+	// Since is when it was attached, by the calendar of that time, and SinceBoot the same moment counted from the boot.
+	Since     time.Time     `json:"since"`
+	SinceBoot time.Duration `json:"since_boottime_ns,omitempty"`
 	Intent
 	// Trees says how to remove whatever may be in the kernel. One for a direction
 	// that Settings do not manage is half built or half removed.
@@ -39,6 +42,21 @@ type Entry struct {
 	// Recovered is set if Trees were read from the kernel after the journal was
 	// lost, and so do not say what they displaced.
 	Recovered bool `json:"recovered,omitempty"`
+}
+
+// Begin notes that the attachment starts now.
+func (e *Entry) Begin() {
+	e.Since, e.SinceBoot = time.Now().UTC().Truncate(time.Second), machine.SinceBoot()
+}
+
+// Began is Since, unless the calendar has been set meanwhile, as a router's is after it has attached.
+func (e Entry) Began() time.Time {
+	const leastStep = 5 * time.Second // more than rounding and a busy machine can make up
+	began := time.Now().UTC().Add(e.SinceBoot - machine.SinceBoot())
+	if e.SinceBoot == 0 || began.Sub(e.Since).Abs() < leastStep {
+		return e.Since
+	}
+	return began.Truncate(time.Second)
 }
 
 // Intent is what has been asked for, and promised to the user.

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/queue"
@@ -107,4 +108,16 @@ func FuzzDecode(f *testing.F) {
 			t.Fatalf("%s became %s", written, rewritten)
 		}
 	})
+}
+
+func TestTheStartFollowsAClockThatIsSet(t *testing.T) {
+	var e Entry
+	e.Begin()
+	if start := e.Since; !e.Began().Equal(start) {
+		t.Errorf("with the clock left alone, %v has become %v", start, e.Began())
+	}
+	e.Since = time.Unix(20, 0)
+	if age := time.Since(e.Began()); age.Abs() > time.Minute {
+		t.Errorf("attached just now by a clock of 1970, it is %v old", age)
+	}
 }

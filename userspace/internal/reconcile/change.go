@@ -129,7 +129,7 @@ func (s *slot) build(c *change) error {
 	s.stray = false
 	s.note(c.dev)
 	if s.entry.Settings == nil {
-		s.entry.Since = now()
+		s.entry.Begin()
 	}
 	if len(c.plans) > 0 {
 		maps.Copy(s.entry.Trees, c.plans)

@@ -2,10 +2,8 @@ package reconcile
 
 import (
 	"context"
-	"net/netip"
 
 	"aqmctl/internal/api"
-	"aqmctl/internal/queue"
 )
 
 // Devices lists the local hosts that are known.
@@ -20,6 +18,3 @@ func (m *Manager) Devices(context.Context, struct{}) (api.Devices, error) {
 	}
 	return list, nil
 }
-
-// HostAt returns the local host that has an address, with its name and its MAC.
-func (m *Manager) HostAt(address netip.Addr) queue.Host { return m.kernel.HostAt(address) }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 	"aqmctl/userspace/internal/journal"
@@ -47,7 +48,7 @@ func (m *Manager) wanted(dev queue.Device, section *journal.Settings) journal.In
 	switch {
 	case !ok || !maps.Equal(kept.Settings.Section(), section.Given):
 		return journal.Intent{Settings: section}
-	case kept.Trial != nil && sinceBoot() >= kept.Trial.Until:
+	case kept.Trial != nil && machine.SinceBoot() >= kept.Trial.Until:
 		return journal.Intent{Settings: kept.Trial.Then}
 	}
 	return kept

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 	"aqmctl/internal/shaper"
@@ -16,7 +17,7 @@ import (
 )
 
 // started is the time given for what has never been attached.
-var started = now()
+var started = time.Now().UTC().Truncate(time.Second)
 
 // blank has empty lists and maps, so that JSON never holds null.
 func blank(name string, dir queue.Direction) api.Attachment {
@@ -93,12 +94,12 @@ func (s *slot) report() ([]api.Attachment, error) {
 
 func (s *slot) heading(name string, dir queue.Direction) api.Attachment {
 	a := blank(name, dir)
-	a.Since = s.entry.Since
+	a.Since = s.entry.Began()
 	if given := s.entry.Settings; given != nil {
 		a.Source, a.Labels, a.Given = given.Source, given.Labels, given.Given
 	}
 	if trial := s.entry.Trial; trial != nil {
-		a.Until = time.Now().Add(trial.Until - sinceBoot()).UTC().Round(time.Second)
+		a.Until = time.Now().Add(trial.Until - machine.SinceBoot()).UTC().Round(time.Second)
 		if s.m.loop == nil {
 			a.Warnings = append(a.Warnings, "with no daemon at work, nothing will undo it when its time is up")
 		}

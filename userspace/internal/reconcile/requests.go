@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
 	"aqmctl/userspace/config"
@@ -49,7 +50,7 @@ func (m *Manager) Attach(ctx context.Context, req api.AttachRequest) (api.Result
 			Replace: req.Replace || old.Settings != nil && old.Settings.Replace,
 		}}
 		if req.For > 0 {
-			intent.Trial = &journal.Trial{Until: sinceBoot() + req.For, Then: old.Settings}
+			intent.Trial = &journal.Trial{Until: machine.SinceBoot() + req.For, Then: old.Settings}
 			if old.Trial != nil {
 				intent.Trial.Then = old.Trial.Then // what was only on trial is nothing to return to
 			}
@@ -173,14 +174,14 @@ func (s *slot) notes(c *change) (notes []string) {
 	if trial := c.intent.Trial; trial != nil && trial.OfSet {
 		keys := slices.Sorted(maps.Keys(trial.Then.Given.Changes(c.intent.Settings.Given)))
 		notes = append(notes, fmt.Sprintf("%s: the change of %s is undone in %s; to keep it, set it again without --for",
-			c.dev.Name, strings.Join(keys, ", "), (trial.Until-sinceBoot()).Round(time.Second)))
+			c.dev.Name, strings.Join(keys, ", "), (trial.Until-machine.SinceBoot()).Round(time.Second)))
 	} else if trial != nil {
 		end := "detaches"
 		if trial.Then != nil {
 			end = "returns to the earlier settings"
 		}
 		notes = append(notes, fmt.Sprintf("%s: %s in %s; to keep this, attach again without --for",
-			c.dev.Name, end, (trial.Until-sinceBoot()).Round(time.Second)))
+			c.dev.Name, end, (trial.Until-machine.SinceBoot()).Round(time.Second)))
 	}
 	return notes
 }

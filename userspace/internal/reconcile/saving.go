@@ -30,7 +30,6 @@ type saving struct {
 
 	naming     sync.Mutex
 	givenNames settings.HostNames
-	onNames    func(settings.HostNames)
 }
 
 // HoldSaves keeps changes from being saved until release is called, so that none falls
@@ -38,15 +37,6 @@ type saving struct {
 func (m *Manager) HoldSaves() (release func()) {
 	m.turns.Lock()
 	return m.turns.Unlock
-}
-
-// WatchNames calls f with the config's names and the saved ones, as one map that it
-// must not change: now, and after each change. Calls take turns.
-func (m *Manager) WatchNames(f func(settings.HostNames)) {
-	m.naming.Lock()
-	defer m.naming.Unlock()
-	m.onNames = f
-	f(m.givenNames)
 }
 
 // Name names a host, and saves that.
@@ -65,9 +55,8 @@ func (m *Manager) publishNames(names settings.HostNames) bool {
 	if maps.Equal(names, m.givenNames) {
 		return false
 	}
-	if m.givenNames = names; m.onNames != nil {
-		m.onNames(names)
-	}
+	m.givenNames = names
+	m.kernel.SetNames(names)
 	return true
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"aqmctl/internal/api"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/settings"
 	"aqmctl/userspace/config"
 	"aqmctl/userspace/internal/journal"
@@ -42,7 +43,7 @@ func patchIntent(old journal.Intent, req api.SetRequest) (intent journal.Intent,
 	case trial != nil && !trial.OfSet:
 		// All the settings are on trial. Saving keeps them, and a time can only shorten it.
 		if req.For > 0 {
-			intent.Trial = &journal.Trial{Until: min(trial.Until, sinceBoot()+req.For), Then: trial.Then}
+			intent.Trial = &journal.Trial{Until: min(trial.Until, machine.SinceBoot()+req.For), Then: trial.Then}
 		} else if !req.Save {
 			intent.Trial = trial
 		}
@@ -65,7 +66,7 @@ func patchIntent(old journal.Intent, req api.SetRequest) (intent journal.Intent,
 
 // beginTrial gives all the keys on trial one deadline, and lets none stay for longer than was asked.
 func beginTrial(old journal.Intent, next *journal.Settings, req api.SetRequest) *journal.Trial {
-	trial := &journal.Trial{Until: sinceBoot() + req.For, Then: old.Settings, OfSet: true}
+	trial := &journal.Trial{Until: machine.SinceBoot() + req.For, Then: old.Settings, OfSet: true}
 	if old.Trial != nil {
 		trial.Then = old.Trial.Then
 		if alone, err := trial.Then.Given.Patch(req.Patch); err != nil || !maps.Equal(alone, next.Given) {

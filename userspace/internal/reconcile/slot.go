@@ -7,8 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"aqmctl/internal/api"
 	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
@@ -125,7 +123,8 @@ func (s *slot) load() {
 func (s *slot) recover(rec queue.Record) {
 	if !s.journaled {
 		s.entry.Interface, s.entry.Trees[rec.Direction] = rec.Interface, rec
-		s.entry.Recovered, s.entry.Since, s.stray = true, now(), true
+		s.entry.Recovered, s.stray = true, true
+		s.entry.Begin()
 	}
 }
 
@@ -174,7 +173,7 @@ func (s *slot) wakeWhenDue() {
 	}
 	if s.entry.Trial != nil {
 		// A timer stands still while the machine is suspended, and the trial does not.
-		wait = min(wait, max(s.entry.Trial.Until-sinceBoot(), s.backoff), time.Minute)
+		wait = min(wait, max(s.entry.Trial.Until-machine.SinceBoot(), s.backoff), time.Minute)
 	}
 	if until := time.Until(s.retryAt); !s.retryAt.IsZero() {
 		wait = min(wait, max(until, s.backoff))
@@ -186,11 +185,3 @@ func (s *slot) wakeWhenDue() {
 		s.timer = time.AfterFunc(wait, func() { s.m.lookAt(s.index) })
 	}
 }
-
-func sinceBoot() time.Duration {
-	var t unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &t) // fails only for an unknown clock
-	return time.Duration(t.Nano())
-}
-
-func now() time.Time { return time.Now().UTC().Truncate(time.Second) }

@@ -10,6 +10,7 @@ import (
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/human"
+	"aqmctl/internal/machine"
 	"aqmctl/internal/settings"
 )
 
@@ -29,7 +30,7 @@ func (s *slot) describe() ([]api.Attachment, error) {
 			showSaved(&list[i], section)
 		}
 		if trial := s.entry.Trial; trial != nil {
-			list[i].SecondsLeft = int64(max(math.Ceil((trial.Until - sinceBoot()).Seconds()), 1))
+			list[i].SecondsLeft = int64(max(math.Ceil((trial.Until - machine.SinceBoot()).Seconds()), 1))
 		}
 	}
 	return list, err

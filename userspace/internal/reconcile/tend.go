@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
 	"aqmctl/userspace/internal/journal"
 )
@@ -17,7 +18,7 @@ func (s *slot) tend(ctx context.Context) {
 	if errors.Is(err, queue.ErrNoDevice) {
 		s.follower = follower{}
 	} else if err == nil {
-		if trial := s.entry.Trial; trial != nil && sinceBoot() >= trial.Until {
+		if trial := s.entry.Trial; trial != nil && machine.SinceBoot() >= trial.Until {
 			s.endTrial(ctx, dev)
 		}
 		if err := s.move(ctx, dev); err != nil {
