@@ -17,12 +17,7 @@ func defaultDevice(c *cli.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	ns, err := machine.OpenNamespace(netns)
-	if err != nil {
-		return "", err
-	}
-	defer ns.Close()
-	kernel, err := attach.Open(ns.Handle)
+	kernel, err := openKernel(netns)
 	if err != nil {
 		return "", err
 	}
@@ -57,4 +52,13 @@ func deviceNames(devices []queue.Device) string {
 		names = append(names[:most], "and more")
 	}
 	return strings.Join(names, ", ")
+}
+
+func openKernel(netns string) (*attach.Kernel, error) {
+	ns, err := machine.OpenNamespace(netns)
+	if err != nil {
+		return nil, err
+	}
+	defer ns.Close()
+	return attach.Open(ns.Handle)
 }

@@ -27,10 +27,14 @@ func netnsOf(c *cli.Context) (string, error) {
 	return c.String("netns"), nil
 }
 
+func dryRunFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "dry-run", Usage: "check and say what would be done, but change nothing", DisableDefaultText: true}
+}
+
 // changeFlags are those of every command that changes an attachment.
 func changeFlags() []cli.Flag {
 	return []cli.Flag{
-		&cli.BoolFlag{Name: "dry-run", Usage: "check and say what would be done, but change nothing", DisableDefaultText: true},
+		dryRunFlag(),
 		console.JSONFlag(),
 		netnsFlag(),
 	}

@@ -41,7 +41,7 @@ func TestComplete(t *testing.T) {
 		"serve --config ":                         ":files",
 		"bench report a b ":                       ":files",
 		"bench run rru":                           "rrul :files",
-		"bench run bulk --algo auto,kernel-c":     "auto,kernel-cake",
+		"bench run bulk --algo auto,kernel-ca":    "auto,kernel-cake",
 		"bench run bulk --algo auto,wdse:wind":    "auto,wdse:window=",
 		"bench run bulk --algo wdse:rtt=1s:ecn=o": "wdse:rtt=1s:ecn=on wdse:rtt=1s:ecn=off",
 		"bench run bulk --rate ":                  "",

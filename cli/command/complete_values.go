@@ -9,7 +9,6 @@ import (
 	"aqmctl/internal/machine"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
-	"aqmctl/loader/attach"
 )
 
 func (t typed) flagValues(name, word string) []candidate {
@@ -119,12 +118,7 @@ func (t typed) scenarios() (found []candidate) {
 
 // interfaces lists the devices of a namespace, or none if it cannot be entered.
 func interfaces(netns string) (found []candidate) {
-	ns, err := machine.OpenNamespace(netns)
-	if err != nil {
-		return nil
-	}
-	defer ns.Close()
-	kernel, err := attach.Open(ns.Handle)
+	kernel, err := openKernel(netns)
 	if err != nil {
 		return nil
 	}

@@ -61,8 +61,13 @@ func (e *env) history(c *cli.Context, client api.Daemon, since time.Duration) er
 	if c.Bool("json") {
 		return e.PrintJSON(past)
 	}
+	kernel, err := openKernel("") // for the zone that schedules go by, which Go does not know on OpenWrt
+	if err != nil {
+		return err
+	}
+	defer kernel.Close()
 	e.warn("", past.Warnings)
-	for _, line := range historyLines(past, since, hosts) {
+	for _, line := range historyLines(past, since, hosts, kernel.LocalTime().Location()) {
 		e.Println(line)
 	}
 	return nil

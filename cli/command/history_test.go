@@ -22,7 +22,7 @@ func TestParseSince(t *testing.T) {
 
 func TestHistoryGathersPointsIntoRows(t *testing.T) {
 	s := api.Series{Interface: "wan", Direction: queue.Egress, Grade: "A", LoadedDelayUS: 8000, BusySeconds: 90, Bytes: 2e9, Dropped: 1, Step: time.Minute}
-	start := time.Date(2026, 3, 14, 19, 3, 0, 0, time.Local)
+	start := time.Date(2026, 3, 14, 18, 3, 0, 0, time.UTC)
 	for i, used := range []int64{3e6, 1e6, 0} {
 		s.Points = append(s.Points, api.Point{Time: start.Add(time.Duration(i) * time.Minute), Used: used, Rate: 8e6, DelayUS: 4000 * int64(i), Dropped: 2})
 	}
@@ -32,7 +32,7 @@ func TestHistoryGathersPointsIntoRows(t *testing.T) {
   FROM       USED      PEAK      RATE      DELAY   LINE    DROPPED
   Sat 19:00  2 Mbit/s  3 Mbit/s  8 Mbit/s  1.0 ms  1.5 ms  4
   Sat 19:05  0 bit/s   0 bit/s   8 Mbit/s  0.0 ms  -       2`
-	if got := strings.Join(historyLines(api.History{Series: []api.Series{s}}, time.Hour, false), "\n"); got != want {
+	if got := strings.Join(historyLines(api.History{Series: []api.Series{s}}, time.Hour, false, time.FixedZone("CET", 3600)), "\n"); got != want {
 		t.Errorf("got\n%s", got)
 	}
 }

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
-	"text/tabwriter"
 	"time"
 
 	"aqmctl/internal/api"
@@ -14,7 +12,7 @@ import (
 	"aqmctl/internal/settings"
 )
 
-func historyLines(past api.History, since time.Duration, hosts bool) (lines []string) {
+func historyLines(past api.History, since time.Duration, hosts bool, zone *time.Location) (lines []string) {
 	switch keeps := settings.History(past.Keeps); {
 	case keeps == settings.HistoryOff:
 		return []string{`no history is kept, as the config file says history = "off"`}
@@ -31,7 +29,7 @@ func historyLines(past api.History, since time.Duration, hosts bool) (lines []st
 		}
 		lines = append(lines, fmt.Sprintf("%s %s: %s", s.Interface, s.Direction, gradeText(s)),
 			fmt.Sprintf("  carried %s, and dropped %s", human.Amount(float64(s.Bytes), "B"), human.Plural(s.Dropped, "packet")))
-		for _, row := range pointLines(s, since) {
+		for _, row := range pointLines(s, since, zone) {
 			lines = append(lines, "  "+row)
 		}
 	}
@@ -65,7 +63,7 @@ var rowSpans = []time.Duration{
 }
 
 // pointLines gathers the points into rows that begin at round local times.
-func pointLines(s api.Series, since time.Duration) []string {
+func pointLines(s api.Series, since time.Duration, zone *time.Location) []string {
 	if len(s.Points) == 0 {
 		return nil
 	}
@@ -77,7 +75,7 @@ func pointLines(s api.Series, since time.Duration) []string {
 		layout = time.TimeOnly
 	}
 	rowOf := func(p api.Point) time.Time {
-		_, offset := p.Time.Local().Zone()
+		_, offset := p.Time.In(zone).Zone()
 		return p.Time.UTC().Add(time.Duration(offset) * time.Second).Truncate(span)
 	}
 	rows := [][]string{{"FROM", "USED", "PEAK", "RATE", "DELAY", "LINE", "DROPPED"}}
@@ -88,7 +86,7 @@ func pointLines(s api.Series, since time.Duration) []string {
 		}
 		rows, points = append(rows, append([]string{start.Format(layout)}, pointCells(points[:n])...)), points[n:]
 	}
-	return alignedLines(rows)
+	return human.Table(rows)
 }
 
 // pointCells weighs our delay by use, as a point does.
@@ -135,18 +133,5 @@ func usageLines(hosts []api.HostUsage) []string {
 		amount := func(dir queue.Direction) string { return human.Amount(float64(bytes[d][dir]), "B") }
 		rows = append(rows, []string{d.iface, d.name, d.host, d.mac, amount(queue.Egress), amount(queue.Ingress)}[first:])
 	}
-	return alignedLines(rows)
-}
-
-func alignedLines(rows [][]string) []string {
-	var b strings.Builder
-	w := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
-	for _, row := range rows {
-		for i, cell := range row {
-			row[i] = cmp.Or(human.Printable(cell), "-")
-		}
-		_, _ = w.Write([]byte(strings.Join(row, "\t") + "\n")) // a Builder takes every write
-	}
-	_ = w.Flush()
-	return strings.Split(strings.TrimSuffix(b.String(), "\n"), "\n")
+	return human.Table(rows)
 }

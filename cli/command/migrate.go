@@ -23,7 +23,7 @@ func (e *env) migrateCommand() *cli.Command {
 			"If it is not, everything is put back.",
 		Flags: []cli.Flag{
 			&cli.BoolFlag{Name: "undo", Usage: "move back to what ran before", DisableDefaultText: true},
-			&cli.BoolFlag{Name: "dry-run", Usage: "check and say what would be done, but change nothing", DisableDefaultText: true},
+			dryRunFlag(),
 		},
 		Action: func(c *cli.Context) error {
 			if err := console.WantArgs(c, 0, 0); err != nil {

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"aqmctl/internal/api"
@@ -158,15 +157,12 @@ func otherSettings(a api.Attachment) (pairs []string) {
 // cannot scroll away.
 func (s statusText) table(attachments []api.Attachment) {
 	hasPods := slices.ContainsFunc(attachments, func(a api.Attachment) bool { return a.Source == api.FromCNI })
-	table := tabwriter.NewWriter(s.w, 0, 0, 2, ' ', 0)
+	var rows [][]string
 	line := func(pod string, cells ...string) {
 		if hasPods {
 			cells = append(cells, pod)
 		}
-		for i, cell := range cells {
-			cells[i] = cmp.Or(human.Printable(cell), "-")
-		}
-		fmt.Fprintln(table, strings.Join(cells, "\t"))
+		rows = append(rows, cells)
 	}
 	line("POD", "INTERFACE", "DIRECTION", "STATE", "ALGO", "RATE", "QUEUE", "SENT", "DROPPED")
 	var troubled []api.Attachment
@@ -184,7 +180,7 @@ func (s statusText) table(attachments []api.Attachment) {
 			troubled = append(troubled, a)
 		}
 	}
-	_ = table.Flush()
+	fmt.Fprintln(s.w, strings.Join(human.Table(rows), "\n"))
 	for _, a := range troubled {
 		fmt.Fprintln(s.w)
 		s.verdict(a)

@@ -34,7 +34,6 @@ type Daemon interface {
 	Status(context.Context, StatusRequest) (Status, error)
 	Flows(context.Context, FlowsRequest) (Traffic, error)
 	History(context.Context, HistoryRequest) (History, error)
-	Name(context.Context, NameRequest) (Result, error)
 	Forget(context.Context, ForgetRequest) (Result, error)
 	Reload(context.Context) (Result, error)
 	// Ready says why Attach would get no answer.

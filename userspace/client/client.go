@@ -156,18 +156,6 @@ func (c *Client) Ready(ctx context.Context) error {
 	}
 }
 
-// Reload has the daemon read its config file again.
-func (c *Client) Reload(ctx context.Context) (api.Result, error) {
-	result, err := ask(ctx, c, api.BulkTimeout, c.api.Reload)
-	switch {
-	case errors.Is(err, api.ErrHung):
-		err = c.hung()
-	case errors.Is(err, api.ErrAbsent):
-		err = fmt.Errorf("%w; aqmctl serve starts one that reads the config file", err)
-	}
-	return result, err
-}
-
 // alone runs the daemon's own code in this process, with no controller. why is
 // what came of asking the daemon.
 func alone[Answer any](c *Client, why error, f func(*reconcile.Manager) (Answer, error)) (Answer, error) {

@@ -12,10 +12,7 @@ import (
 
 // History asks the daemon, or else reads what the last one stored.
 func (c *Client) History(ctx context.Context, req api.HistoryRequest) (api.History, error) {
-	past, err := ask(ctx, c, api.RequestTimeout, func(ctx context.Context) (api.History, error) { return c.api.History(ctx, req) })
-	if errors.Is(err, api.ErrHung) {
-		return past, c.hung()
-	}
+	past, err := askOnly(ctx, c, api.RequestTimeout, "", func(ctx context.Context) (api.History, error) { return c.api.History(ctx, req) })
 	if !errors.Is(err, api.ErrAbsent) {
 		return past, err
 	}

@@ -55,15 +55,3 @@ func typed[Request, Answer any](ctx context.Context, body json.RawMessage, do fu
 	}
 	return json.Marshal(answer)
 }
-
-// Page asks the daemon for the link to its page. With no daemon there is none.
-func (c *Client) Page(ctx context.Context, req api.PageRequest) (api.PageLink, error) {
-	link, err := ask(ctx, c, api.RequestTimeout, func(ctx context.Context) (api.PageLink, error) { return c.api.Page(ctx, req) })
-	switch {
-	case errors.Is(err, api.ErrHung):
-		err = c.hung()
-	case errors.Is(err, api.ErrAbsent):
-		err = nil
-	}
-	return link, err
-}

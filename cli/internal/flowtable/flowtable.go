@@ -3,11 +3,8 @@
 package flowtable
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
-	"strings"
-	"text/tabwriter"
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/human"
@@ -80,14 +77,5 @@ func (t *table) lines(optional ...string) []string {
 			}
 		}
 	}
-	var b strings.Builder
-	w := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
-	for _, row := range t.rows {
-		for i, cell := range row {
-			row[i] = cmp.Or(human.Printable(cell), "-")
-		}
-		_, _ = w.Write([]byte(strings.Join(row, "\t") + "\n")) // a Builder takes every write
-	}
-	_ = w.Flush()
-	return strings.Split(strings.TrimSuffix(b.String(), "\n"), "\n")
+	return human.Table(t.rows)
 }

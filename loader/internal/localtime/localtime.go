@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"aqmctl/loader/internal/files"
+	"aqmctl/internal/textfile"
 )
 
 // Clock may be used from any goroutine.
@@ -21,7 +21,7 @@ type Clock struct {
 }
 
 type source struct {
-	files.Followed
+	textfile.Followed
 	zone *time.Location
 }
 

@@ -10,7 +10,6 @@ import (
 
 	"aqmctl/internal/queue"
 	"aqmctl/internal/textfile"
-	"aqmctl/loader/internal/files"
 )
 
 // Sources follows the files. It is not safe for concurrent use.
@@ -22,7 +21,7 @@ type Sources struct {
 }
 
 type source struct {
-	files.Followed
+	textfile.Followed
 	entries entries
 }
 

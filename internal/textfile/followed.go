@@ -1,5 +1,4 @@
-// Package files follows the machine's own text files, such as its DHCP leases.
-package files
+package textfile
 
 import (
 	"cmp"
@@ -15,7 +14,7 @@ const rootVariable = "AQMCTL_FILES_ROOT"
 // mostBytes is read of a file. Only a list of blocked domains is longer.
 const mostBytes = 4 << 20
 
-// A Followed file is read again whenever it has changed.
+// A Followed file is one of the machine's own, such as its DHCP leases. It is read again whenever it has changed.
 type Followed struct {
 	Path string
 	seen os.FileInfo
