@@ -14,8 +14,10 @@ enum {
 	MOST_DEBT = 1 << 26,
 	// A flow that keeps under its share may send this much of it at once (67 ms).
 	SHARE_BURST = PAUSE / 2,
-	// However large the crowd, a flow of small packets is sparse on this part of its pool.
-	SMALL_PACKET_SHARES = 32,
+	// However large the crowd, a flow of small packets is sparse on this part of the link, or
+	// on that part of its pool if that is less.
+	LINK_SHARES = 32,
+	POOL_SHARES = 4,
 	// How far what goes out of turn may run ahead of its part of the link, in ns.
 	TURN_BURST = 1000000,
 	// How much of the link's time leases may take at once beyond that, in ns.
@@ -126,10 +128,12 @@ stage void charge_as_sparse(struct build build, struct arrival *a, const struct 
                             struct flow *flow)
 {
 	__u32 count = max(pool_of(build, a)->flows + !flow->competes, 1);
-	__u32 quarters = a->len <= SMALL_PACKET ? 5 * min(count, SMALL_PACKET_SHARES) : 12 * count;
-	if (rarely(h->ends.tos >> 2 == DSCP_NQB) && a->features & HEED_NQB)
-		quarters = min(quarters, 5 * count);
-	__u64 price = (__u64)drain_of(build, a)->byte_time * quarters / 4;
+	__u64 byte_time = drain_of(build, a)->byte_time, price = byte_time * count;
+	if (a->len <= SMALL_PACKET)
+		price = min(price, max(byte_time * POOL_SHARES,
+		                       (__u64)config.tick.drain.byte_time * LINK_SHARES));
+	bool nqb = h->ends.tos >> 2 == DSCP_NQB && a->features & HEED_NQB;
+	price = a->len <= SMALL_PACKET || rarely(nqb) ? price * 5 / 4 : price * 3;
 	__u64 cost = a->len * price >> (BYTE_TIME_SHIFT + STAMP_SHIFT);
 	__u64 slack = SMALL_PACKET * price >> (BYTE_TIME_SHIFT + STAMP_SHIFT);
 	__u32 owed = owed_at(flow->sparse_due, a->stamp);

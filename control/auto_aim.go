@@ -32,8 +32,8 @@ const (
 
 	// A link that is idle for more than fairIdle of the time lengthens every aim, at mostIdle
 	// to about mostAim. That is more than balance could, since a flow's own shortfall is noisier.
-	fairIdle, mostIdle = 0.004, 0.018
-	idleGain           = 250
+	fairIdle, mostIdle = 0.002, 0.012
+	idleGain           = 400
 	idleMemory         = 2 // seconds
 
 	mostAim = 3.2

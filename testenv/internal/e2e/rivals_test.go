@@ -16,7 +16,7 @@ import (
 
 // At half these rates, only a quarter as much of the link is lost.
 func TestBulkFlowsFillTheLinkBesideABurstyCall(t *testing.T) {
-	fillsTheLinkAsCakeDoes(t, 18*units.Mbit, func(dir queue.Direction) []scenario.Group {
+	fillsTheLinkAsCakeDoes(t, 18*units.Mbit, 5*time.Second, func(dir queue.Direction) []scenario.Group {
 		call := flows(scenario.Call, 1, hostsRTT)
 		call.Rate, call.Host, call.Home, call.Reverse = 1500*units.Kbit, "host1", 1, dir == ingress
 		return []scenario.Group{hostFlows(1, 4, dir), call}
@@ -24,9 +24,10 @@ func TestBulkFlowsFillTheLinkBesideABurstyCall(t *testing.T) {
 }
 
 // QUIC is dear in the VM. Each of these flows has the window of one of the field's
-// eight, at 20 Mbit/s and 40 ms, for a quarter of the packets.
+// eight, at 20 Mbit/s and 40 ms, for a quarter of the packets. What a loss holds back
+// is then 0.4 % of five seconds, so it is measured for ten.
 func TestQUICFlowsFillTheLink(t *testing.T) {
-	fillsTheLinkAsCakeDoes(t, 5*units.Mbit, func(dir queue.Direction) []scenario.Group {
+	fillsTheLinkAsCakeDoes(t, 5*units.Mbit, 10*time.Second, func(dir queue.Direction) []scenario.Group {
 		bulk := hostFlows(1, 4, dir)
 		bulk.CC, bulk.RTT, bulk.Packet = scenario.QUIC, 80*ms, 1480 // the most that quic-go sends
 		return []scenario.Group{bulk}
@@ -34,12 +35,12 @@ func TestQUICFlowsFillTheLink(t *testing.T) {
 }
 
 // fillsTheLinkAsCakeDoes wants a load's use of the link within a point of cake's.
-func fillsTheLinkAsCakeDoes(t *testing.T, rate units.Rate, groups func(queue.Direction) []scenario.Group) {
+func fillsTheLinkAsCakeDoes(t *testing.T, rate units.Rate, span time.Duration, groups func(queue.Direction) []scenario.Group) {
 	use := func(l *lab, dir queue.Direction) (percent float64) {
 		load := l.start(rate, groups(dir)...)
 		defer load.Close()
 		time.Sleep(3 * time.Second)
-		for _, delivered := range load.measure(5 * time.Second).rates() {
+		for _, delivered := range load.measure(span).rates() {
 			percent += 100 * delivered / float64(rate)
 		}
 		return percent
