@@ -30,6 +30,12 @@ enum {
 	CALL_BURST = 4 * PAUSE,
 };
 
+// Most datagrams are ruled out by their first byte, which is at hand.
+stage bool may_hold_rtp(__u8 first)
+{
+	return first >> 6 == RTP_VERSION || first >> 4 == 4 || first == 0xff || first == ZOOM;
+}
+
 // Returns how far into a datagram RTP would begin, by its first bytes.
 stage __u32 rtp_offset(const __u8 *first)
 {
@@ -67,7 +73,7 @@ stage void follow_stream(struct __sk_buff *skb, const struct arrival *a, const s
 	union rtp *r = address_of(rtp);
 	__u32 at = h->transport + UDP_HEADER;
 	m->trust -= !!m->trust;
-	if (skb->len < at + sizeof(*r))
+	if (!may_hold_rtp(h->payload) || skb->len < at + sizeof(*r))
 		return;
 	bpf_skb_load_bytes(skb, at, r, sizeof(*r));
 	__u32 offset = rtp_offset(r->bytes);

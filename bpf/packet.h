@@ -31,6 +31,7 @@ struct headers {
 	__u64 addresses; // both, folded with the key if they are IPv6
 	__u32 inner;     // a hash of what a tunnel carries
 	__u32 transport; // where the header with the ports lies, or 0
+	__u8 payload;    // the first byte after that, if it is UDP's
 
 	// Of the IP header that was read last:
 	__u64 folded;
@@ -153,6 +154,7 @@ stage void read_transport(struct __sk_buff *skb, struct cursor *c, struct header
 		*ports_of(h) = word;
 		h->transport = c->at;
 		bpf_skb_load_bytes(skb, c->at + 8, &word, sizeof(word));
+		h->payload = bpf_ntohl(word) >> 24;
 		if (h->protocol == IPPROTO_UDP && word == bpf_htonl(WIREGUARD_DATA))
 			h->inner = skb->hash;
 	} else {
@@ -232,6 +234,7 @@ stage bool parse_plain(struct __sk_buff *skb, __u32 features, struct headers *h)
 	*ports_of(h) = transport[0];
 	h->addresses = (__u64)source << 32 | destination;
 	h->inner = 0;
+	h->payload = *(__u8 *)&transport[2];
 	h->transport = sizeof(*ethernet) + sizeof(*ip);
 	return true;
 }
