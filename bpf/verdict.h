@@ -111,14 +111,19 @@ stage bool apply_decision(struct __sk_buff *skb, struct build build, struct arri
 	return signal(skb, a, terms);
 }
 
-// A scalable sender (RFC 9331) wants many marks, and early. Two frames in its lane keep it at its
-// share. These marks are not the controller's, which deals with a flow that ignores them as with
-// any other.
+// A scalable sender (RFC 9331) wants many marks, and early. The floor is two frames, of which it
+// holds half; where others make a longer queue it may hold two itself, which keeps it at its share.
+// These marks are not the controller's, which deals with a flow that ignores them as with any
+// other.
 stage void mark_by_step(struct __sk_buff *skb, struct arrival *a)
 {
-	// The model's lanes hold parts of frames.
-	if (!(a->features & MARK_L4S) || a->marked || a->wait < L4S_STEP ||
-	    2 * a->lane_bytes < 3 * config.shape.frame)
+	// The model's backlogs hold parts of frames. The one on the wire is in none.
+	__u32 frame = config.shape.frame, two_frames = frame + frame / 2;
+	if (!(a->features & MARK_L4S) || a->marked || a->pool_bytes < two_frames ||
+	    a->wait + time_to_send(&config.tick.drain, frame) < L4S_STEP)
+		return;
+	end_stage();
+	if (a->lane_bytes < two_frames && 2 * a->lane_bytes + frame / 2 < a->pool_bytes)
 		return;
 	a->marked = mark_ce(skb, true) == MARKED;
 	state.counters.marked += a->marked * a->segments;
