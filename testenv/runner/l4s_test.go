@@ -31,5 +31,6 @@ func TestTimedPacketsAgreeWithTheQueue(t *testing.T) {
 	r := newDesk(t).run("duration='3s'; warmup='1s'; [link]; rate='4mbit'; rtt='10ms'; [[flows]]; kind='bulk'; count=4; waits=true", "kernel-fifo:limit=60ms")[0]
 	part := result.PartOf("group", "bulk", false)
 	within(t, m, r, part.WaitP99(), 54, 66)
-	within(t, m, r, part.Loss(), max(0.1, r.Summary[result.Loss]-1), r.Summary[result.Loss]+1)
+	// A loss just before the end is not yet known to be one.
+	within(t, m, r, part.Loss(), max(0.1, r.Summary[result.Loss]/3), r.Summary[result.Loss]+1)
 }

@@ -13,6 +13,8 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/vg"
 	"pgregory.net/rapid"
 )
 
@@ -128,6 +130,20 @@ func TestPDFEmbedsItsFontAndSpellsItsText(t *testing.T) {
 	page, err := io.ReadAll(in)
 	if err != nil || !bytes.Contains(data, []byte("/FontFile2")) || !bytes.Contains(page, []byte("\\(\xb5s\xb2\\)")) || bytes.Contains(page, []byte(rising.Title)) {
 		t.Errorf("want a font, the label in Windows-1252 and no title; got %v\n%s", err, page)
+	}
+}
+
+func TestPDFDrawsWhatItCannotSpell(t *testing.T) {
+	face := font.DefaultCache.Lookup(typeface, textSize)
+	shape := outline(face, vg.Point{X: 100, Y: 50}, 'δ')
+	var top vg.Length
+	for _, part := range shape {
+		if top = max(top, part.Pos.Y); part.Pos.X < 100 || part.Pos.X > 100+face.Width("δ") || part.Pos.Y < 49 {
+			t.Errorf("%v is outside the letter's place", part.Pos)
+		}
+	}
+	if top < 50+textSize*0.6 || top > 50+textSize {
+		t.Errorf("the letter reaches up to %v", top)
 	}
 }
 

@@ -174,6 +174,8 @@ func TestATraceReadsAsItWasMeant(t *testing.T) {
 		{"ms\n60000\n60005\n60020\n", AsWritten, `t:2: the first chance is at 60000 ms`},
 		{"1700000000000\n1700000000005\n", AsWritten, `trace-start = "first"`},
 		{"time (us)\n0\n5000\n", AsWritten, "t:1: this heading is not of milliseconds"},
+		{"0.00e+00\n5.00e+00\n5.00e+00\n2.00e+01\n", AsWritten, ""},
+		{"ms\nNaN\n5\n", AsWritten, `t:2: "NaN"`},
 		{"0\n1.000\n", AsWritten, `t:2: "1.000"`},
 		{"0\n5\ntotal\n", AsWritten, `t:3: "total"`},
 		{"0\n5\n", time.Second, "a time above 1000"},

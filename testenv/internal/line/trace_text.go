@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -70,19 +71,21 @@ func readTimes(path string, text []byte, start time.Duration, each func(time.Dur
 	return nil
 }
 
-// wholeNumber also reads 12.0, as a table of floats is saved. Three zeros after
-// the point may be thousands.
+// wholeNumber also reads 12.0 and 1.2e+01, as a table of floats is saved. Three
+// digits after the point may be thousands.
 func wholeNumber(cell []byte) (int64, error) {
-	digits, zeros, _ := bytes.Cut(cell, []byte("."))
-	n, err := strconv.ParseUint(string(digits), 10, 62)
-	if err != nil || len(zeros) == 3 || len(bytes.TrimLeft(zeros, "0")) > 0 {
+	_, fraction, _ := bytes.Cut(cell, []byte("."))
+	n, err := strconv.ParseFloat(string(cell), 64)
+	if err != nil || n < 0 || n > 1<<53 || n != math.Trunc(n) || string(fraction) == "000" {
 		return 0, fmt.Errorf("%.40q is not a time in whole milliseconds: a trace has one on each line, for each packet that may be delivered", cell)
 	}
 	return int64(n), nil
 }
 
+// isHeading does not take a missing value for one.
 func isHeading(row []byte) bool {
-	return !unicode.IsDigit(rune(row[0])) && bytes.ContainsFunc(row, unicode.IsLetter)
+	_, err := strconv.ParseFloat(string(row), 64)
+	return err != nil && !bytes.EqualFold(row, []byte("n/a")) && !unicode.IsDigit(rune(row[0])) && bytes.ContainsFunc(row, unicode.IsLetter)
 }
 
 func checkHeading(heading string) error {

@@ -10,8 +10,8 @@ import (
 	"aqmctl/testenv/internal/testbed"
 )
 
-// Waits is what the router did with each packet of a group, of those that
-// arrived in the window or were passed by one that did.
+// Waits is what the router did with each packet that a group sent in the window,
+// but for those whose fate was still unknown at the end.
 type Waits struct {
 	Times histogram.Histogram
 	Lost  int
@@ -73,9 +73,14 @@ func (g *group) timePackets() {
 		if i < 0 {
 			continue
 		}
-		if l.inWindow(got.at.Sub(l.started)) {
-			g.tally.Waits.Times.Add(got.at.Sub(sent[i].at))
-			g.tally.Waits.Lost += i
+		for n, s := range sent[:i+1] {
+			switch {
+			case !l.inWindow(s.at.Sub(l.started)):
+			case n < i:
+				g.tally.Waits.Lost++
+			default:
+				g.tally.Waits.Times.Add(got.at.Sub(s.at))
+			}
 		}
 		w.underWay[got.ports] = sent[i+1:]
 	}
