@@ -8,11 +8,12 @@ import (
 )
 
 // The figures of the step from 100 flows to 200 are taken from means over a second.
+// The noise of the dip and the rise is their deviation between seeds.
 var (
-	dip         = column("dip_percent", "dip", "%", result.Lower, 1, 1)
+	dip         = column("dip_percent", "dip", "%", result.Lower, 1, 4)
 	recovery    = column("recovery_s", "recovery", "s", result.Lower, 0, 1)
 	delayBefore = column("delay_before_ms", "delay before", "ms", result.Lower, 1, 0.2)
-	delayRise   = column("delay_rise_ms", "its rise", "ms", result.Lower, 1, 0.2)
+	delayRise   = column("delay_rise_ms", "its rise", "ms", result.Lower, 1, 0.5)
 )
 
 func dewma() *Paper {

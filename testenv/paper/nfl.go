@@ -40,7 +40,7 @@ func nfl() *Paper {
 				law{"ared-150", "ared:min=75p:max=225p"}, law{"fem", "fem"}, law{"fafc", "fafc"}),
 			at("200ms", printed, ours, ared, pi),
 			at("400ms", printed, ours, ared, pi, noCount, quick),
-			{Name: "ns2", about: "100ms with ns-2's TCP", scenario: "nfl-paper", tcp: ns2, laws: []law{printed, ours, ared, pi}},
+			{Name: "ns2", about: "a round trip of 100ms and ns-2's TCP", scenario: "nfl-paper", tcp: ns2, laws: []law{printed, ours, ared, pi}},
 		},
 		columns: []result.Measure{queueMean, offTarget, deviation, utilisation, loss, settled, countError, starved},
 		derive:  deriveSettling,

@@ -30,9 +30,9 @@ func (t Task) String() string {
 // Length returns the time that the run's scenario lasts.
 func (t Task) Length() time.Duration { return t.load.Duration }
 
-// Arguments returns those with which aqmctl makes the run and stores it.
+// Arguments returns those with which aqmctl makes the run, once, and stores it.
 func (t Task) Arguments() []string {
-	args := []string{"bench", "run", "--algo=" + t.law.variant, fmt.Sprint("--seed=", t.seed), "--out=" + t.load.dir}
+	args := []string{"bench", "run", "--keep-spoilt", "--algo=" + t.law.variant, fmt.Sprint("--seed=", t.seed), "--out=" + t.load.dir}
 	for _, key := range slices.Sorted(maps.Keys(t.load.overrides)) {
 		args = append(args, "--"+key+"="+t.load.overrides[key])
 	}
