@@ -6,11 +6,15 @@ import (
 	"strings"
 )
 
+// busyMachine is a warning of the first releases. Other programs' use of the cores
+// spoils no run by itself: any harm shows in its timers.
+const busyMachine = "the machine's cores were over 95 % busy"
+
 // Spoilt returns the ways in which the testbed fell behind in the run, if it did.
 // Its figures are then the machine's and not the queue's.
 func (r *Run) Spoilt() (reasons []string) {
 	for _, warning := range r.Health.Warnings {
-		if reason, ok := strings.CutPrefix(warning, FellBehind); ok {
+		if reason, ok := strings.CutPrefix(warning, FellBehind); ok && reason != busyMachine {
 			reasons = append(reasons, reason)
 		}
 	}
