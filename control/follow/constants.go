@@ -5,6 +5,8 @@ const (
 	// smallQueue is the least delay that counts as a queue: far clocks tick in
 	// milliseconds, and a difference of two readings is off by up to two ticks.
 	smallQueue = 0.0025
+	// dearQueue is as much as a climb may add to a game's delay unnoticed.
+	dearQueue = 0.01
 	// largeQueue is more than the schedulers of cable, Wi-Fi and LTE add to a packet on an idle line.
 	largeQueue = 0.02
 	// jitters is how many mean zigzags span the whole range of a delay that is evenly spread.
@@ -20,9 +22,13 @@ const (
 	// interval is how long a delay must last to be a queue and no burst. As in CoDel
 	// (RFC 8289) it is a long round trip. Rates are measured over as long.
 	interval = 0.1
+	// blip is the time between two pings, and a delay that lasts no longer is not acted on.
+	blip = interval / 2
 	// drainTime is the time in which a cut aims to empty the queue. Under two round
 	// trips, the news would come too late to end it.
 	drainTime = 0.2
+	// drainSpell is for how long the delay is raised before a drain, and the least that one lasts: several pings.
+	drainSpell = 0.3
 	// memory is how long a sample, a full link or a cut with no answer still counts.
 	// A smallest cut drains 25 ms in that time, which no jitter hides.
 	memory = 0.5
@@ -39,10 +45,10 @@ const (
 	// ease is the cut for a delay that may be no queue: twice what a gentle climb overshoots by.
 	ease = 0.95
 	// deepestCut leaves the senders enough to go on timing the line by, and a call its sound.
-	deepestCut = 0.3
-	// headroom is how far under the capacity a climb starts after a large queue, so that
-	// a line on which it is dear to pass the capacity has that done less often.
-	headroom = 0.1
+	deepestCut = 0.7
+	// headroom is how far under the capacity a climb starts after a dear queue, so that
+	// a line on which that is dear has it passed less often.
+	headroom = 1 - fullShare
 	// lopsided is how many times lighter a load is that seldom makes a round trip's queue.
 	lopsided = 4
 	// fullShare of the rate is a full link. A few TCP flows under an AQM fill no more.
@@ -50,10 +56,9 @@ const (
 
 	// The rate climbs by slowPace of itself a second, which reaches a capacity that has not
 	// changed in under a second and passes it by little. Once the line has carried more than
-	// that capacity, the rate gains the difference again in each paceTime, about the age of the
+	// that capacity, the rate gains the difference again in each interval, about the age of the
 	// news. The fastestPace is about what TCP can keep up with.
 	slowPace    = 0.045
-	paceTime    = 0.1
 	fastestPace = 1.5
 )
 

@@ -64,10 +64,3 @@ func (d *delivery) rate() (rate, since float64) {
 	}
 	return max(rate, 0), since
 }
-
-// wait is what a packet would meet that is sent now, to a line of that capacity. News
-// of the queue is a round trip old, but we know what has been sent since.
-func (d *delivery) wait(capacity float64) float64 {
-	last, total := d.exits.back(0), d.totals.back(0)
-	return max(0, last.left+(total.bytes-last.bytes)/capacity-total.at)
-}

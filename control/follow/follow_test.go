@@ -182,6 +182,13 @@ func TestFollowerFindsAQueueThatWasThereFirst(t *testing.T) {
 	}
 }
 
+func TestFollowerFindsABufferThatNeverEmpties(t *testing.T) {
+	for name, pings := range answers {
+		line := simLine{capacity: flat(10), depth: 0.1, flows: muted(10, 0.01), pings: pings, pingFrom: 1}
+		eachWay(t, name, 12, line, func(v *verdict, l *simLine) { v.score(l.score(6, 12), 0.8, 5, 20) })
+	}
+}
+
 func TestFollowerKeepsUpWithARoughLine(t *testing.T) {
 	random, rate := rand.New(rand.NewPCG(1, 2)), 8.0
 	walk := make([]float64, 300)

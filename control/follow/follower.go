@@ -19,15 +19,18 @@ type follower struct {
 	jitter, rise float64
 
 	// capacity is what the last cut found, or else the rate to start from, and reached the highest load since.
-	capacity, reached float64
-	// cost is the queue that climbs have lately made on a steady line, as a part of a large one.
+	// Former is about what it had before that cut.
+	capacity, reached, former float64
+	// cost is the queue that climbs have lately made on a steady line, as a part of a dear one.
 	cost  float64
 	found bool
 	turn  bool // to climb, while there are only round trips to go by
 	// owed is the rate from before cuts that may have been for the queue of one far end, owedBy.
 	owed   float64
 	owedBy uint64
-	trial  trial
+
+	trial    trial
+	draining drain
 }
 
 func (f *follower) set(rate float64) { f.rate = clamp(rate, f.least, f.most) }
@@ -36,17 +39,25 @@ func (f *follower) followed() bool { return f.least < f.most }
 
 func (f *follower) queue() float64 { return f.last.queue - f.floor }
 
-// excess is the queue, with a guess at what still hides in the baselines.
-func (f *follower) excess() float64 { return f.queue() + f.last.sinking*drainTime }
+// hidden is a guess at the queue that still hides in the baselines.
+func (f *follower) hidden() float64 { return f.last.sinking * drainTime }
 
-// threshold is the delay that counts as a queue.
+func (f *follower) excess() float64 { return f.queue() + f.hidden() }
+
+// age is that of the last reading.
+func (f *follower) age() float64 { return f.now - f.last.passed }
+
+// threshold is the delay that counts as a queue. A packet may wait behind a frame, and a round trip twice.
 func (f *follower) threshold() float64 {
-	slowest := f.rate
+	wait := frame / f.rate / 2
 	if f.last.roundTrip && f.other.followed() {
-		slowest = min(slowest, f.other.rate)
+		wait = frame/f.rate + frame/f.other.rate
 	}
-	return smallQueue + max(frame/slowest/2, f.noise())
+	return smallQueue + max(wait, f.noise())
 }
+
+// slack is the least move of the delay that counts.
+func (f *follower) slack() float64 { return f.threshold() / 2 }
 
 // noise is about the most that jitter adds to a reading.
 func (f *follower) noise() float64 { return jitters * f.jitter }
@@ -60,18 +71,18 @@ func (f *follower) full() bool { return f.now-f.fullAt < memory }
 func (f *follower) step(now, dt, carried float64, r reading) {
 	f.now = now
 	f.delivery.count(now, carried)
-	f.load = f.delivery.load(now, f.span(1))
+	f.load = f.delivery.load(now, f.span())
 	if f.load >= fullShare*f.rate || f.found && f.load >= fullShare*f.reached {
 		f.fullAt = now
 	}
 	if f.way == In { // whatever the queue, this much has crossed the line
-		f.reached = max(f.reached, f.delivery.load(now, f.span(2)))
+		f.reached = max(f.reached, f.carried(now))
 	}
 	if r.fresh {
 		f.hear(r)
 	}
 	switch {
-	case !f.followed():
+	case !f.followed(), f.drain(dt):
 	case f.trial.on && (now-f.heardAt > silence || !r.heard && f.last.lone != 0 && f.fullAt == now):
 		f.settle()
 	case r.fresh && (f.trial.on || f.excess() > f.threshold()):
@@ -102,35 +113,37 @@ func (f *follower) hear(r reading) {
 	f.delivery.exit(r.passed, left)
 }
 
-// waiting reports whether it is the other direction's turn to climb.
-func (f *follower) waiting() bool {
-	o := f.other
-	return f.last.roundTrip && o.last.roundTrip && o.turn && o.full() && o.rate < o.most
-}
-
 // climb raises the rate while the line shows no queue.
 func (f *follower) climb(dt float64) {
 	if f.waiting() {
 		return
 	}
 	// This much has crossed the line and met no queue.
-	carried := f.delivery.load(f.last.passed, f.span(2))
-	if f.excess() > max(f.threshold()/2, f.noise()) {
+	carried := f.carried(f.last.passed)
+	if f.excess() > max(f.slack(), f.noise()) {
 		carried = 0
 	}
 	f.reached = max(f.reached, carried)
-	gentle := slowPace / (1 + 4*f.cost*f.cost)
-	pace := clamp(gentle+(carried/f.capacity-1)/paceTime, gentle, fastestPace)
+	pace := clamp(slowPace+(carried/f.capacity-1)/interval, slowPace, fastestPace)
+	if f.last.roundTrip { // the last cut may have been for the other direction's queue
+		pace = clamp((f.former/f.rate-1)/memory, pace, fastestPace)
+	}
 	if f.owed > f.rate && f.last.lone != f.owedBy {
 		pace = fastestPace
 	}
 	// A rate far over any load is a guess, which a burst would find out. The load is an
 	// average, and lags a rate that climbs. But what has just arrived with no queue is a
 	// rate that the line can carry.
-	if limit := max(f.reached/ease, f.load/(ease-pace*interval/2)); f.full() {
+	if limit := max(f.reached/ease, f.load/(ease-pace*blip)); f.full() {
 		f.set(max(f.rate, min(f.rate*(1+pace*dt), limit), fullShare*f.load))
 	}
 }
 
-// span is n times the least time over which the load can be measured.
-func (f *follower) span(n float64) float64 { return n * clamp(enoughBytes/f.rate, interval, memory) }
+// span is the least time over which the load can be measured.
+func (f *follower) span() float64 { return clamp(enoughBytes/f.rate, interval, memory) }
+
+// carried is the load up to a time, over long enough that the line must have carried it.
+func (f *follower) carried(end float64) float64 { return f.delivery.load(end, 2*f.span()) }
+
+// lasting is the load over the last second, in which no burst stands out.
+func (f *follower) lasting() float64 { return f.delivery.load(f.now, 1) }

@@ -37,12 +37,16 @@ func simHome(seed uint64) (up, down simLine, text string) {
 			})...)
 			text += fmt.Sprintf(" %d%s", n, map[bool]string{true: "m"}[mute])
 		}
+		if every := []float64{0.333, 2}[random.IntN(2)]; l == &down && chance(0.5) {
+			l.flows = append(l.flows, simFlow{host: 9, rtt: rtt, mute: true, every: every, size: 0.1 * rates[0] * simFrames * every / simTick})
+			text += " fetches"
+		}
 		if chance(0.5) {
 			l.flows = append(l.flows, simFlow{udp: true, offer: flat(min(2.5, 0.15*rates[0]))})
 			text += " udp"
 		}
 	}
-	up.pingFrom = 0.09
+	up.pingFrom = 0.09 + 0.7*random.Float64()
 	if up.pings = stamped; chance(0.3) {
 		up.pings, text = echoed, text+"; echoes"
 	}

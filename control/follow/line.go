@@ -7,14 +7,20 @@
 // direction (follower.go):
 //
 //   - While the link is full and the line shows no queue, the rate climbs, gently at
-//     first and then ever faster.
+//     first and then ever faster. On a line that keeps showing the same capacity it starts
+//     lower, the longer the queue that the last climbs made.
 //   - While a queue stands, what comes out of the line is its capacity (delivery.go).
 //     The rate goes no lower than that, less what drains the queue.
 //   - A cut is an experiment. If the delay does not answer, the cut is taken back and
-//     the delay is taken for the path's own.
+//     the delay is taken for the path's own (trial.go).
 //   - Harm is bounded: the capacity falls by no more than the queue can explain.
 //   - A round trip cannot say whose queue it met, so the directions climb in turn, and
-//     only the one that was climbing keeps its cut.
+//     only the one that was climbing keeps its cut (blame.go). It soon tries its former rate again.
+//   - A baseline that falls was a queue. When the rate is first sought, one deep cut
+//     shows whether there is any such (drain.go).
+//
+// Loss is not looked at. The tests run the law against a simulated modem under as many
+// seeds as AQMCTL_SEEDS says, and against an expert's rates in random homes.
 //
 // Inside, rates are bytes a second and times are seconds.
 package follow
@@ -65,12 +71,16 @@ func NewLine() *Line {
 // Follow has a direction start again from a rate, and stay between two others.
 // With least equal to most it is only measured.
 func (l *Line) Follow(way Way, start, least, most units.Rate) {
+	bytes := func(r units.Rate) float64 { return float64(r) / 8 }
 	l.followers[way] = follower{
 		way: way, other: &l.followers[way.Opposite()], heardAt: math.Inf(-1), fullAt: math.Inf(-1),
-		capacity: float64(start) / 8, least: float64(least) / 8, most: float64(most) / 8,
+		capacity: bytes(start), least: bytes(least), most: bytes(most),
 	}
-	l.followers[way].set(float64(start) / 8)
+	l.followers[way].set(bytes(start))
 }
+
+// Guess says that the rate from which a direction starts is no figure of the line's.
+func (l *Line) Guess(way Way) { l.followers[way].draining.due = true }
 
 // Observe takes a sample for the next Step.
 func (l *Line) Observe(s Sample) {
@@ -128,6 +138,8 @@ func (l *Line) State(way Way) State {
 // RouterIsBeyond reports whether the pinged router has shown the line's queue. One
 // that lies before the line, or whose pings pass the queue, never does.
 func (l *Line) RouterIsBeyond() bool { return l.delays.routerMoved }
+
+func mean(a, b float64) float64 { return (a + b) / 2 }
 
 // clamp gives low for NaN.
 func clamp(x, low, high float64) float64 {

@@ -54,21 +54,27 @@ func (c curve) at(t float64) float64 {
 
 // simFlow is a TCP-like sender, or with udp one that never slows.
 type simFlow struct {
-	host    uint64
-	rtt     float64
-	offer   curve   // the most that it has to send; nil for no end of it
-	extra   curve   // a delay on its path alone
-	skew    float64 // what its clock adds to the delay each second
-	udp     bool
-	mute    bool // it slows as TCP does, but gives no timestamps, like QUIC
-	bbr     bool
-	lateAck float64 // the share of its acknowledgements that wait 40 ms
+	host        uint64
+	rtt         float64
+	offer       curve   // the most that it has to send; nil for no end of it
+	extra       curve   // a delay on its path alone
+	skew        float64 // what its clock adds to the delay each second
+	every, size float64 // it starts anew so often, to send so many frames, as for a page or a TV
+	udp         bool
+	mute        bool // it slows as TCP does, but gives no timestamps, like QUIC
+	bbr         bool
+	lateAck     float64 // the share of its acknowledgements that wait 40 ms
 
 	id                              uint64
 	window, peak, cutAt, signalAt   float64
 	credit, bandwidth, acked, since float64
-	heardAt, idleTill               float64
+	heardAt, idleTill, peakAt, left float64
 	flying                          int
+}
+
+// cut begins a round of CUBIC.
+func (f *simFlow) cut(now, peak, window float64) {
+	f.peak, f.cutAt, f.peakAt, f.window = peak, now, now+math.Cbrt(peak*0.3/0.4), window
 }
 
 // simLine is one direction.
@@ -95,6 +101,7 @@ type simLine struct {
 	rate                     float64
 	shaper, modem            simQueue
 	events                   [1 << 12][]simPacket
+	spare                    [][]simPacket
 	samples                  []simSample
 	waited                   float64
 	tick, waitedAt           int
@@ -128,8 +135,17 @@ const (
 )
 
 type simQueue struct {
-	packets []simPacket
-	credit  float64
+	packets, room []simPacket
+	credit        float64
+}
+
+// add moves the packets back to the start of their room when they reach its end, as allocating took half of the time.
+func (q *simQueue) add(p simPacket) {
+	if n := len(q.packets); n == cap(q.packets) {
+		q.room = slices.Grow(q.room[:0], 2*n+1)
+		q.packets = append(q.room, q.packets...)
+	}
+	q.packets = append(q.packets, p)
 }
 
 func (q *simQueue) serve(rate float64, leave func(simPacket)) {
@@ -174,13 +190,16 @@ func simulate(seconds float64, seed uint64, lines ...*simLine) {
 		if !l.pinned {
 			law.Follow(l.way(), mbit(l.rate), mbit(cmp.Or(l.least, 0.2)), mbit(cmp.Or(l.most, 1e5)))
 		}
+		if l.start == 0 && !l.pinned {
+			law.Guess(l.way())
+		}
 		l.random = rand.New(rand.NewPCG(seed, uint64(1+i)))
 		l.flows = slices.Clone(l.flows)
 		for i := range l.flows {
 			l.flows[i].id, l.flows[i].window = uint64(i), 10
 		}
-		for t := 0.0; t < seconds; t += simTick {
-			l.buffer += cmp.Or(l.depth, 0.3) * simFrames * l.capacity(t) / seconds
+		for t := 0.0; t < seconds; t += 10 * simTick {
+			l.buffer += 10 * cmp.Or(l.depth, 0.3) * simFrames * l.capacity(t) / seconds
 		}
 		l.log = make([]simMoment, 0, int(seconds/simTick))
 	}
@@ -253,7 +272,9 @@ func (l *simLine) advance() {
 	for _, p := range *due {
 		l.answer(p)
 	}
-	*due = (*due)[:0]
+	if *due != nil {
+		l.spare, *due = append(l.spare, (*due)[:0]), nil
+	}
 	for i := range l.flows {
 		l.send(&l.flows[i])
 	}
@@ -312,8 +333,9 @@ func (l *simLine) wait() (wait float64) {
 		return 0
 	}
 	if l.waitedAt != l.tick {
-		for left := float64(len(l.modem.packets)); left > 0 && wait < 3; wait += simTick {
-			left -= l.capacity(l.now()+wait) * simFrames
+		for left := float64(len(l.modem.packets)); left > 0 && wait < 3; {
+			ticks := 1 + math.Floor(wait/0.03) // a long wait need not be exact
+			left, wait = left-ticks*l.capacity(l.now()+wait)*simFrames, wait+ticks*simTick
 		}
 		l.waited, l.waitedAt = wait, l.tick
 	}
@@ -334,12 +356,15 @@ func (l *simLine) send(f *simFlow) {
 		offered := f.offer(now) * simFrames
 		f.credit = min(f.credit, 4) + offered
 	}
+	if f.every > 0 && l.tick%int(f.every/simTick) == 0 {
+		f.left, f.window, f.peak = f.size, 10, 0
+	}
 	if timeout := 0.2 + 3*f.rtt; !f.udp && !f.bbr && f.flying > 0 && now-f.heardAt > timeout {
-		f.peak, f.cutAt, f.window = 0.7*f.window, now, 1
+		f.cut(now, 0.7*f.window, 1)
 		f.heardAt = math.Inf(1)
 	}
-	for now >= f.idleTill && (f.offer == nil || f.credit >= 1) && (f.udp || float64(f.flying) < f.window) {
-		f.credit--
+	for now >= f.idleTill && (f.offer == nil || f.credit >= 1) && (f.every == 0 || f.left >= 1) && (f.udp || float64(f.flying) < f.window) {
+		f.credit, f.left = f.credit-1, f.left-1
 		if f.flying++; f.flying == 1 {
 			f.heardAt = now
 		}
@@ -358,7 +383,7 @@ func (l *simLine) enterShaper(p simPacket) {
 		l.later(p, p.flow.rtt+0.1)
 		return
 	}
-	l.shaper.packets = append(l.shaper.packets, p)
+	l.shaper.add(p)
 }
 
 func (l *simLine) enterModem(p simPacket) {
@@ -367,7 +392,7 @@ func (l *simLine) enterModem(p simPacket) {
 		l.later(p, p.flow.rtt+l.wait())
 		return
 	}
-	l.modem.packets = append(l.modem.packets, p)
+	l.modem.add(p)
 }
 
 // finish sends the acknowledgement of a packet that has passed both queues.
@@ -386,6 +411,9 @@ func (l *simLine) finish(p simPacket) {
 
 func (l *simLine) later(p simPacket, d float64) {
 	due := &l.events[(l.tick+min(max(int(d/simTick), 1), len(l.events)-1))%len(l.events)]
+	if last := len(l.spare) - 1; *due == nil && last >= 0 {
+		*due, l.spare = l.spare[last], l.spare[:last]
+	}
 	*due = append(*due, p)
 }
 
@@ -425,12 +453,12 @@ func (l *simLine) answer(p simPacket) {
 			f.window, f.acked, f.cutAt = max(4, 2*f.bandwidth*f.rtt), 0, now
 		}
 	case p.lost && now-f.cutAt > f.rtt+l.wait():
-		f.peak, f.cutAt, f.window = f.window, now, max(2, 0.7*f.window)
+		f.cut(now, f.window, max(2, 0.7*f.window))
 	case p.lost || !used:
 	case f.peak == 0 || f.window < 0.7*f.peak:
 		f.window++
 	default:
-		t := now - f.cutAt - math.Cbrt(f.peak*0.3/0.4)
+		t := now - f.peakAt
 		f.window += clamp(0.4*t*t*t+f.peak-f.window, 0.53, f.window/2) / f.window
 	}
 }

@@ -20,24 +20,24 @@ type trial struct {
 
 // try takes a step of a trial.
 func (f *follower) try() {
-	t, queue, slack, age := &f.trial, f.queue(), f.threshold()/2, f.now-f.last.passed
+	t, queue := &f.trial, f.queue()
 	if !t.on {
 		*t = trial{on: true, began: f.now, rate: f.rate, load: f.delivery.load(f.last.passed-interval, memory),
 			full: f.full(), waiting: f.waiting(), lone: f.last.lone, level: queue, low: queue}
 	}
-	if f.excess() < slack || t.capacity == 0 && f.excess() < f.threshold() {
+	if f.excess() < f.slack() || t.capacity == 0 && f.excess() < f.threshold() {
 		f.settle()
 		return
 	}
-	rose, fell := t.watch(queue, f.rise, slack)
-	f.measure(rose, fell)
+	rose, fell := t.watch(queue, f.rise, f.slack())
+	f.measure(rose)
 	if biting := t.measuredAt > 0 || t.capacity > 0 && f.full(); !biting || t.measuredAt == f.now || fell || f.last.sinking > 1-cruise {
 		t.answeredAt = f.now
 	}
 	t.waiting = t.waiting || f.last.roundTrip && f.excused()
-	// The news of a cut has to cross the queues, and far senders may need several drops.
-	unanswered, patience := f.now-t.answeredAt-age-max(queue, f.other.queue()), memory
-	if f.way == In && t.measuredAt > 0 && f.load > (f.rate+t.capacity)/2 {
+	// The news of a cut has to cross the queues, and far senders that have not slowed yet may need several drops.
+	unanswered, patience := f.now-t.answeredAt-f.age()-max(queue, f.other.queue()), memory
+	if f.way == In && t.measuredAt > 0 && ease*f.load > f.rate {
 		patience = silence
 	}
 
@@ -50,36 +50,29 @@ func (f *follower) try() {
 		f.settle()
 	case t.measuredAt > 0:
 		// The cut deepens as the delay proves to be a queue, by moving, and while it does not answer.
-		excess := min(queue-slack, 2*t.swing)
-		if f.way == Out {
-			excess += f.delivery.wait(t.capacity) - queue
-		}
-		excess = max(excess, min(excess+drainTime*unanswered/memory, 2*t.swing))
-		share := clamp(cruise-excess/(drainTime+max(0, age-queue))-f.last.sinking, deepestCut, cruise)
-		f.set(min(t.rate, t.capacity*share))
-	case f.full() && f.now-t.began >= interval/2:
+		excess := min(queue-f.slack()+drainTime*max(unanswered, 0)/memory, 2*t.swing)
+		f.set(min(t.rate, t.capacity*(cruise-f.cut(excess/(drainTime+max(0, f.age()-queue))+f.last.sinking))))
+	case f.full() && f.now-t.began >= blip:
 		got, _ := f.delivery.rate()
-		t.capacity = max(clamp(max(t.load, got), ease*min(t.rate, f.capacity), t.rate), f.leastCapacity())
-		f.set(min(t.rate, t.capacity*max(ease-f.last.sinking, deepestCut)))
+		t.capacity = max(clamp(max(t.load, got), min(t.rate, ease*f.capacity), t.rate), f.leastCapacity())
+		f.set(min(t.rate, t.capacity*(ease-f.cut(f.last.sinking))))
 	}
 }
 
-// excused reports whether a round trip's queue seems to be the other direction's.
-func (f *follower) excused() bool {
-	o := f.other
-	if f.way == In {
-		// A queue on the way out starves the way in, whose arrivals then say nothing of its line.
-		return !f.turn && o.trial.measuredAt > 0
+// cut bounds the share of the capacity that is given up to drain a queue. On the way in it is
+// half as deep: the queue there also gives up what it drops, and senders that stall come back in a burst.
+func (f *follower) cut(share float64) float64 {
+	if share = clamp(share, 0, deepestCut); f.way == In {
+		return share / 2
 	}
-	// A full line shows itself: as the queue came, all that it can carry was arriving.
-	return o.found && o.load >= cruise*o.reached && f.now-f.trial.began < interval
+	return share
 }
 
 // watch notes how the delay moves. Once there is a cut, jitter must not pass for a
 // rise: it takes a new peak, or a large queue's worth.
 func (t *trial) watch(queue, rise, slack float64) (rose, fell bool) {
-	if rise > 2*t.jump && t.measuredAt == 0 {
-		t.before, t.low, t.high, t.swing = max(queue-rise, 0), queue, queue, 0
+	if rise > 2*t.jump && (t.measuredAt == 0 || rise > largeQueue && t.high < largeQueue) {
+		t.before, t.low, t.high, t.swing, t.measuredAt = max(queue-rise, 0), queue, queue, 0, 0
 	}
 	t.jump, t.low, t.high = max(t.jump, rise), min(t.low, queue), max(t.high, queue)
 	t.swing = max(t.swing, queue-t.low, t.high-queue-t.before)
@@ -96,20 +89,19 @@ func (t *trial) watch(queue, rise, slack float64) (rose, fell bool) {
 // leastCapacity bounds the harm of a trial. A short queue cannot have slowed the
 // senders much: they have had less to send. And jitter is no queue at all.
 func (f *follower) leastCapacity() float64 {
-	return min(f.reached, max(f.capacity, f.trial.rate)) * (1 - max(f.trial.high-2*f.noise(), 0)/(interval/2))
+	return min(f.reached, max(f.capacity, f.trial.rate)) * (1 - max(f.trial.high-2*f.noise(), 0)/blip)
 }
 
-// measure takes what comes out of the line for its capacity. Were the delay no queue,
-// that would be just what we let in, and each cut would call for the next. So only a queue
-// that rises can lower it, or one that surely holds what we sent. And only what was sent
-// since the cut can raise it, as the line may have dropped some of what came before.
-func (f *follower) measure(rose, fell bool) {
+// measure takes what comes out of the line for its capacity. Were the delay no queue, that would be
+// just what we let in, and each cut would call for the next. So only a queue that rises can lower
+// it, or one that lets out less than we send. And only what was sent since the cut can raise it, as the
+// line may have dropped some of what came before.
+func (f *follower) measure(rose bool) {
 	t := &f.trial
 	got, since := f.delivery.rate()
-	ours := f.way == Out && (!f.last.roundTrip || f.other.load < f.load/lopsided)
-	lower := rose || ours && (got < fullShare*f.rate || fell && since > t.measuredAt && f.queue() > largeQueue)
+	lower := rose || f.way == Out && !f.last.roundTrip && got < fullShare*f.rate
 	switch {
-	case got == 0:
+	case got == 0 || f.second():
 		return
 	case t.measuredAt == 0 && f.moved():
 		t.measuredAt = f.now
@@ -120,20 +112,17 @@ func (f *follower) measure(rose, fell bool) {
 }
 
 // moved reports whether the delay has moved as a queue of our making would. A link that
-// was not full has given the line no cause to queue, so it takes more to convince. Of two
-// such directions, a round trip is first held against the one that carries more, or against
-// the way out if less arrives than the line has shown that it can bring.
+// was not full has given the line no cause to queue, so it takes more to convince.
 func (f *follower) moved() bool {
-	t, o := &f.trial, f.other
-	load, others := f.delivery.load(f.now, 2*memory), o.delivery.load(f.now, 2*memory)
-	if f.way == Out && o.load < fullShare*o.reached {
-		others /= lopsided
-	}
-	lighter := f.last.roundTrip && load < others && (!o.followed() || f.now-t.began < 2*(memory+t.high))
-	if !t.full && (lighter || f.queue() < largeQueue || t.swing < largeQueue/2+f.threshold()) {
+	t := &f.trial
+	if !t.full && (f.queue() < largeQueue || t.swing < dearQueue+f.threshold()) {
 		return false
 	}
-	return t.swing > f.threshold() && (f.full() || load*f.queue() > burst)
+	// Senders whose route has grown send less for a while, which would pass for the capacity.
+	if f.last.source != Router && t.swing < t.jump/jitters {
+		return false
+	}
+	return t.swing > f.threshold() && (f.full() || f.lasting()*f.queue() > burst)
 }
 
 // settle ends a trial.
@@ -143,9 +132,11 @@ func (f *follower) settle() {
 	stalled := f.last.passed-t.began < interval*f.coarseness() && f.heardAt == f.now
 	if stalled && f.way == Out && !f.last.roundTrip && t.full && f.queue() < t.high/jitters {
 		// It went too soon for a queue, and all of it went. We had spaced the packets out, so it is the line's own jitter.
-		f.jitter += max(min(t.high-f.threshold()/2, 2*largeQueue)/jitters-f.jitter, 0)
+		f.jitter = max(f.jitter, min(t.high-f.slack(), 2*largeQueue)/jitters)
 	}
-	if t.capacity == 0 || t.full && stalled {
+	// A delay that never moved, while we sent well under the capacity, was no queue either.
+	jitter := f.way == Out && f.found && t.measuredAt == 0 && t.rate < cruise*f.capacity
+	if t.capacity == 0 || t.full && stalled || jitter {
 		if f.set(t.rate); !t.full {
 			f.fullAt = t.began - memory // only the cut had filled it
 		}
@@ -157,18 +148,24 @@ func (f *follower) settle() {
 		f.set(t.rate)
 		return
 	}
-	if t.waiting || f.way == In && t.measuredAt == 0 {
+	if t.waiting || t.measuredAt == 0 {
 		t.capacity = max(t.capacity, f.reached) // nothing has shown that the line is slower
 	}
+	f.adopt(t)
+}
+
+// adopt goes on from the capacity that a trial has found.
+func (f *follower) adopt(t trial) {
 	if f.owed, f.owedBy = max(f.owed, t.rate), t.lone; f.owedBy == 0 {
 		f.owed = 0
 	}
 	// Passing the capacity costs a queue. The longer that is, the less often it is worth
 	// it, but only on a line that keeps showing the same capacity.
-	if min(t.capacity/f.capacity, f.capacity/t.capacity) < fullShare {
-		f.cost = 0
-	} else if t.measuredAt > 0 {
-		f.cost += (min(t.high/largeQueue, 1) - f.cost) / 2
+	if f.cost = mean(f.cost, min(t.high/dearQueue, 1)); f.found {
+		if min(t.capacity/f.capacity, f.capacity/t.capacity) < fullShare {
+			f.cost = 0
+		}
+		f.former = max(min(t.rate, f.reached), mean(f.former, t.capacity))
 	}
 	f.capacity, f.reached, f.found = t.capacity, t.capacity, true
 	f.set(min(t.rate, t.capacity*min(cruise, 1-headroom*f.cost)))

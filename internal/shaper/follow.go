@@ -78,7 +78,7 @@ func (s *Shaper) watchLine() {
 	least, most := f.Limits(s.inForce.rate)
 	s.watch.watcher = s.loop.sensors.Watch(s.watch, sensor.Config{
 		Index: s.dev.Index, Inbound: s.record.Direction == queue.Ingress, Rate: s.inForce.rate,
-		Follow: f.On, Least: least, Most: most, Reflectors: f.Reflectors, Probe: !f.Silent && len(f.Reflectors) == 0,
+		Follow: f.On, Guess: f.Auto && s.inForce.rate == s.given.Rate, Least: least, Most: most, Reflectors: f.Reflectors, Probe: !f.Silent && len(f.Reflectors) == 0,
 		Exempt: s.given.Policy.Exempt, Lower: s.record.Lower,
 	})
 }

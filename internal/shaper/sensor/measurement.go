@@ -75,7 +75,9 @@ func (m *measurement) serve(way follow.Way, w *Watcher) {
 		c.Least, c.Most = c.Rate, c.Rate
 	}
 	m.sides[way].rate, m.sides[way].count = c.Rate, w.link.Carried()
-	m.law.Follow(way, c.Rate, c.Least, c.Most)
+	if m.law.Follow(way, c.Rate, c.Least, c.Most); c.Guess {
+		m.law.Guess(way)
+	}
 }
 
 func (m *measurement) within(f func() error) error {

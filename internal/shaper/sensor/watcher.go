@@ -46,6 +46,8 @@ type Config struct {
 	// Rate is the rate in force. With Follow it moves between Least and Most.
 	Rate, Least, Most units.Rate
 	Follow            bool
+	// Guess is set if Rate is no figure of the line's: none was given, and none has been found.
+	Guess bool
 	// Reflectors are pinged if there are any. Else, with Probe, the sensor finds its own targets.
 	Reflectors []netip.Addr
 	Probe      bool
