@@ -28,6 +28,8 @@ linters:
     - usestdlibvars
     - wastedassign
   settings:
+    misspell:
+      ignore-rules: [ect] # ECN-capable transport
     errcheck:
       exclude-functions:
         # Text for a person: there is nobody to tell if it cannot be written.
