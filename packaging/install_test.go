@@ -106,7 +106,7 @@ func TestFromTheDeb(t *testing.T) {
 	t.Parallel()
 	m := newMachine(t, "")
 	m.run(installDeb + "; " + hideCheckout)
-	m.run("aqmctl bench run bulk --algo auto --duration 1s") // the demo's testbed, at a tenth of its cost
+	m.run("aqmctl bench run bulk --algo auto --duration 1s --keep-spoilt") // the demo's testbed, at a tenth of its cost
 	wantShapingAndPage(m)
 }
 

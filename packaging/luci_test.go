@@ -2,7 +2,6 @@ package packaging
 
 import (
 	"bytes"
-	"context"
 	"encoding/json"
 	"html/template"
 	"net/http"
@@ -108,10 +107,10 @@ func (l *luci) call(session, method string, arguments map[string]any) []any {
 }
 
 // changeRateInLuCI sets the upload to 1.5 Mbit/s. Then a user who may only read fails to change anything.
-func changeRateInLuCI(m *machine, tab context.Context) {
-	link, u := startLuCI(m), browser.User{TB: m.t, Tab: tab}
+func changeRateInLuCI(m *machine, u browser.User) {
+	link := startLuCI(m)
 	u.Open(link + "write")
-	u.Await("user.all('.state.good').length")
+	u.Await("user.all('.state.good, .state.warn').length") // batch warns, as the machine's /sys cannot be written
 	// Neither the theme's styles nor ours cross over.
 	u.Await(`(({fontSize, letterSpacing, colorScheme}) => fontSize === '15px' && letterSpacing === 'normal' && colorScheme === 'dark')(getComputedStyle(user.all('main')[0]))`)
 	u.Await("getComputedStyle(document.getElementById('outside')).fontSize === '40px' && !document.body.innerText.includes('SAVE & APPLY')")

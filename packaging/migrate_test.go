@@ -40,8 +40,8 @@ func TestFromSQMAndBack(t *testing.T) {
 	t.Run("with apk and LuCI", func(t *testing.T) {
 		t.Parallel()
 		testkit.NeedRoot(t)
-		tab, m := browser.Start(t), newBareRouter(t)
-		fromSQMAndBack(m, packageManager{"router apk add --allow-untrusted /tmp/%s.apk", "router apk del %s"}, func() { changeRateInLuCI(m, tab) })
+		user, m := browser.User{TB: t, Tab: browser.Start(t)}, newBareRouter(t)
+		fromSQMAndBack(m, packageManager{"router apk add --allow-untrusted /tmp/%s.apk", "router apk del %s"}, func() { changeRateInLuCI(m, user) })
 	})
 	t.Run("with opkg and uci", func(t *testing.T) {
 		t.Parallel()
@@ -61,6 +61,9 @@ func fromSQMAndBack(m *machine, manager packageManager, changeRate func()) {
 	m.run("aqmctl migrate")
 	m.awaitRunning(fromConfig...)
 	m.run("test ! -e /run/flash/etc/rc.d/S50sqm")
+	if batch := m.status()[0].Params["batch"]; batch != "auto" {
+		m.t.Errorf("the move has lost the package's default: batch is %s", batch)
+	}
 	m.wantFailure("aqmctl migrate", "already", "--undo")
 	m.run("router /etc/init.d/sqm start") // as an upgrade of its package does
 	m.awaitRunning(fromConfig...)
@@ -91,7 +94,7 @@ func fromSQMAndBack(m *machine, manager packageManager, changeRate func()) {
 	m.run(fmt.Sprintf(manager.remove, "aqmctl"))
 	m.wantDevices(devices)
 	m.wantFlash(files)
-	m.await("! pgrep -x aqmctl")
+	m.await("! pgrep -x aqmctl && test ! -e /run/flash/tmp/run/aqmctl/history")
 }
 
 func TestAMoveThatFailsPutsEverythingBack(t *testing.T) {

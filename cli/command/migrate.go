@@ -72,7 +72,7 @@ func (e *env) moveOver(c *cli.Context, daemon api.Daemon) error {
 	if err != nil {
 		return err
 	}
-	e.printInForce(api.Result{Status: api.Status{Attachments: running}})
+	e.printInForce(api.Result{Status: api.Status{Attachments: running}, Changed: true})
 	e.Println(fmt.Sprintf("turned off %s; the settings are in %s, and aqmctl migrate --undo moves back", tools, settings.UCIConfig))
 	return nil
 }

@@ -16,7 +16,12 @@ import (
 
 func (e *env) webCommand() *cli.Command {
 	if e.Web == nil {
-		return leftOut("web")
+		absent := leftOut("web")
+		refuse := absent.Action
+		absent.Action = func(c *cli.Context) error {
+			return fmt.Errorf("on OpenWrt, install luci-app-aqmctl to have the page in LuCI: %w", refuse(c))
+		}
+		return absent
 	}
 	return &cli.Command{
 		Name:  "web",

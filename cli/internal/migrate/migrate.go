@@ -62,7 +62,7 @@ func Plan(ctx context.Context, daemon api.Daemon) (*Move, error) {
 	return m, m.planConfig(found)
 }
 
-// planConfig adds the links to aqmctl's config, but for those that it has.
+// planConfig adds the links to aqmctl's config, but for those that it has. They get its defaults, such as batch.
 func (m *Move) planConfig(found shaping) error {
 	before, err := os.ReadFile(settings.UCIConfig)
 	if err != nil {
@@ -76,10 +76,20 @@ func (m *Move) planConfig(found shaping) error {
 	if err != nil {
 		return err
 	}
+	defaults, err := settings.UCIDefaults(settings.UCIConfig, text)
+	if err != nil {
+		return err
+	}
 	for _, link := range m.Links {
 		if slices.Contains(has, link.Name) {
 			m.Kept = append(m.Kept, link.Name)
-		} else if text, err = settings.PutUCIInterface(settings.UCIConfig, text, link.Name, link.Given(), found.stays[link.Name]); err != nil {
+			continue
+		}
+		given, err := defaults.Patch(link.Given())
+		if err == nil {
+			text, err = settings.PutUCIInterface(settings.UCIConfig, text, link.Name, given, found.stays[link.Name])
+		}
+		if err != nil {
 			return err
 		}
 	}

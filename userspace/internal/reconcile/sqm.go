@@ -20,6 +20,8 @@ func (m *Manager) refuseSQM(dev queue.Device, source api.Source, replace bool) e
 	switch {
 	case managed == nil:
 		return nil
+	case source == api.FromConfig && managed.Stop == "":
+		return fmt.Errorf("%w: %w", queue.ErrRefused, managed) // the mend reloads by itself
 	case source == api.FromConfig:
 		return fmt.Errorf("%w: %w; aqmctl reload", queue.ErrRefused, managed)
 	}
