@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"aqmctl/internal/testkit/browser"
+	"aqmctl/testenv/browser"
 )
 
 // luci stands in for uhttpd, rpcd and LuCI, round what luci-app-aqmctl has installed on a

@@ -7,7 +7,7 @@ import (
 
 	"aqmctl/control/units"
 	"aqmctl/internal/testkit"
-	"aqmctl/internal/testkit/browser"
+	"aqmctl/testenv/browser"
 )
 
 // sqmConfig gives no cause to drop a packet of the load in load_test.go.

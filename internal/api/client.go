@@ -54,11 +54,6 @@ func (c *Client) Detach(ctx context.Context, req DetachRequest) (Result, error) 
 	return call[Result](ctx, c, PathDetach, req)
 }
 
-// Name names a host, and saves that.
-func (c *Client) Name(ctx context.Context, req NameRequest) (Result, error) {
-	return call[Result](ctx, c, PathName, req)
-}
-
 // Forget drops what was saved.
 func (c *Client) Forget(ctx context.Context, req ForgetRequest) (Result, error) {
 	return call[Result](ctx, c, PathForget, req)

@@ -9,7 +9,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"aqmctl/internal/testkit/browser"
+	"aqmctl/testenv/browser"
 )
 
 // BenchmarkAnOpenPage gives what one page on a crowd's devices costs the daemon, and the

@@ -14,7 +14,7 @@ import (
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/queue"
-	"aqmctl/internal/testkit/browser"
+	"aqmctl/testenv/browser"
 )
 
 // A visit is one step of TestThePage.

@@ -20,7 +20,7 @@ import (
 	"aqmctl/cli/internal/web"
 	"aqmctl/internal/api"
 	"aqmctl/internal/testkit"
-	"aqmctl/internal/testkit/browser"
+	"aqmctl/testenv/browser"
 )
 
 // counted is a daemon that counts what reaches it.
