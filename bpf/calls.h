@@ -98,22 +98,23 @@ stage void follow_stream(struct __sk_buff *skb, const struct arrival *a, const s
 	m->heard = beat;
 }
 
-// The stamp at which all calls have paid for what they sent.
-__u32 calls_due;
+// When all calls have paid for what they sent, in stamps that do not wrap: days may lie between
+// calls.
+__u64 calls_due;
 
 // Returns whether a flow of media is within the rates that Go has set, and charges it. Past them
 // the call that is furthest ahead goes first, and is back once it owes nothing and there is room.
 stage bool charge_as_call(const struct arrival *a, struct flow *flow)
 {
-	__u32 own = owed_at(flow->media.due, a->stamp), joint = owed_at(calls_due, a->stamp);
+	__u64 now = a->now >> STAMP_SHIFT;
+	__u32 own = owed_at(flow->media.due, a->stamp), joint = max(calls_due, now) - now;
 
 	bool within = flow->call ? own + joint <= CALL_BURST : !own && joint <= SHARE_BURST;
 	if (flow->call && !within)
 		own = LEASE;
 	flow->media.due = a->stamp + min(own + time_to_send(&config.tick.one_call, a->len), LEASE);
 	if (within)
-		calls_due =
-		    a->stamp + min(joint + time_to_send(&config.tick.all_calls, a->len), LEASE);
+		calls_due = now + min(joint + time_to_send(&config.tick.all_calls, a->len), LEASE);
 	return within;
 }
 
@@ -134,6 +135,10 @@ stage void count_call(const struct arrival *a, struct media *m)
 stage void find_call(struct __sk_buff *skb, const struct arrival *a, const struct headers *h,
                      struct flow *flow)
 {
+	// A stamp that was left to age would come round again, and pass for a debt.
+	if (!flow->media.trust)
+		flow->media.due = a->stamp + (a->known ? owed_at(flow->media.due, a->stamp) : 0);
+	end_stage();
 	if (h->transport)
 		follow_stream(skb, a, h, &flow->media);
 	end_stage();

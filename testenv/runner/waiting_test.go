@@ -11,6 +11,7 @@ const twoL4S = "[link]; rate='40mbit'; rtt='20ms'; [[flows]]; kind='bulk'; name=
 
 func TestL4SFlowsFillTheLinkWithNextToNoQueue(t *testing.T) {
 	testkit.NeedVM(t, "needs DCTCP")
+	testkit.NeedLinux(t, 6, 2, "reading the true backlog") // with a modelled one, the p99 can be a frame longer
 	testkit.Slow(t)
 	m := testkit.Measures(t)
 	r, l4s := newDesk(t).run("duration='5s'; warmup='2s'; "+twoL4S, "auto")[0], result.PartOf("group", "l4s", false)
