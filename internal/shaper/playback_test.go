@@ -66,7 +66,7 @@ func TestPlayingBackWhatTheTickReadGivesItsDecisions(t *testing.T) {
 	t.Parallel()
 	const keys = "rate=5mbit algo=auto"
 	w := newWire(t, keys)
-	w.loop.remove(w.Shaper)
+	w.stopTicking()
 	e := resolve(t, w.device, keys)
 	config, work := configOf(e, ShapeOf(e, queue.Egress), w.device), tick.NewScratch()
 

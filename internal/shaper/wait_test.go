@@ -33,7 +33,7 @@ func TestTheForeseenWaitIsNearTheTrueOne(t *testing.T) {
 					}
 				})
 				w.settle()
-				w.loop.remove(w.Shaper)
+				w.stopTicking()
 
 				w.mu.Lock()
 				defer w.mu.Unlock()

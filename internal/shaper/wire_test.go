@@ -175,6 +175,13 @@ func (w *wire) eventually(what string, holds func() bool) {
 	}
 }
 
+// stopTicking leaves the tick to the test, once the work that the last one began is done.
+func (w *wire) stopTicking() {
+	w.tb.Helper()
+	w.loop.remove(w.Shaper)
+	w.eventually("the upkeep has ended", func() bool { return !w.busy.Load() })
+}
+
 // settle waits until all that was let in has come out.
 func (w *wire) settle() {
 	w.tb.Helper()
