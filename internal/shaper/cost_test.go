@@ -23,7 +23,7 @@ type stepper struct {
 func newStepper(tb testing.TB, keys string, flows int) *stepper {
 	tb.Helper()
 	s := &stepper{wire: newWire(tb, keys), work: tick.NewScratch()}
-	s.loop.remove(s.Shaper)
+	s.stopTicking()
 	for flow := range flows {
 		frame := make([]byte, 1500)
 		copy(frame[12:], []byte{0x08, 0x00, 0x45})
