@@ -100,16 +100,15 @@ func TestMTUChangesUnderLoad(t *testing.T) {
 	l.routeOverWire(bulk)
 	l.run("aqmctl attach wire --rate %v --ingress-rate %[1]v", rate)
 	load := l.start(rate, bulk)
-	out, in := l.datagramPipe(l.Router, l.Receiver, receiverOnWire), l.datagramPipe(l.Receiver, l.Router, routerOnWire)
+	echoes := l.echoOverWire()
 	for _, mtu := range []int{9000, 1500} {
 		for _, host := range l.ends() {
 			l.try(host, "ip link set wire mtu %d", mtu).ok(t)
 		}
-		eventually(t, patience, "the trees follow the MTU", func() bool {
-			return strings.Contains(l.run("ip link show type ifb"), fmt.Sprintf("mtu %d ", mtu))
+		// One datagram may be lost to the load, or come while the tree is being changed.
+		eventually(t, patience, "the trees follow the MTU, and the largest datagram passes both ways", func() bool {
+			return strings.Contains(l.run("ip link show type ifb"), fmt.Sprintf("mtu %d ", mtu)) && echoes(mtu-28)
 		})
-		out.burst(1, mtu-28)
-		in.burst(1, mtu-28)
 		time.Sleep(time.Second)
 		testkit.Within(l.m, "goodput", load.measure(2*time.Second).goodput(rate, false), 70, 110)
 	}
