@@ -17,6 +17,7 @@ func TestTheForeseenWaitIsNearTheTrueOne(t *testing.T) {
 		t.Run(fair, func(t *testing.T) {
 			keys := "rate=20mbit algo=taildrop fair=" + fair
 			eachSource(t, keys, func(t *testing.T, w *wire) {
+				testkit.Slow(t)
 				m := testkit.Measures(t)
 				e, recorded := resolve(t, w.device, keys), &tape{Memory: w.queue, live: true}
 				w.Shaper.mu.Lock()
