@@ -108,7 +108,7 @@ func TestTheStatedLimitsHoldTogetherAndPastThemServiceIsEven(t *testing.T) {
 		capped := crowd{first: 0, hosts: 4, flows: 2, size: size, each: 3 * hostCap, to: settled + 3*time.Second}
 		busy := crowd{first: 4, hosts: 59, flows: 2, size: size, each: rate / 48, to: capped.to}
 		quiet := crowd{first: 63, hosts: 250 - 63, flows: 1, size: 60, each: 400, to: capped.to}
-		tooMany := crowd{first: 300, hosts: 150, flows: 10, size: size, each: rate / 115, from: capped.to, to: capped.to + 5*time.Second}
+		tooMany := crowd{first: 300, hosts: 150, flows: 10, size: size, each: rate / 115, from: capped.to, to: capped.to + 7*time.Second}
 		after := crowd{first: 500, hosts: 10, flows: 2, size: 1500, each: rate / 7, from: tooMany.to + 2*time.Second, to: tooMany.to + 5*time.Second}
 		var rules []string
 		for i := range 64 {
@@ -136,7 +136,7 @@ func TestTheStatedLimitsHoldTogetherAndPastThemServiceIsEven(t *testing.T) {
 		}
 		testkit.Within(b.m, "at the limits, the number of quiet hosts that lost a packet", losers, 0, 0)
 
-		// Hosts that share a queue share its drops by chance, and a share here is 14 to 20 packets.
+		// Hosts that share a queue share its drops by chance, and a share here is 22 to 32 packets.
 		settled = tooMany.from + 2*time.Second
 		share = b.carried(rate, settled, tooMany.to) / 150
 		shares := slices.Sorted(slices.Values(b.ratesOf(tooMany, settled)))
