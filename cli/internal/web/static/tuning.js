@@ -33,7 +33,8 @@ export function tuningCard(page) {
   const switched = form.changed(`${prefix}algo`);
   const own = algorithm?.params ?? [];
   const rest = keys.filter((key) => !elsewhere.includes(key.name) && !own.some((p) => p.name === key.name));
-  const changed = ['algo', ...[...own, ...rest].map((key) => key.name)].map((name) => prefix + name)
+  // A function, since Enter may come before what was typed has been drawn.
+  const changed = () => ['algo', ...[...own, ...rest].map((key) => key.name)].map((name) => prefix + name)
     // A switch drops the old algorithm's keys, and the new one may have some of the same name.
     .filter((key) => form.changed(key) || (switched && form.values[key] && own.some((p) => prefix + p.name === key)));
 
@@ -46,7 +47,7 @@ export function tuningCard(page) {
     return form.select(prefix + name, name, [['', `Default (${inForce})`], ...words.map((w) => /** @type {[string, string]} */ ([w, w]))], sentence(help));
   }
 
-  const apply = () => page.save(Object.fromEntries(changed.map((key) => [key, form.values[key].trim() || 'default'])));
+  const apply = () => page.save(Object.fromEntries(changed().map((key) => [key, form.values[key].trim() || 'default'])));
   /** @type {[string, string][]} */
   const options = algorithms.map((a) => [a.name, a.name]);
   const more = own.filter((p) => !usual.includes(p.name));
@@ -58,7 +59,7 @@ export function tuningCard(page) {
         h('div.pair', {}, own.filter((p) => usual.includes(p.name)).map(field)),
         more.length > 0 && h('details', { key: 'own' }, h('summary', {}, `More of ${algorithm?.name}`), h('div.pair', {}, more.map(field))),
         h('details', {}, h('summary', {}, 'Sharing, marks and framing'), h('div.pair', {}, rest.map(field))),
-      ], h('button.primary', { disabled: !changed.length }, 'Apply')),
+      ], h('button.primary', { disabled: !changed().length }, 'Apply')),
       queueView(page)));
 }
 
