@@ -67,10 +67,10 @@ export function ratesCard(page) {
     values[`${d}-mode`] = !side ? 'off' : follows(side) ? 'follow' : 'fixed';
   }
   const form = Form.standing(page, 'rates', values);
-  const changed = directions.filter((d) => form.changed(`${d}-mode`, ...rateKeys.map((name) => keyOf(d, name))));
-  const attempt = async () => page.change(page.ask('set', { interface: page.link, patch: ratePatch(form, changed), for_ns: trialLength }), '');
+  const changed = () => directions.filter((d) => form.changed(`${d}-mode`, ...rateKeys.map((name) => keyOf(d, name))));
+  const attempt = async () => page.change(page.ask('set', { interface: page.link, patch: ratePatch(form, changed()), for_ns: trialLength }), '');
   return card('Rates', undefined, form.view(attempt, rateFields(form), [
-    h('button.primary', { disabled: !changed.length }, 'Try these rates'),
+    h('button.primary', { disabled: !changed().length }, 'Try these rates'),
     h('span.hint', {}, 'They undo themselves after a minute, unless you keep them.'),
   ]));
 }
