@@ -43,6 +43,12 @@ func (b *bareLink) ratesOf(c crowd, from time.Duration) []units.Rate {
 	return rates
 }
 
+// mostUnderCap is what may pass a cap in a span: a tenth more than its rate, or on a slow one the two frames
+// that htb lets it save up.
+func mostUnderCap(limit units.Rate, span time.Duration) units.Rate {
+	return limit + max(limit/10, units.Rate(8*float64(2*fullFrame)/span.Seconds()))
+}
+
 // carried returns the rate at which all left between two times, and wants that to fill
 // the link. On ingress, drops are charged to it.
 func (b *bareLink) carried(rate units.Rate, from, to time.Duration) units.Rate {
@@ -126,7 +132,7 @@ func TestTheStatedLimitsHoldTogetherAndPastThemServiceIsEven(t *testing.T) {
 		share := b.carried(rate, settled, busy.to) / 63
 		testkit.Within(b.m, "at the limits, the least share of a busy host", slices.Min(b.ratesOf(busy, settled)), share*4/5, rate)
 		testkit.Within(b.m, "at the limits, the least under a cap", slices.Min(b.ratesOf(capped, settled)), hostCap*4/5, rate)
-		testkit.Within(b.m, "at the limits, the most under a cap", slices.Max(b.ratesOf(capped, settled)), 0, hostCap*11/10)
+		testkit.Within(b.m, "at the limits, the most under a cap", slices.Max(b.ratesOf(capped, settled)), 0, mostUnderCap(hostCap, capped.to-settled))
 		losers := 0
 		for i := range quiet.hosts {
 			if b.lost((quiet.first+i)*perHost) > 0 {

@@ -85,7 +85,7 @@ func TestACapForEachHoldsAtTheLimitAndPastItServiceIsEven(t *testing.T) {
 
 		rates := b.ratesOf(busy, 2*time.Second)
 		testkit.Within(b.m, "at the limit, the least", slices.Min(rates), most*85/100, rate)
-		testkit.Within(b.m, "at the limit, the most", slices.Max(rates), 0, most*11/10)
+		testkit.Within(b.m, "at the limit, the most", slices.Max(rates), 0, mostUnderCap(most, busy.to-2*time.Second))
 		rates = slices.Sorted(slices.Values(b.ratesOf(all, all.from+2*time.Second)))
 		share := 64 * most / 250
 		testkit.Within(b.m, "past it, the poorest tenth", rates[len(rates)/10], share/2, rate)
