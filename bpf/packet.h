@@ -31,7 +31,7 @@ struct headers {
 	__u64 addresses; // both, folded with the key if they are IPv6
 	__u32 inner;     // a hash of what a tunnel carries
 	__u32 transport; // where the header with the ports lies, or 0
-	__u8 payload;    // the first byte after that, if it is UDP's
+	__u8 payload;    // a UDP datagram's first byte of data
 
 	// Of the IP header that was read last:
 	__u64 folded;

@@ -141,8 +141,8 @@ enum place {
 struct lane_config {
 	__u32 probability; // p * 2^32
 	__u32 terms;       // enum term, under the lane's generation that they were decided for
-	// It rises from nothing at one foreseen wait: at once if slope is 0, else by slope / 2^32
-	// of it a stamp.
+	// The probability holds from a foreseen wait of so many stamps. With a slope it
+	// builds up from there, by slope / 2^32 of itself for each stamp.
 	__u32 from, slope;
 	__u32 place;
 	__u32 sent; // lane.admitted, less the backlog that netlink last found

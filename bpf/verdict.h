@@ -111,13 +111,14 @@ stage bool apply_decision(struct __sk_buff *skb, struct build build, struct arri
 	return signal(skb, a, terms);
 }
 
-// A scalable sender (RFC 9331) wants many marks, and early. The floor is two frames, of which it
-// holds half; where others make a longer queue it may hold two itself, which keeps it at its share.
-// These marks are not the controller's, which deals with a flow that ignores them as with any
-// other.
+// A scalable sender (RFC 9331) wants many marks, and early. It is marked once two frames wait in
+// its pool, if half of that backlog or two frames are its own: marks for a queue that others make
+// would cost it its share. The controller does not count these marks, and deals with a flow that
+// ignores them as with any other.
 stage void mark_by_step(struct __sk_buff *skb, struct arrival *a)
 {
-	// The model's backlogs hold parts of frames. The one on the wire is in none.
+	// A modelled backlog has parts of frames, so one and a half count as two. The frame on the
+	// wire is in no backlog, but adds to the wait.
 	__u32 frame = config.shape.frame, two_frames = frame + frame / 2;
 	if (!(a->features & MARK_L4S) || a->marked || a->pool_bytes < two_frames ||
 	    a->wait + time_to_send(&config.tick.drain, frame) < L4S_STEP)
