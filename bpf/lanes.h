@@ -180,7 +180,7 @@ stage bool try_fast_lane(struct build build, struct arrival *a, const struct hea
 	}
 	end_stage();
 	if (by_host)
-		allowance_of(flow)->heavy_until = a->stamp + PAUSE;
+		allowance_of(flow)->heavy_until = (a->now >> STAMP_SHIFT) + PAUSE;
 	return false;
 }
 

@@ -208,12 +208,13 @@ stage struct allowance *allowance_of(const struct flow *flow)
 // 1/5.
 stage bool spend_as_host(const struct arrival *a, struct allowance *host)
 {
-	bool heavy = owed_at(host->heavy_until, a->stamp), small = a->len <= SMALL_PACKET;
-	__u32 owed = owed_at(host->due, a->stamp), halves = small ? 2 + 3 * heavy : 10;
+	__u64 now = a->now >> STAMP_SHIFT;
+	bool heavy = host->heavy_until > now, small = a->len <= SMALL_PACKET;
+	__u32 owed = max(host->due, now) - now, halves = small ? 2 + 3 * heavy : 10;
 	if (owed > (small ? 2 * PAUSE : SHARE_BURST))
 		return false;
 	__u64 bytes = (__u64)a->len * (shares.busy_pools + !heavy) * halves / 2;
-	host->due = a->stamp + min(owed + time_to_send(&config.tick.drain, bytes), MOST_DEBT);
+	host->due = now + min(owed + time_to_send(&config.tick.drain, bytes), MOST_DEBT);
 	return true;
 }
 

@@ -430,8 +430,8 @@ struct flow {
 // What is kept of a host that may have no pool: its part of the fast lane, and which pool it
 // shares.
 struct allowance {
-	__u32 due, heavy_until; // stamps
-	__u32 dealt;
+	__u64 due, heavy_until; // stamps that do not wrap: a host may be silent for days
+	__u32 dealt, pad;
 };
 
 // One arrival at a bulk lane.

@@ -79,6 +79,9 @@ type Latest struct {
 type Reading struct {
 	At    Instant
 	Bytes units.Size
+	// Drain is the most that the link can have sent at since the reading before, if
+	// some of what that one found is still waiting. Else it may have been idle, and Drain is 0.
+	Drain units.Rate
 }
 
 // Sample is one arrival at a bulk lane.

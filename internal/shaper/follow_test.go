@@ -30,9 +30,9 @@ func TestAFollowedStepIsCheapAndKeepsTheCharge(t *testing.T) {
 	w := newWire(t, "rate=10mbit min-rate=1mbit reflectors=off")
 	must(t, w.change(func() error {
 		n := &noted{Queue: w.queue}
-		w.mu.Lock()
+		w.Shaper.mu.Lock()
 		w.queue, w.inForce.paid = n, 0.75 // as when a quarter is dropped
-		w.mu.Unlock()
+		w.Shaper.mu.Unlock()
 		for _, rate := range []units.Rate{12, 8, 4} {
 			must(t, w.step(rate*units.Mbit))
 		}

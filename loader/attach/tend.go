@@ -11,9 +11,11 @@ import (
 )
 
 const (
-	// correctEvery is how often a modelled backlog is set right while packets flow:
-	// twice as often where a pool's is too, or a flow waits to hear of its lane.
+	// correctEvery is how often a modelled backlog is set right while packets flow, and
+	// twice as often where a pool's is too. While a flow waits to hear that its lane is empty,
+	// which it may be only for moments, readings come as often as keeps them to 1/readingsPart of the time.
 	correctEvery = 100 * time.Millisecond
+	readingsPart = 50
 	// shareEvery spaces out looks at the lanes that find nothing to change.
 	shareEvery = 40 * time.Millisecond
 	// retryAfter spaces out work that fails, and reloadEvery the tries at a better source.
@@ -117,12 +119,12 @@ func (q *Queue) share(now queue.Instant) error {
 
 func (q *Queue) correct(now queue.Instant) error {
 	l, heldUp := q.tree.Layout(), q.program.HeldUp()
-	byLane := len(l.Bands) > 1 || heldUp != q.upkeep.heldUp
-	q.upkeep.heldUp, q.upkeep.correctAt = heldUp, now.Add(correctEvery)
+	waits := heldUp != q.upkeep.heldUp
+	byLane, pause := len(l.Bands) > 1 || waits, correctEvery
 	if byLane {
-		q.upkeep.correctAt = now.Add(correctEvery / 2)
+		pause /= 2
 	}
-	return q.program.Correct(l, func() (total units.Size, lanes map[int]tree.LaneBacklog, err error) {
+	err := q.program.Correct(l, func() (total units.Size, lanes map[int]tree.LaneBacklog, err error) {
 		if !byLane {
 			_, total, err = tree.Backlog(q.k.transport, q.index)
 			return total, nil, err
@@ -133,4 +135,9 @@ func (q *Queue) correct(now queue.Instant) error {
 		}
 		return total, lanes, err
 	})
+	if waits {
+		pause = min(pause, readingsPart*queue.Now().Sub(now))
+	}
+	q.upkeep.heldUp, q.upkeep.correctAt = heldUp, now.Add(pause)
+	return err
 }

@@ -57,12 +57,17 @@ func (m *drainMeter) update(latest queue.Latest, now queue.Instant) queue.Latest
 	return latest
 }
 
-// followLag is for a modelled backlog, which is made from this meter's rate. Nothing says
-// whether the real one ran dry between two readings, but if it did, so did the model.
+// followLag is for a modelled backlog, which is made from this meter's rate. The real one may
+// have run dry between two readings, but if it did, so did the model. A model that is far too fast
+// is always dry and so lags little, but then the real backlog outlasts the readings, which tell its rate.
 func (m *drainMeter) followLag(from, to queue.Latest) {
 	set := float64(m.link.Rate)
 	memory := max(drainMemory, drainFrames*m.link.Rate.Time(m.link.Frame))
-	rate := max(float64(m.rate)-8*float64(int32(to.Lag-from.Lag))/memory.Seconds(), float64(m.rate)/2)
+	rate := float64(m.rate) - 8*float64(int32(to.Lag-from.Lag))/memory.Seconds()
+	if to.Reading.At != from.Reading.At && to.Reading.Drain > 0 {
+		rate = min(rate, float64(to.Reading.Drain))
+	}
+	rate = max(rate, float64(m.rate)/2)
 	if to.Reading.Bytes <= m.link.Frame {
 		rate *= 1 + max(to.At.Sub(from.At), 0).Seconds()/drainAmnesia.Seconds()
 	}

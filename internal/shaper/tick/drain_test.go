@@ -37,6 +37,23 @@ func TestDrainRateIsMeasuredOnlyUnderAQueue(t *testing.T) {
 	}
 }
 
+func TestAModelledDrainSoonFallsToWhatReadingsShow(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		actual := units.Rate(rapid.IntRange(2, 500).Draw(t, "Mbit/s")) * units.Mbit
+		var m drainMeter
+		m.setLink(control.Link{Rate: 1000 * units.Mbit, Frame: 1514})
+		latest := queue.Latest{Modelled: true}
+		for range 10 {
+			latest.At, latest.Admitted = latest.At.Add(100*time.Millisecond), latest.Admitted+1514
+			latest.Reading = queue.Reading{At: latest.At, Bytes: actual.Size(time.Second), Drain: actual}
+			m.update(latest, latest.At)
+		}
+		if m.rate != actual {
+			t.Fatalf("after a second the drain is %v", m.rate)
+		}
+	})
+}
+
 // The time of a queue's last packet is anything before the first has come, and after a long silence.
 func TestOnlyLagLowersAModelledDrain(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {

@@ -15,9 +15,10 @@ import (
 
 type aqmAllowance struct {
 	_          structs.HostLayout
-	Due        uint32
-	HeavyUntil uint32
+	Due        uint64
+	HeavyUntil uint64
 	Dealt      uint32
+	Pad        uint32
 }
 
 type aqmAnswer struct {

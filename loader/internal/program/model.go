@@ -63,7 +63,14 @@ func (m *Memory) Correct(l layout.Layout, read func() (units.Size, map[int]tree.
 			storeReading(&m.poolConfigs[pool.Number].Reading, reading.At, bytes, midway(pools[pool.Number], &m.pools[pool.Number].Fluid.Admitted))
 		}
 	}
-	storeReading(&m.shared.Config.Tick.Reading, reading.At, max(total, 0), midway(link, &state.Fluid.Admitted))
+	last, admitted := &m.shared.Config.Tick.Reading, midway(link, &state.Fluid.Admitted)
+	total = max(total, 0)
+	// Each reading may have missed a frame.
+	sent := units.Size(admitted-last.Admitted+last.Bytes+2*m.shared.Config.Shape.Frame) - total
+	if before := m.reading.Load(); before != nil && sent > 0 && sent < units.Size(last.Bytes) {
+		reading.Drain = units.Rate(8 * float64(sent) / reading.At.Sub(before.At).Seconds())
+	}
+	storeReading(last, reading.At, total, admitted)
 	m.reading.Store(&reading)
 	return nil
 }

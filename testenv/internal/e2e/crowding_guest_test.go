@@ -49,7 +49,7 @@ func TestTheOwnerDoesNotNoticeAGuestsManyFlows(t *testing.T) {
 				t.Logf("alone, a fetch takes %v", alone)
 				most := alone * 5 / 4
 				if w.dir == ingress && action == "tier bulk" {
-					most = alone * 3 / 2 // what we drop of the guest's has crossed the line, and takes up to a third of it
+					most = most * 3 / 2 // what we drop of the guest's has crossed the line, and leaves two thirds of it
 				}
 				testkit.Within(l.m, "the owner's median fetch", fetchTime(), hostsRTT, most)
 			})

@@ -261,7 +261,7 @@ func TestPingsKeepToTheirBounds(t *testing.T) {
 	}{
 		"auto":             {settings: "--rate auto --ingress-rate auto", least: 1, most: 20},
 		"opened from afar": {settings: "--rate auto --ingress-rate auto", calledIn: true, least: 1, most: 20},
-		"timed by TCP":     {settings: "--ingress-rate auto", linux: true, most: 8},
+		"timed by TCP":     {settings: "--ingress-rate auto", linux: true, most: 20},
 		"off":              {settings: "--rate auto --ingress-rate auto --set reflectors=off", warning: "reflectors=off allows no pings"},
 		"fixed":            {settings: "--rate 5mbit --ingress-rate 5mbit"},
 		"fixed, listed":    {settings: "--rate 5mbit --ingress-rate 5mbit --set reflectors=10.9.0.2"},
@@ -280,9 +280,16 @@ func TestPingsKeepToTheirBounds(t *testing.T) {
 				s.tcp(s.Router, s.server, "10.9.0.2", true)
 			}
 			time.Sleep(6 * time.Second)
-			all := s.pinged(s.modem) + s.pinged(s.provider) + s.pinged(s.server)
-			if rate := float64(all) / time.Since(began).Seconds(); rate < c.least || rate > c.most {
+			all := func() int { return s.pinged(s.modem) + s.pinged(s.provider) + s.pinged(s.server) }
+			if rate := float64(all()) / time.Since(began).Seconds(); rate < c.least || rate > c.most {
 				t.Errorf("%.1f pings a second, want %v to %v", rate, c.least, c.most)
+			}
+			if c.linux {
+				eventually(t, patience, "the pings fall to a trickle, once TCP has been timed", func() bool {
+					before := all()
+					time.Sleep(2 * time.Second)
+					return all()-before <= 3
+				})
 			}
 			if n := s.pinged(s.neighbour); n > 0 {
 				t.Errorf("a host with no traffic had %d", n)

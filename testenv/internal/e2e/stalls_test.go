@@ -106,9 +106,6 @@ func TestVoiceReturnsToTheFastLane(t *testing.T) {
 		for _, rate := range rates {
 			t.Run(rate.String(), func(t *testing.T) {
 				b := newBareLink(t, w, rate)
-				if w.btf == noBTF && !w.dead && rate < 20*units.Mbit {
-					b.m.ExpectFailure("with no BTF, on a slow link, it can take over a second until a reading finds voice's lane empty", "voice's longest wait")
-				}
 				most := 300 * time.Microsecond
 				if w.dead {
 					// Nobody adds lanes, so voice shares a flood's and cannot leave it. But the model then keeps the queue to a frame.
