@@ -121,6 +121,12 @@ func runCommand(o order, port *os.File, host *sender) int {
 		}
 		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGINT)
 	}()
+	if o.Lifetime > 0 {
+		time.AfterFunc(o.Lifetime, func() {
+			fmt.Fprintf(cmd.Stderr, "vm: a guest with this processor lasts only %v of its own time\n", o.Lifetime)
+			_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL)
+		})
+	}
 	_ = cmd.Wait() // The state below tells all.
 	if status, ok := cmd.ProcessState.Sys().(syscall.WaitStatus); ok && status.Signaled() {
 		return 128 + int(status.Signal())

@@ -12,7 +12,7 @@ import (
 
 // writeInitramfs writes the guest's root: the kernel's modules, and then a
 // second archive, which the kernel unpacks over the first.
-func writeInitramfs(ctx context.Context, w io.Writer, kernelDir string, from programs, job Job) error {
+func writeInitramfs(ctx context.Context, w io.Writer, m platform, kernelDir string, from programs, job Job) error {
 	modules, err := os.Open(filepath.Join(kernelDir, modulesFile))
 	if err != nil {
 		return err
@@ -33,6 +33,7 @@ func writeInitramfs(ctx context.Context, w io.Writer, kernelDir string, from pro
 	a.file("/etc/hosts", []byte("127.0.0.1 localhost\n::1 localhost\n"))
 
 	o := order{Command: slices.Clone(job.Command), Env: []string{"AQMCTL_VM=" + job.Kernel, "AQMCTL_VM_ARCH=" + job.Arch}, NoBTF: job.NoBTF}
+	o.Lifetime = m.lifetime
 	if job.NoBTF {
 		o.Env = append(o.Env, "AQMCTL_VM_NO_BTF=1")
 	}

@@ -47,6 +47,7 @@ type order struct {
 	Command, Env, Fetch []string
 	Dir                 string
 	NoBTF               bool
+	Lifetime            time.Duration
 }
 
 const orderPath = "/order.json"

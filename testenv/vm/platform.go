@@ -4,6 +4,7 @@ import (
 	"debug/elf"
 	"fmt"
 	"runtime"
+	"time"
 )
 
 const defaultMemoryMiB = 2048
@@ -19,6 +20,8 @@ type platform struct {
 	// options are for the kernel.
 	options   string
 	memoryMiB int
+	// lifetime is how much of its own time a guest has, if that is limited.
+	lifetime time.Duration
 }
 
 // UsualKernel is the series that an amd64 guest boots unless it is told another.
@@ -39,11 +42,11 @@ var platforms = []platform{{
 	qemu: "qemu-system-arm", qemuPackage: "qemu-system-arm", board: "virt,highmem=off", cpu: "cortex-a7",
 	options: "console=ttyAMA0", memoryMiB: defaultMemoryMiB,
 }, {
-	// The kernel has no high memory, so it can use no more than this. It also needs nohz=off,
-	// or QEMU 7.2 can set the processor's timer for the present instant for ever.
+	// The kernel has no high memory, so it can use no more than this. The processor's
+	// counter comes round after 25.8 s, and QEMU 7.2 then sets its timer for the present instant for ever.
 	arch: "mipsel", goarch: "mipsle", elf: elf.EM_MIPS, flavour: "4kc-malta", kernel: "6.1",
 	qemu: "qemu-system-mipsel", qemuPackage: "qemu-system-mips", board: "malta", cpu: "24Kf",
-	options: "console=ttyS0", memoryMiB: 256,
+	options: "console=ttyS0", memoryMiB: 256, lifetime: 25 * time.Second,
 }}
 
 // platformFor takes Debian's name of a processor, or none for the host's.

@@ -63,7 +63,7 @@ func Run(ctx context.Context, job Job) (int, error) {
 	}
 	initramfs := os.NewFile(uintptr(fd), "initramfs")
 	defer initramfs.Close()
-	if err := writeInitramfs(ctx, initramfs, kernelDir, from, job); err != nil {
+	if err := writeInitramfs(ctx, initramfs, m, kernelDir, from, job); err != nil {
 		return 0, err
 	}
 
