@@ -318,10 +318,7 @@ func eachWay(t *testing.T, test func(*testing.T, way), ways ...way) {
 	}
 }
 
-// eachSide runs a slow test in both directions, with BTF and without.
+// eachSide runs a test in both directions, with BTF and without.
 func eachSide(t *testing.T, test func(*testing.T, way)) {
-	eachWay(t, func(t *testing.T, w way) {
-		testkit.Slow(t)
-		test(t, w)
-	}, way{dir: egress}, way{dir: egress, btf: noBTF}, way{dir: ingress}, way{dir: ingress, btf: noBTF})
+	eachWay(t, test, way{dir: egress}, way{dir: egress, btf: noBTF}, way{dir: ingress}, way{dir: ingress, btf: noBTF})
 }

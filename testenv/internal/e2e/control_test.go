@@ -16,7 +16,6 @@ const usualRTT = 40 * time.Millisecond
 
 // The load of the next test is one that a plain FIFO cannot hold.
 func TestFIFOBloats(t *testing.T) {
-	testkit.Slow(t)
 	t.Parallel()
 	l := measuredLab(t, testbed.Config{Offload: true})
 	l.run("aqmctl attach wan --rate 20mbit --algo taildrop --set limit=240ms")
@@ -54,9 +53,6 @@ func TestAlgorithmsHoldTheQueueWithNoSettingButTheRate(t *testing.T) {
 				if link.rate > usualPromise.rate && algo != "auto" { // each takes the VM a minute
 					testkit.OnRequest(t, "AQMCTL_FAST_LINKS", "1")
 				}
-				if link != usualPromise || algo != "auto" {
-					testkit.Slow(t)
-				}
 				l := measuredLab(t, testbed.Config{Offload: true})
 				l.run("aqmctl attach wan --rate %s --algo %s", link.rate, algo)
 				link.check(t, l)
@@ -70,9 +66,6 @@ func TestAlgorithmsHoldTheQueueWithoutBTF(t *testing.T) {
 	for _, algo := range mainAlgorithms {
 		t.Run(algo, func(t *testing.T) {
 			t.Parallel()
-			if algo != "auto" {
-				testkit.Slow(t)
-			}
 			l := measuredLab(t, testbed.Config{Offload: true})
 			// The daemon inherits a view of the kernel with no types in it.
 			script := `mount -t tmpfs none /sys/kernel/btf && exec "$@"`

@@ -80,7 +80,6 @@ func TestFollowingIsNotFooled(t *testing.T) {
 		for _, dir := range []queue.Direction{queue.Egress, queue.Ingress} {
 			t.Run(name+"/"+string(dir), func(t *testing.T) {
 				t.Parallel()
-				testkit.Slow(t)
 				l, followed := r.build(t, dir, start)
 				first, second := flows(scenario.Bulk, 2, 40*time.Millisecond), flows(scenario.Bulk, 2, 42*time.Millisecond)
 				if r.load != nil {

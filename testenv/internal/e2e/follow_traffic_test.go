@@ -45,7 +45,6 @@ func TestTrafficWithNoTimestampsIsFollowed(t *testing.T) {
 		"quic":       {change: func(g *scenario.Group) { g.CC, g.Remote.IgnoresPings = scenario.QUIC, true }},
 	} {
 		t.Run(name, func(t *testing.T) {
-			testkit.Slow(t)
 			l := followedHome(t, down, up, c.settings)
 			downloads, uploads := ofAHost(scenario.Bulk, 4, true), ofAHost(scenario.Bulk, 4, false)
 			c.change(&downloads)

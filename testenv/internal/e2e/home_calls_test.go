@@ -39,7 +39,7 @@ func (l *lab) wantWhole(call traffic.Tally, longest time.Duration) {
 func TestCallsGetWhatTheySendBesideBulkFlows(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
 		const rate = 20 * units.Mbit
-		l := measuredLab(t, atHome())
+		l := mainJobLab(t, atHome())
 		l.attachOneWay(w, rate)
 		relayed := callOf(2, w.dir, scenario.TURN)
 		relayed.IPv6 = true
@@ -63,7 +63,6 @@ func TestCallsGetWhatTheySendBesideBulkFlows(t *testing.T) {
 
 func TestACallThatBeganFirstIsFoundWithinHalfASecond(t *testing.T) {
 	t.Parallel()
-	testkit.Slow(t)
 	const rate = 9500 * units.Kbit
 	l := measuredLab(t, atHome())
 	l.attachOneWay(way{dir: egress}, rate)
@@ -96,7 +95,6 @@ func TestACallFitsASlowLine(t *testing.T) {
 
 func TestAFloodDressedAsRTPLeavesTCPItsShare(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
-		testkit.Slow(t)
 		const rate = 10 * units.Mbit
 		l := measuredLab(t, atHome())
 		l.attachOneWay(w, rate)

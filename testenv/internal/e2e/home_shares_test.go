@@ -15,7 +15,6 @@ import (
 
 func TestATVKeepsUpBesideAnotherHostsDownloads(t *testing.T) {
 	t.Parallel()
-	testkit.Slow(t)
 	const rate = 45 * units.Mbit
 	l := measuredLab(t, atHome())
 	l.attach(noBTF, fmt.Sprintf("wan ingress.rate=%v rate=9.5mbit", rate))
@@ -32,7 +31,6 @@ func TestAcknowledgementsLeaveAnUploadItsPart(t *testing.T) {
 	for name, uploader := range map[string]int{"own host": 1, "another host": 2} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			testkit.Slow(t)
 			const down, up = 80 * units.Mbit, 2 * units.Mbit
 			l := measuredLab(t, atHome())
 			l.attach(btf(uploader-1), fmt.Sprintf("wan ingress.rate=%v rate=%v", down, up))

@@ -182,7 +182,6 @@ func TestHostsBehindNATShareEquallyInVM(t *testing.T) {
 
 // It also shows that the equal shares above are conntrack's doing.
 func TestHostsBehindNATAreSeenWithoutBTFUnlessNATIsOff(t *testing.T) {
-	testkit.Slow(t)
 	t.Parallel()
 	for nat, share := range map[string][2]float64{"on": {40, 60}, "off": {0, 25}} {
 		t.Run(nat, func(t *testing.T) {

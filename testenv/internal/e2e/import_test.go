@@ -34,7 +34,6 @@ var sqmSetUps = []struct {
 }
 
 func TestAnImportedConfigHasCakesRateOnTheWire(t *testing.T) {
-	testkit.Slow(t)
 	testkit.NeedVM(t, "needs cake")
 	const up, down = 2 * units.Mbit, 3 * units.Mbit
 	for device, tun := range map[string]bool{"veth": false, "tun": true} {

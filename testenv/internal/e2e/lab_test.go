@@ -38,8 +38,15 @@ func measures(t testing.TB, mark func(testing.TB) *testkit.Measurement) *testkit
 	return mark(t)
 }
 
-// measuredLab is newLab for a test that judges figures, which it does through l.m.
+// measuredLab is newLab for a slow test that judges figures, which it does through l.m.
 func measuredLab(t testing.TB, config testbed.Config) *lab {
+	t.Helper()
+	testkit.Slow(t)
+	return mainJobLab(t, config)
+}
+
+// mainJobLab is measuredLab for the few measurements that even a quick run takes.
+func mainJobLab(t testing.TB, config testbed.Config) *lab {
 	t.Helper()
 	m := measures(t, testkit.Measures)
 	l := newLab(t, config)

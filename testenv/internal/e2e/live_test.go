@@ -23,7 +23,7 @@ const liveRTT = 40 * time.Millisecond
 
 func TestSetTakesEffectUnderLoad(t *testing.T) {
 	t.Parallel()
-	l := measuredLab(t, testbed.Config{})
+	l := mainJobLab(t, testbed.Config{})
 	l.run("aqmctl attach wan --rate 20mbit --algo taildrop --limit 240ms")
 	ld := l.start(20*units.Mbit, flows(scenario.Bulk, 8, liveRTT), flows(scenario.Probe, 1, 0))
 	after := func(change string) reading {
@@ -158,7 +158,7 @@ func TestLinkOutlivesItsDaemon(t *testing.T) {
 		t.Run(algo, func(t *testing.T) {
 			t.Parallel()
 			const rate = 20 * units.Mbit
-			l := measuredLab(t, testbed.Config{})
+			l := mainJobLab(t, testbed.Config{})
 			ld := l.start(rate, flows(scenario.Bulk, 8, liveRTT))
 			before := l.picture()
 			l.run("aqmctl attach wan --rate %s --algo %s", rate, algo)

@@ -113,7 +113,6 @@ func TestAHostWithManyAddressesIsOneHost(t *testing.T) {
 }
 
 func TestTiersCapsAndHostSharesOutliveTheDaemon(t *testing.T) {
-	testkit.Slow(t)
 	t.Parallel()
 	l := measuredLab(t, atHome())
 	l.run("aqmctl attach wan --rate %v --fair host", hostsRate)

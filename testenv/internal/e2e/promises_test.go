@@ -29,7 +29,6 @@ func TestPromises(t *testing.T) {
 		e := drawEpisode(seed, min(longest, 5*time.Minute))
 		left -= e.length
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			testkit.Slow(t)
 			t.Logf("%v at %v, for %v, with %d hosts, a swarm of %d and the rules %q", e.way, e.phases[0].rate, e.length, e.hosts, e.swarm, e.rules())
 			e.run(t)
 		})

@@ -17,7 +17,6 @@ import (
 func TestAnIdleCapAddsNoDelayOnADeviceThatPushesBack(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
 		const actual, backpressure = 10 * units.Mbit, 0x80 // IFF_BACKPRESSURE
-		testkit.Slow(t)
 		l := measuredLab(t, testbed.Config{})
 		testkit.NeedLinux(t, 7, 3, "a tap that pushes back")
 		l.tunPair(unix.IFF_TAP|backpressure, 1, actual)

@@ -32,7 +32,6 @@ func (l *lab) wire(tun bool) datagramPipe {
 }
 
 func TestSlowLinks(t *testing.T) {
-	testkit.Slow(t)
 	t.Parallel()
 	for _, rate := range []units.Rate{768 * units.Kbit, 256 * units.Kbit} {
 		t.Run(rate.String(), func(t *testing.T) {
@@ -151,7 +150,6 @@ func TestIngressPastTheClaimedSpeed(t *testing.T) {
 }
 
 func TestRateFallsUnderQueuedOffloadPackets(t *testing.T) {
-	testkit.Slow(t)
 	t.Parallel()
 	const rate = 20 * units.Mbit
 	l := measuredLab(t, testbed.Config{Offload: true})

@@ -79,7 +79,7 @@ func (l *lab) judgeSize() {
 
 func TestRouterHoldsALoadedLink(t *testing.T) {
 	eachMemory(t, func(t *testing.T, attach string) {
-		l := measuredLab(t, testbed.Config{})
+		l := mainJobLab(t, testbed.Config{})
 		up, down := flows(scenario.Bulk, 8, liveRTT), flows(scenario.Bulk, 8, liveRTT)
 		down.Reverse = true
 		l.run("%s", attach)
@@ -102,7 +102,7 @@ func TestRouterHoldsALoadedLink(t *testing.T) {
 
 func TestRouterSharesAHouseholdsLink(t *testing.T) {
 	eachMemory(t, func(t *testing.T, attach string) {
-		l := measuredLab(t, atHome())
+		l := mainJobLab(t, atHome())
 		capped := hostFlows(3, 2, queue.Egress)
 		talk := l.converse(3, false)
 		before := l.picture()

@@ -48,7 +48,6 @@ func TestACapHoldsForADeviceInBothFamilies(t *testing.T) {
 
 func TestShortFlowsDoNotEscapeADevicesOwnCap(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
-		testkit.Slow(t)
 		const most, length, gap, large = 2 * units.Mbit, 3 * time.Second, time.Second / 500, 1400
 		const flows, flowsPerLookup = int(length / gap), 10
 		l := measuredLab(t, atHome())
@@ -71,7 +70,6 @@ func TestShortFlowsDoNotEscapeADevicesOwnCap(t *testing.T) {
 // A whole subnet of guests is more than there are pools for.
 func TestACapForEachHoldsAtTheLimitAndPastItServiceIsEven(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
-		testkit.Slow(t)
 		const rate, size, most = 20 * units.Mbit, 300, 64 * units.Kbit
 		busy := crowd{first: 0, hosts: 63, flows: 2, size: size, each: most * 3 / 2, to: 5 * time.Second}
 		all := crowd{first: 0, hosts: 250, flows: 1, size: size, each: most * 3 / 4, from: busy.to, to: 11 * time.Second}
@@ -96,7 +94,6 @@ func TestACapForEachHoldsAtTheLimitAndPastItServiceIsEven(t *testing.T) {
 
 func TestAConnectionMarkedAsBulkGivesWayBothWays(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
-		testkit.Slow(t)
 		testkit.NeedProgram(t, "nft")
 		l := measuredLab(t, atHome())
 		l.run("nft add table inet t ; add chain inet t c { type filter hook forward priority 0 ; } ; "+

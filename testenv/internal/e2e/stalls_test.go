@@ -222,7 +222,6 @@ func TestOverheadUnderTheLinkHeader(t *testing.T) {
 }
 
 func TestMergedPacketsPayEachSegmentsOverhead(t *testing.T) {
-	testkit.Slow(t)
 	t.Parallel()
 	const rate, overhead = 50 * units.Mbit, 256
 	l := measuredLab(t, testbed.Config{Offload: true})

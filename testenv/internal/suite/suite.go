@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
@@ -194,8 +195,12 @@ func (s *suite) command(place, module, pattern string, packages []string) *exec.
 	putOff := ""
 	switch place {
 	case host:
-		// The VM has the longer way to go, and must keep its core.
-		line, putOff = slices.Concat([]string{"nice", "-n", "5"}, line, []string{"-p", strconv.Itoa((runtime.NumCPU() + 1) / 2)}), "1"
+		// Except in a quick run, the VM has the longer way to go, and must keep its core.
+		cores := runtime.NumCPU()
+		if os.Getenv(testkit.Depth) != testkit.Quick {
+			cores = (cores + 1) / 2
+		}
+		line, putOff = slices.Concat([]string{"nice", "-n", "5"}, line, []string{"-p", strconv.Itoa(cores)}), "1"
 	case quietHost:
 		line = append(line, "-parallel", strconv.Itoa(runtime.NumCPU()))
 	default:
