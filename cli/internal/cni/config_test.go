@@ -27,6 +27,8 @@ func TestConfigBecomesTheHostsSettings(t *testing.T) {
 		{"so does a static 0", `"egressRate": 0, ` + annotated, ""},
 		{"and a static burst", `"egressBurst": 8000, ` + annotated, ""},
 		{"and our own spelling of a rate", `"rate": "3mbit", ` + annotated, "ingress.rate=3mbit"},
+		{"the limits of a rate go with it", `"rate": "auto", "min-rate": "1mbit", "max-rate": "9mbit"`,
+			"ingress.max-rate=9mbit ingress.min-rate=1mbit ingress.rate=auto"},
 		{"our keys leave the annotations", `"algo": "wdse", "ECN": false, "ingress.target": "8ms", "overhead": 50, ` + annotated,
 			"algo=wdse ecn=false egress.rate=20mbit egress.target=8ms ingress.rate=5mbit overhead=50"},
 		{"rules", `"rule.dns": "port 53 tier voice", "egress.rule.s3": "cap 1mbit"`, "ingress.rule.s3=cap 1mbit rule.dns=port 53 tier voice"},

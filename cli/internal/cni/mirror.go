@@ -12,8 +12,8 @@ func mirror(given settings.Given) settings.Given {
 	for key, value := range given {
 		if dir, name, ok := settings.CutDirection(key); ok {
 			key = dir.Opposite().Key(name)
-		} else if key == "rate" {
-			key = queue.Ingress.Key("rate")
+		} else if key == "rate" || key == "min-rate" || key == "max-rate" { // bare, these are for egress alone
+			key = queue.Ingress.Key(key)
 		}
 		mirrored[key] = value
 	}
