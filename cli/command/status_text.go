@@ -196,9 +196,7 @@ func podText(a api.Attachment) string {
 	return fmt.Sprintf("%.12s", a.Labels[api.LabelContainer])
 }
 
-func delayText(a api.Attachment) string {
-	return human.Delay(time.Duration(a.Queue.DelayUS) * time.Microsecond)
-}
+func delayText(a api.Attachment) string { return microsecondsText(a.Queue.DelayUS) }
 
 func shareText(part, whole uint64) string {
 	if part == 0 || whole == 0 {

@@ -1,5 +1,5 @@
 // Aqmctl-router is aqmctl for a small machine: the daemon and the operator's
-// commands, without the lab, top, CNI and metrics.
+// commands, without the lab, top, CNI, metrics and the web page's server.
 package main
 
 import (

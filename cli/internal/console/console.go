@@ -1,5 +1,5 @@
 // Package console is what all commands share: the process around them, their
-// ways of printing and of refusing, and the parts that a build may leave out.
+// ways of printing and of refusing, and the form in which the lab hands in its commands.
 package console
 
 import (
