@@ -33,7 +33,7 @@ func (s *shaping) has(device string) bool {
 func (m *Move) survey() (found shaping, err error) {
 	found.stays = map[string]bool{}
 	if qosmate := look("qosmate"); qosmate.Enabled || qosmate.Started {
-		if err := m.takeOver(&found, qosmate, qosmateConfig, func(s *textfile.UCISection) bool { return s.Type == "global" }); err != nil {
+		if err := m.takeOver(&found, qosmate, qosmateConfig, turnsQosmateOn); err != nil {
 			return found, err
 		}
 	}
@@ -58,6 +58,11 @@ func (m *Move) survey() (found shaping, err error) {
 		m.record.Devices = append(m.record.Devices, link.Name)
 	}
 	return found, nil
+}
+
+// turnsQosmateOn reports whether a section is qosmate's switch, and is on, as it is by default.
+func turnsQosmateOn(s *textfile.UCISection) bool {
+	return s.Type == "global" && (s.Value("enabled") == "" || s.IsOn("enabled"))
 }
 
 // takeOver imports a tool's UCI file, and plans to disable the sections that turn it on.
