@@ -2,17 +2,13 @@ package importer
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"aqmctl/internal/queue"
 	"aqmctl/internal/settings"
-	"aqmctl/internal/textfile"
 )
 
 func setsAutorate(l line) bool {
@@ -26,13 +22,12 @@ func setsAutorate(l line) bool {
 // only moves the rates of two cakes that something else has set up.
 func readAutorate(path string, lines []line, device string) (config Config, err error) {
 	o := newOptions(line{place: path})
-	defaults := filepath.Join(filepath.Dir(path), "defaults.sh")
-	text, err := textfile.Read(defaults, maxBytes)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	defaults, err := linesBeside(path, "defaults.sh")
+	if err != nil {
 		return nil, err
 	}
 	known := variables{}
-	if err := o.assignAll(split(defaults, string(text)), known); err != nil {
+	if err := o.assignAll(defaults, known); err != nil {
 		return nil, err
 	}
 	for _, option := range o.all {

@@ -1,13 +1,9 @@
 package importer
 
 import (
-	"errors"
-	"io/fs"
 	"path/filepath"
 	"slices"
 	"strings"
-
-	"aqmctl/internal/textfile"
 )
 
 const ifaceSuffix = ".iface.conf"
@@ -34,12 +30,11 @@ func readIfaceConf(path string, lines []line, device string) (Config, error) {
 	q.set("script", "piece_of_cake.qos", q.start)
 	if name, ok := strings.CutSuffix(filepath.Base(path), ifaceSuffix); ok {
 		q.set("interface", name, q.start)
-		defaults := filepath.Join(filepath.Dir(path), "default.conf")
-		text, err := textfile.Read(defaults, maxBytes)
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		defaults, err := linesBeside(path, "default.conf")
+		if err != nil {
 			return nil, err
 		}
-		lines = append(split(defaults, string(text)), lines...)
+		lines = append(defaults, lines...)
 	}
 	known := variables{}
 	for _, l := range lines {

@@ -6,6 +6,8 @@ package importer
 import (
 	"errors"
 	"fmt"
+	"io/fs"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -102,6 +104,16 @@ func split(name, text string) (lines []line) {
 		}
 	}
 	return lines
+}
+
+// linesBeside reads another file in the folder of path. One that is missing has no lines.
+func linesBeside(path, name string) ([]line, error) {
+	path = filepath.Join(filepath.Dir(path), name)
+	text, err := textfile.Read(path, maxBytes)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	return split(path, string(text)), nil
 }
 
 // The kernel takes more, but a config file would read a wildcard as a pattern.
