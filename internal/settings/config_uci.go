@@ -163,7 +163,7 @@ func takesSwitch(key string) bool {
 
 // table returns a section's options as a table, but for some.
 func (s *uciSection) table(name string, except ...string) *textfile.Node {
-	table := s.Node(textfile.Table, name)
+	table := s.Node(name)
 	for _, option := range s.order {
 		if n := s.options[option]; !slices.Contains(except, option) {
 			if takesSwitch(n.Name) {

@@ -15,7 +15,7 @@ import (
 // maxDepth bounds the nesting that readers have to recurse through.
 const maxDepth = 16
 
-// ParseTOML reads a document that has been through textfile. path is only for errors,
+// ParseTOML reads a document that has been through Clean. path is only for errors,
 // which are of type *Error.
 func ParseTOML(path string, text []byte) (*Node, error) {
 	// The stable decoder gives no line for a value that it accepts, and most

@@ -89,7 +89,7 @@ func (u *UCI) CheckNames() error {
 		}
 		for _, o := range s.Options {
 			if name := UCIName(o.Name); name != o.Name {
-				return s.ErrorfAt(o, rule, name)
+				return s.OptionNode(o, o.Name).Errorf(rule, name)
 			}
 		}
 	}
@@ -139,17 +139,12 @@ func (s *UCISection) Label() string {
 
 // Errorf returns an *Error that names the section.
 func (s *UCISection) Errorf(format string, args ...any) error {
-	return s.Node(Table, "").Errorf(format, args...)
+	return s.Node("").Errorf(format, args...)
 }
 
-// ErrorfAt returns an *Error that names the section and one of its options.
-func (s *UCISection) ErrorfAt(o UCIOption, format string, args ...any) error {
-	return s.OptionNode(o, o.Name).Errorf(format, args...)
-}
-
-// Node returns an empty node that stands for the section, for a reader of TOML's trees.
-func (s *UCISection) Node(kind Kind, name string) *Node {
-	return &Node{Name: name, Line: s.Line, Kind: kind, path: s.path, place: fmt.Sprintf("section %.40q: ", s.Label())}
+// Node returns an empty table that stands for the section, for a reader of TOML's trees.
+func (s *UCISection) Node(name string) *Node {
+	return &Node{Name: name, Line: s.Line, Kind: Table, path: s.path, place: fmt.Sprintf("section %.40q: ", s.Label())}
 }
 
 // OptionNode returns a string that stands for an option, under another name.
