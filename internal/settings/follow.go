@@ -37,7 +37,7 @@ var followKeys = []Key{
 		func(d *draft, v string) (err error) { d.following.Most, err = parseRateLimit(v); return err }},
 	{"reflectors", "whom to ping while the rate follows the line: auto for the provider's first routers and the servers in use, off for nobody, or addresses with commas", autoRate, nil,
 		func(d *draft, v string) (err error) {
-			d.following.Silent = strings.EqualFold(v, none) || isOff(v)
+			d.following.Silent = isNone(v)
 			d.following.Reflectors, err = parseReflectors(v)
 			return err
 		}},
@@ -47,18 +47,14 @@ var followKeys = []Key{
 func isRate(name string) bool { return name == "rate" || name == "min-rate" || name == "max-rate" }
 
 func parseRateLimit(s string) (units.Rate, error) {
-	if strings.EqualFold(s, none) || isOff(s) {
+	if isNone(s) {
 		return 0, nil
 	}
-	rate, err := units.ParseRate(s)
-	if err == nil && (rate < MinRate || rate > MaxRate) {
-		err = fmt.Errorf("%q is not from %v to %v", s, MinRate, MaxRate)
-	}
-	return rate, err
+	return parseRateInRange(s)
 }
 
 func parseReflectors(s string) (all []netip.Addr, err error) {
-	if strings.EqualFold(s, none) || isOff(s) || strings.EqualFold(s, autoRate) {
+	if isNone(s) || strings.EqualFold(s, autoRate) {
 		return nil, nil
 	}
 	for word := range strings.FieldsSeq(strings.ReplaceAll(s, ",", " ")) {

@@ -103,6 +103,9 @@ func ParseSwitch(s string) (bool, error) {
 	return false, fmt.Errorf("%q is neither on nor off", s)
 }
 
+// isNone reports whether a value asks for nothing, as none or as off.
+func isNone(value string) bool { return strings.EqualFold(value, none) || isOff(value) }
+
 func formatSwitch(on bool) string {
 	if on {
 		return "on"

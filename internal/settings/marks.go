@@ -36,7 +36,7 @@ func formatCodePoint(point uint8) string {
 }
 
 func parseMask(s string) (uint32, error) {
-	if strings.EqualFold(s, none) || isOff(s) {
+	if isNone(s) {
 		return 0, nil
 	}
 	n, err := parseBits(s, 32)

@@ -49,6 +49,15 @@ func parseRate(s string) (rateSetting, error) {
 	return rateSetting{fixed: rate}, nil
 }
 
+// parseRateInRange reads a figure that can be shaped to.
+func parseRateInRange(s string) (units.Rate, error) {
+	rate, err := units.ParseRate(s)
+	if err == nil && (rate < MinRate || rate > MaxRate) {
+		err = fmt.Errorf("%q is not from %v to %v", s, MinRate, MaxRate)
+	}
+	return rate, err
+}
+
 func (r rateSetting) on(dev Device) (units.Rate, error) {
 	if r.percent == 0 {
 		return r.fixed, nil

@@ -163,9 +163,7 @@ func readTier(r *queue.Rule, value string) error {
 }
 
 func readCap(r *queue.Rule, value string) (err error) {
-	if r.Cap, err = units.ParseRate(value); err == nil && (r.Cap < MinRate || r.Cap > MaxRate) {
-		return fmt.Errorf("%q is not from %v to %v", value, MinRate, MaxRate)
-	}
+	r.Cap, err = parseRateInRange(value)
 	return err
 }
 

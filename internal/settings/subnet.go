@@ -38,7 +38,7 @@ func formatSubnet(p netip.Prefix) string {
 }
 
 func parseExempt(s string) (subnets []netip.Prefix, err error) {
-	if strings.EqualFold(s, none) || isOff(s) {
+	if isNone(s) {
 		return nil, nil
 	}
 	for word := range strings.FieldsSeq(strings.ReplaceAll(s, ",", " ")) {
