@@ -20,7 +20,7 @@ type Attachment struct {
 	Settings map[string]string
 	// Delay is the time that what is queued now takes to leave.
 	Delay time.Duration
-	// Sent counts bytes, and Dropped and Marked packets, since this daemon took the link.
+	// Sent counts bytes, and Dropped and Marked packets. They may start again when a new daemon takes over.
 	Sent            units.Size
 	Dropped, Marked uint64
 }

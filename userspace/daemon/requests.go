@@ -6,7 +6,7 @@ import (
 	"aqmctl/internal/api"
 )
 
-// These, and Reload, make the daemon a server.Daemon.
+// These, with Reload and Page, make the daemon a server.Daemon.
 
 func (d *daemon) Hello() api.Hello { return api.Hello{Autostarted: d.opts.Autostarted} }
 

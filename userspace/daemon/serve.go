@@ -19,7 +19,7 @@ import (
 type Options struct {
 	// Netns is the name or path of the namespace, or "" for the process's own.
 	Netns string
-	// Config is the config file, or "" for settings.DefaultConfig if that exists.
+	// Config is the config file, or "" for the machine's usual one if that exists. Embed then reads none.
 	Config string
 	// Metrics is the address to serve metrics on, "off", or "" for the config file's.
 	Metrics string
