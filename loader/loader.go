@@ -119,6 +119,7 @@ func (s Shape) on(dev queue.Device) queue.Shape {
 // lanes when flows need more; the error is from that, and the samples are good anyway.
 func (q *Queue) Samples(samples []Sample) (_ []Sample, err error) {
 	now := queue.Now()
+	q.queue.Latest(now) // where the memory is copied, this fetches how far the ring has been written
 	q.samples, _ = q.queue.ReadSamples(q.samples[:0], now)
 	for _, s := range q.samples {
 		samples = append(samples, Sample{Lane: s.Lane, Bytes: s.Bytes})

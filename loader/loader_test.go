@@ -67,3 +67,8 @@ func TestSamplesComeUpAndDecisionsGoDown(t *testing.T) {
 		t.Errorf("the rate did not change: %v", err)
 	}
 }
+
+func TestSamplesComeUpWhereTheMemoryIsCopied(t *testing.T) {
+	t.Setenv("AQMCTL_MEMORY", "copied")
+	TestSamplesComeUpAndDecisionsGoDown(t)
+}
