@@ -16,6 +16,8 @@ import (
 // These are set on a qdisc whose filters are shared between devices.
 const tcaIngressBlock, tcaEgressBlock = 13, 14
 
+var clsact = rtnl.Object{Kind: "clsact", Handle: rtnl.HookHandle, Parent: rtnl.HookParent}
+
 func (k *Kernel) planIngress(rec *queue.Record, replace bool) error {
 	rec.IFB = device.IFBName(rec.Index, rec.Direction)
 	if err := k.ingressFree(*rec); err != nil {
@@ -75,7 +77,7 @@ func (k *Kernel) ingressFree(rec queue.Record) error {
 	}
 	filters, err := k.IngressFilters(rec.Index)
 	if _, attached := ourRedirect(filters); attached {
-		return fmt.Errorf("%w (aqmctl detach %s removes it)", queue.ErrAttached, rec.Interface)
+		return alreadyAttached(rec.Interface)
 	}
 	return err
 }
@@ -110,7 +112,6 @@ func (k *Kernel) hookSteps(index int) ([]rtnl.Step, error) {
 	if hook, err := k.Qdisc(index, rtnl.HookParent); err != nil || hook.Kind != "" {
 		return nil, err
 	}
-	clsact := rtnl.Object{Kind: "clsact", Handle: rtnl.HookHandle, Parent: rtnl.HookParent}
 	return []rtnl.Step{clsact.QdiscStep("add the clsact qdisc", rtnl.Create, index)}, nil
 }
 

@@ -85,7 +85,7 @@ func (k *Kernel) lowerFree(rec queue.Record) error {
 	}
 	found, err := k.findLower(devices)
 	if slices.ContainsFunc(found, func(r queue.Record) bool { return r.Index == rec.Index && r.Direction == rec.Direction }) {
-		return fmt.Errorf("%w (aqmctl detach %s removes it)", queue.ErrAttached, rec.Interface)
+		return alreadyAttached(rec.Interface)
 	}
 	return err
 }

@@ -96,13 +96,17 @@ func (k *Kernel) newRecord(dev queue.Device, dir queue.Direction) queue.Record {
 	}
 }
 
+func alreadyAttached(name string) error {
+	return fmt.Errorf("%w (aqmctl detach %s removes it)", queue.ErrAttached, name)
+}
+
 func (k *Kernel) planEgress(rec *queue.Record, shape queue.Shape, replace bool) error {
 	root, err := k.Qdisc(rec.Index, rtnl.RootParent)
 	if err != nil || root.Kind == "" {
 		return err
 	}
 	if tree.IsOurRoot(root) {
-		return fmt.Errorf("%w (aqmctl detach %s removes it)", queue.ErrAttached, rec.Interface)
+		return alreadyAttached(rec.Interface)
 	}
 	rec.Displaces = []string{root.String()}
 	if next := defaultQdisc(); root.Handle == 0 && root.Kind != "noqueue" && root.Kind != "mq" && next != "" && next != root.Kind {

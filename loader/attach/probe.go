@@ -23,7 +23,6 @@ type trial struct {
 func trials(prog tree.Program) []trial {
 	const lo = 1
 	fifo, tbf, htb, classify := tree.Trials(lo, prog)
-	clsact := rtnl.Object{Kind: "clsact", Handle: rtnl.HookHandle, Parent: rtnl.HookParent}
 	plain := redirectFilter(1, lo)
 	plain.Options = rtnl.ParseAttrs(plain.Options).Without(nl.TCA_U32_ACT).Encode()
 	beforeFilter := "sch_htb"

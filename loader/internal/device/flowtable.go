@@ -8,6 +8,7 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"aqmctl/internal/queue"
@@ -27,7 +28,6 @@ const (
 	nftaHookDevices     = 3
 	nftaDevicePrefix    = 2
 	nftFlowtableOffload = 1
-	sizeofNfgenmsg      = 4
 )
 
 // Flowtables lists the namespace's flowtables. It takes CAP_NET_ADMIN.
@@ -39,7 +39,7 @@ func (k *Kernel) Flowtables() ([]queue.Flowtable, error) {
 			return err
 		}
 		defer c.Close()
-		replies, err = c.Do(rtnl.Request{Op: nftGetFlowtable, Flags: unix.NLM_F_DUMP, Body: make([]byte, sizeofNfgenmsg)})
+		replies, err = c.Do(rtnl.Request{Op: nftGetFlowtable, Flags: unix.NLM_F_DUMP, Body: make([]byte, nl.SizeofNfgenmsg)})
 		return err
 	})
 	if rtnl.IsErrno(err, unix.EPROTONOSUPPORT, unix.EINVAL, unix.EOPNOTSUPP) {
@@ -47,7 +47,7 @@ func (k *Kernel) Flowtables() ([]queue.Flowtable, error) {
 	}
 	var tables []queue.Flowtable
 	for _, body := range replies {
-		list := rtnl.ParseAttrs(body[sizeofNfgenmsg:])
+		list := rtnl.ParseAttrs(body[nl.SizeofNfgenmsg:])
 		flags := list.Get(nftaFlowtableFlags)
 		var devices []string
 		for _, device := range list.Nested(nftaFlowtableHook).Nested(nftaHookDevices) {

@@ -22,7 +22,6 @@ const (
 
 	ctaICMPID, ctaICMPType, ctaICMPCode = 4, 5, 6
 	echoReply                           = 0
-	sizeofNfgenmsg                      = 4
 )
 
 // refusalHolds spaces out questions that fail, since at each the kernel may run modprobe.
@@ -81,7 +80,7 @@ func (d *Directory) ask(protocol uint8, local, remote netip.AddrPort) (_ Connect
 		}
 		return c, err
 	}
-	list := rtnl.ParseAttrs(replies[0][sizeofNfgenmsg:])
+	list := rtnl.ParseAttrs(replies[0][nl.SizeofNfgenmsg:])
 	if mark := list.Get(nl.CTA_MARK); len(mark) == 4 {
 		c.Mark = binary.BigEndian.Uint32(mark)
 	}

@@ -2,6 +2,7 @@ package rtnl
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/vishvananda/netlink/nl"
@@ -21,9 +22,8 @@ const (
 
 // Flags of a request that makes or changes an object.
 const (
-	Create   = unix.NLM_F_CREATE | unix.NLM_F_EXCL
-	Put      = unix.NLM_F_CREATE | unix.NLM_F_REPLACE
-	Existing = 0
+	Create = unix.NLM_F_CREATE | unix.NLM_F_EXCL
+	Put    = unix.NLM_F_CREATE | unix.NLM_F_REPLACE
 )
 
 const (
@@ -126,15 +126,21 @@ func (k *Kernel) Qdisc(index int, parent uint32) (Object, error) {
 // List dumps a device's qdiscs, its classes, or the filters at one parent.
 // The kernel walks every device for the first, so keep that off common paths.
 func (k *Kernel) List(op uint16, index int, parent uint32) ([]Object, error) {
+	objects, err := k.dump(op, index, parent)
+	return slices.DeleteFunc(objects, func(o Object) bool { return o.Index != index }), err
+}
+
+// AllQdiscs dumps those of every device.
+func (k *Kernel) AllQdiscs() ([]Object, error) { return k.dump(unix.RTM_GETQDISC, 0, 0) }
+
+func (k *Kernel) dump(op uint16, index int, parent uint32) ([]Object, error) {
 	replies, err := k.Socket.Do(Object{Parent: parent}.Request(op, unix.NLM_F_DUMP, index))
 	if err != nil {
 		return nil, Explain(err, "read the traffic control settings", "")
 	}
 	var objects []Object
 	for _, body := range replies {
-		if o := parseObject(body); o.Index == index {
-			objects = append(objects, o)
-		}
+		objects = append(objects, parseObject(body))
 	}
 	return objects, nil
 }
