@@ -26,7 +26,7 @@ type Queue struct {
 
 	k      *Kernel
 	record queue.Record
-	index  int // of the device that carries the tree: on ingress, the ifb
+	index  int // of the device that carries the tree, which may be an ifb
 	found  units.Rate
 
 	// mu is held across netlink requests, which can wait on other programs for long.

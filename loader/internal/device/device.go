@@ -1,5 +1,5 @@
 // Package device reads interfaces and their events, and makes the ifb that carries
-// a queue for what one receives.
+// a queue for what one receives or, under flow offload, sends.
 package device
 
 import (

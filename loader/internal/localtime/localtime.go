@@ -38,7 +38,7 @@ func (c *Clock) Now() time.Time { return time.Now().In(c.zone()) }
 
 func (c *Clock) zone() *time.Location {
 	if rule, set := os.LookupEnv("TZ"); set {
-		return cmp.Or(ofRule([]byte(rule)), time.Local) //nolint:gosmopolitan // Go has read a zone's name from it
+		return cmp.Or(ofRule([]byte(rule)), time.Local) // Go has read a zone's name from it
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -31,7 +31,7 @@ type Memory struct {
 	devices map[queue.HostRef]ruleSet // the rules that list each
 }
 
-// The seam's constants are the program's.
+// This compiles only if package queue's constants agree with the program's.
 var _ = [1]struct{}{}[(queue.MaxLanes-1<<bpf.LaneBits)|int(queue.Lease>>bpf.StampShift-time.Duration(bpf.Lease))|
 	(queue.MaxRules-bpf.MostRules)|2*(queue.MaxSubnets+queue.MaxExempt+queue.MaxPorts)/bpf.Spans]
 

@@ -17,7 +17,7 @@ import (
 	"aqmctl/loader/internal/rtnl"
 )
 
-// Tree is the qdisc tree on one device: on ingress, the ifb. It holds no descriptor
+// Tree is the qdisc tree on one device, which may be an ifb. It holds no descriptor
 // of its own, and is not safe for concurrent use.
 type Tree struct {
 	k     *rtnl.Kernel
