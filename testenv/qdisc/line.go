@@ -63,13 +63,10 @@ func (d *Device) Ration(bytes, frame units.Size) error {
 
 // bucket returns a tbf's options. The kernel fills the bucket at every change.
 func bucket(bytesPerSecond uint64, burst, limit units.Size, peak ...uint64) *nl.RtAttr {
-	spec := func(rate uint64) nl.TcRateSpec {
-		return nl.TcRateSpec{Rate: uint32(min(rate, math.MaxUint32)), Linklayer: nl.LINKLAYER_ETHERNET}
-	}
-	parameters := nl.TcTbfQopt{Rate: spec(bytesPerSecond), Limit: uint32(min(limit, math.MaxInt32))}
+	parameters := nl.TcTbfQopt{Rate: rateSpec(bytesPerSecond), Limit: uint32(min(limit, math.MaxInt32))}
 	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
 	for _, rate := range peak {
-		parameters.Peakrate = spec(rate)
+		parameters.Peakrate = rateSpec(rate)
 		options.AddRtAttr(nl.TCA_TBF_PRATE64, nl.Uint64Attr(rate))
 	}
 	options.AddRtAttr(nl.TCA_TBF_PARMS, parameters.Serialize())

@@ -89,10 +89,7 @@ func (d *Device) Install(p Peer) error {
 	default:
 		return fmt.Errorf("%q is not a peer", p.Kind)
 	}
-	htb := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
-	// struct tc_htb_glob: version, rate2quantum, default class, debug, direct packets.
-	htb.AddRtAttr(nl.TCA_HTB_INIT, words(3, 10, classHandle&0xffff, 0, 0))
-	if err := d.put(unix.RTM_NEWQDISC, rootHandle, d.top(), "htb", htb); err != nil {
+	if err := d.putHTB(d.top(), classHandle); err != nil {
 		return err
 	}
 	if err := d.SetRate(p); err != nil {
@@ -126,17 +123,8 @@ func (d *Device) SetRate(p Peer) error {
 	if p.Kind == "cake" {
 		return d.put(unix.RTM_NEWQDISC, rootHandle, d.top(), p.Kind, p.cake())
 	}
-	const ethernet, tickShift = 1, 6
-	rate := uint64(p.Rate / 8)
-	spec := nl.TcRateSpec{Rate: uint32(min(rate, math.MaxUint32)), Linklayer: ethernet}
 	// A millisecond of burst rides out timer jitter; it is what sqm-scripts uses.
-	burst := uint32(max(time.Millisecond, p.Rate.Time(p.Frame)) >> tickShift)
-	class := nl.TcHtbCopt{Rate: spec, Ceil: spec, Buffer: burst, Cbuffer: burst, Quantum: uint32(p.Frame)}
-	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
-	options.AddRtAttr(nl.TCA_HTB_PARMS, class.Serialize())
-	options.AddRtAttr(nl.TCA_HTB_RATE64, nl.Uint64Attr(rate))
-	options.AddRtAttr(nl.TCA_HTB_CEIL64, nl.Uint64Attr(rate))
-	return d.put(unix.RTM_NEWTCLASS, classHandle, rootHandle, "htb", options)
+	return d.putClass(classHandle, p.Rate, p.Frame, max(time.Millisecond, p.Rate.Time(p.Frame)))
 }
 
 // numbers builds options of 32-bit attributes, and leaves out those that are 0.
@@ -202,7 +190,7 @@ func (p Peer) fqPie() *nl.RtAttr {
 // red is adaptive RED with the lower threshold at the target and five packets or
 // more, and the upper at three times that. It averages over about as many
 // packets as the lower threshold holds. The kernel drops everything above the
-// upper one, so Floyd's average over a second left a third of the link idle.
+// upper one, so Floyd's average over a second would idle a third of the link.
 func (p Peer) red() *nl.RtAttr {
 	const parms, stab, maxP = 1, 2, 3
 	const flagECN, flagAdaptive = 1, 4
