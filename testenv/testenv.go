@@ -14,7 +14,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -78,9 +77,7 @@ func Run(ctx context.Context, nameOrFile string, o Options) ([]Result, error) {
 func resultOf(run *result.Run) Result {
 	r := Result{Algo: run.Variant, Measures: map[string]float64{}, Warnings: run.Health.Warnings}
 	for key, value := range run.Summary {
-		if !math.IsNaN(value) && !math.IsInf(value, 0) {
-			r.Measures[string(key)] = value
-		}
+		r.Measures[string(key)] = value
 	}
 	return r
 }

@@ -15,7 +15,6 @@ import (
 // process by the code that the daemon runs.
 type Attachment struct {
 	host    *Host
-	device  queue.Device
 	shaper  *shaper.Shaper
 	batches *machine.BatchClaim
 }
@@ -64,16 +63,17 @@ func (h *Host) Attach(device string, dir queue.Direction, e settings.Effective) 
 	return a, nil
 }
 
-func (a *Attachment) start(device string, dir queue.Direction, e settings.Effective) (err error) {
+func (a *Attachment) start(device string, dir queue.Direction, e settings.Effective) error {
 	p := &a.host.product
-	if a.device, err = p.kernel.Device(device); err != nil {
-		return err
-	}
-	record, err := p.kernel.Plan(a.device, dir, shaper.ShapeOf(e, dir), false)
+	dev, err := p.kernel.Device(device)
 	if err != nil {
 		return err
 	}
-	a.shaper, err = p.loop.Attach(record, a.device, e, rand.Uint64())
+	record, err := p.kernel.Plan(dev, dir, shaper.ShapeOf(e, dir), false)
+	if err != nil {
+		return err
+	}
+	a.shaper, err = p.loop.Attach(record, dev, e, rand.Uint64())
 	if err != nil {
 		return err
 	}
@@ -87,14 +87,6 @@ func (a *Attachment) claimBatches(e settings.Effective) error {
 		return err
 	}
 	return a.batches.Trouble()
-}
-
-// Apply puts new settings in force.
-func (a *Attachment) Apply(e settings.Effective) error {
-	if err := a.shaper.Apply(a.device, e); err != nil {
-		return err
-	}
-	return a.claimBatches(e)
 }
 
 // Report reads the queue and the controller.
