@@ -48,6 +48,15 @@ func Load(paths ...string) ([]*Run, error) {
 	return runs, nil
 }
 
+// FilesIn returns the run.json of each run that was written straight into dir.
+func FilesIn(dir string) []string {
+	files, _ := fs.Glob(os.DirFS(dir), "*/"+FileName) // The pattern is well formed.
+	for i, file := range files {
+		files[i] = filepath.Join(dir, file)
+	}
+	return files
+}
+
 func list(path string) ([]string, error) {
 	info, err := os.Stat(path)
 	if err != nil {

@@ -10,7 +10,6 @@ import (
 	"maps"
 	"os"
 	"path"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -71,7 +70,7 @@ func New(r Request) (*Card, error) {
 	}
 	r.Algo = strings.ToLower(strings.TrimSpace(r.Algo))
 	c := &Card{Request: r}
-	if stored, _ := filepath.Glob(filepath.Join(literal(r.Out), "*", result.FileName)); r.Stored || r.Out != "" && len(stored) > 0 {
+	if r.Stored || r.Out != "" && len(result.FilesIn(r.Out)) > 0 {
 		if c.runs, err = result.Load(r.Out); err != nil {
 			return nil, err
 		}
@@ -82,11 +81,6 @@ func New(r Request) (*Card, error) {
 		}
 	}
 	return c, nil
-}
-
-// literal keeps a folder's name from being read as a pattern.
-func literal(name string) string {
-	return strings.NewReplacer(`\`, `\\`, `*`, `\*`, `?`, `\?`, `[`, `\[`).Replace(name)
 }
 
 func choose(only []string) ([]load, error) {

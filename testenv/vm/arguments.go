@@ -15,7 +15,7 @@ var quoted = regexp.MustCompile(`"[^"\n]+"|'[^'\n]+'`)
 // so that a command reads the same in the guest as on the host. It copies the
 // files named, those that a scenario among them names, and a test's testdata,
 // and it fetches the folder after --out. The summaries of the runs already in
-// that folder go along, for the scorecard to reuse.
+// that folder go along, for a scorecard or a shard to reuse.
 func (j *Job) FollowArguments() {
 	if _, err := os.Stat("testdata"); err == nil && strings.HasSuffix(j.Command[0], ".test") {
 		j.Copy = append(j.Copy, "testdata")
@@ -28,8 +28,7 @@ func (j *Job) FollowArguments() {
 		switch {
 		case flag == "--out" || flag == "-out":
 			j.Fetch = append(j.Fetch, arg)
-			stored, _ := filepath.Glob(filepath.Join(arg, "*", result.FileName)) // A bad pattern names none.
-			j.Copy = append(j.Copy, stored...)
+			j.Copy = append(j.Copy, result.FilesIn(arg)...)
 		case copyable(arg):
 			j.Copy = append(append(j.Copy, arg), namedIn(arg)...)
 		}

@@ -112,3 +112,13 @@ func TestStoredRunsGoAlongAndComeBackOnce(t *testing.T) {
 		t.Errorf("%v: %v", entries, err)
 	}
 }
+
+func TestStoredRunsGoAlongFromAFolderNamedLikeAPattern(t *testing.T) {
+	t.Chdir(t.TempDir())
+	write(t, map[string]string{"score[1]/bulk-1/run.json": "ours", "score1/bulk-1/run.json": "another folder's"})
+	job := Job{Command: []string{"aqmctl", "--out", "score[1]"}}
+	job.FollowArguments()
+	if !slices.Equal(job.Copy, []string{"score[1]/bulk-1/run.json"}) {
+		t.Errorf("copies %q", job.Copy)
+	}
+}
