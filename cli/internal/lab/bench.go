@@ -51,10 +51,14 @@ func batchOptions(c *cli.Context, bar *progressBar) (runner.Options, error) {
 		Parallel: c.Int("parallel"), Out: c.String("out"), GoDelay: c.Bool("go-delay"),
 		Version: api.Release(), Progress: bar.show,
 	}
-	if o.Parallel < 1 || o.Parallel > runner.MaxParallel {
-		return o, console.Usagef("--parallel %d: give 1 to %d", o.Parallel, runner.MaxParallel)
+	return o, checkParallel(c)
+}
+
+func checkParallel(c *cli.Context) error {
+	if n := c.Int("parallel"); n < 1 || n > runner.MaxParallel {
+		return console.Usagef("--parallel %d: give 1 to %d", n, runner.MaxParallel)
 	}
-	return o, nil
+	return nil
 }
 
 // batchError adds the mend to an error that ended a batch of runs.

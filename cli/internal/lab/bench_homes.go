@@ -87,8 +87,8 @@ func (e *env) homesRequest(c *cli.Context) (r homes.Request, err error) {
 	if err := console.WantArgs(c, 0, 0); err != nil {
 		return r, err
 	}
-	if n := c.Int("parallel"); n < 1 || n > runner.MaxParallel {
-		return r, console.Usagef("--parallel %d: give 1 to %d", n, runner.MaxParallel)
+	if err := checkParallel(c); err != nil {
+		return r, err
 	}
 	r = homes.Request{
 		Seed: c.Uint64("seed"), Count: c.Int("count"), Out: c.String("out"), Strict: c.Bool("strict"),

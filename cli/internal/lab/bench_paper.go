@@ -20,7 +20,6 @@ import (
 	"aqmctl/internal/human"
 	"aqmctl/internal/machine"
 	"aqmctl/testenv/paper"
-	"aqmctl/testenv/runner"
 )
 
 func (e *env) benchPaperCommand() *cli.Command {
@@ -50,8 +49,8 @@ func (e *env) benchPaper(c *cli.Context) error {
 	if err := console.WantArgs(c, 1, 1); err != nil {
 		return err
 	}
-	if n := c.Int("parallel"); n < 1 || n > runner.MaxParallel {
-		return console.Usagef("--parallel %d: give 1 to %d", n, runner.MaxParallel)
+	if err := checkParallel(c); err != nil {
+		return err
 	}
 	study, err := paper.New(paper.Request{
 		Paper: c.Args().First(), Out: c.String("out"), Only: c.StringSlice("only"), Laws: c.StringSlice("laws"),
