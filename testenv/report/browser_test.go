@@ -58,7 +58,7 @@ func TestPageInChromium(t *testing.T) {
 	for range 2 {
 		runs = append(runs, store(t, dir, plain, 5, 500), store(t, dir, odd, 200, 500))
 	}
-	path, err := Write(t.Context(), runs, dir)
+	path, err := write(t.Context(), runs, dir, Options{})
 	if err != nil {
 		t.Fatal(err)
 	}

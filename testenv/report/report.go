@@ -45,8 +45,8 @@ type Options struct {
 	Panels []string
 }
 
-// Draw is Write for the runs stored under the paths. Given no dir, it writes
-// beside the first.
+// Draw writes the report of the runs stored under the paths, and returns the
+// page's path. Given no dir, it writes beside the first.
 func Draw(ctx context.Context, paths []string, dir string, o Options) (string, error) {
 	runs, err := result.Load(paths...)
 	if err != nil {
@@ -61,12 +61,8 @@ func Draw(ctx context.Context, paths []string, dir string, o Options) (string, e
 	return write(ctx, runs, dir, o)
 }
 
-// Write puts report.html, summary.csv, runs.csv and the folder plots into dir, in
+// write puts report.html, summary.csv, runs.csv and the folder plots into dir, in
 // place of any from before, and returns the page's path.
-func Write(ctx context.Context, runs []*result.Run, dir string) (string, error) {
-	return write(ctx, runs, dir, Options{})
-}
-
 func write(ctx context.Context, runs []*result.Run, dir string, o Options) (string, error) {
 	p, err := newPage(ctx, runs, o)
 	if err != nil {

@@ -120,7 +120,7 @@ func TestABrokenSeriesIsNamedAndNothingIsWritten(t *testing.T) {
 	if err := os.WriteFile(filepath.Join(run.Dir, "bulk.csv"), []byte("time_s,bulk_delay_ms\n1,2\n2,x\n"), 0o644); err != nil {
 		t.Fatal(err)
 	}
-	_, err := Write(t.Context(), []*result.Run{run}, dir)
+	_, err := write(t.Context(), []*result.Run{run}, dir, Options{})
 	if entries, _ := os.ReadDir(dir); err == nil || !strings.Contains(err.Error(), "bulk.csv:3") || len(entries) != 1 {
 		t.Errorf("got %v, and the folder holds %v", err, entries)
 	}
