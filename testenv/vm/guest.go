@@ -14,6 +14,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // bootScript is the guest's first process, but for the agent's arguments. It
@@ -122,7 +124,9 @@ func runCommand(o order, port *os.File, host *sender) int {
 		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGINT)
 	}()
 	if o.Lifetime > 0 {
-		time.AfterFunc(o.Lifetime, func() {
+		var up unix.Timespec
+		_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &up) // fails only for a bad pointer
+		time.AfterFunc(o.Lifetime-time.Duration(up.Nano()), func() {
 			fmt.Fprintf(cmd.Stderr, "vm: a guest with this processor lasts only %v of its own time\n", o.Lifetime)
 			_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL)
 		})

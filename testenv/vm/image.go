@@ -35,7 +35,7 @@ func readImage(ctx context.Context, root string) (image []byte, release string, 
 	case bytes.Contains(config, []byte("\nCONFIG_PVH=y")):
 		image, err = uncompressed(ctx, image)
 	case bytes.Contains(config, []byte("\nCONFIG_MIPS_MALTA=y")):
-		image, err = calibrated(ctx, image)
+		image, err = forVirtualTime(ctx, image)
 	}
 	if err != nil {
 		return nil, "", fmt.Errorf("%s: %w", name, err)

@@ -36,8 +36,8 @@ func NamesKernel(word string) bool {
 
 // cachedKernel returns the folder that holds the kernel's image and modules.
 func cachedKernel(ctx context.Context, m platform, kernel string, progress io.Writer) (string, error) {
-	// A change to the list of modules must not find an old cache.
-	identity := strings.Join(wantedModules, " ")
+	// A change to the list of modules, or to what is done to an image, must not find an old cache.
+	identity := strings.Join(wantedModules, " ") + m.patches
 	isSeries := seriesPattern.MatchString(kernel)
 	if !isSeries {
 		info, err := os.Stat(kernel)

@@ -2,6 +2,7 @@ package vm
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"debug/elf"
 	"encoding/binary"
@@ -17,10 +18,15 @@ const maltaCountHz = 166_666_667
 
 var errNotMalta = errors.New("not a kernel for the Malta board as Debian 12 builds it")
 
-// calibrated returns a Malta kernel that is told its counter's rate. It has no
-// option for that, and would measure it by polling the real-time clock for two
-// seconds: minutes of the host's, when each instruction is a nanosecond.
-func calibrated(ctx context.Context, image []byte) ([]byte, error) {
+const (
+	rs, rt, rd = 31 << 21, 31 << 16, 31 << 11 // an instruction's registers
+	nop        = 0
+	readCount  = 0x40004800 // mfc0 rt, Count
+)
+
+// forVirtualTime returns a Malta kernel that can run where each instruction is a nanosecond.
+// It has no options for what that takes.
+func forVirtualTime(ctx context.Context, image []byte) ([]byte, error) {
 	// The unpacker that comes first has the magic number too.
 	start := bytes.LastIndex(image, []byte(xzMagic))
 	if start < 0 {
@@ -34,21 +40,18 @@ func calibrated(ctx context.Context, image []byte) ([]byte, error) {
 	if _, err := binary.Decode(append(raw, 0, 0, 0), binary.LittleEndian, code); err != nil {
 		return nil, err
 	}
-	if err := skipCalibration(code); err != nil {
+	if err := cmp.Or(skipCalibration(code), shunTimer(code)); err != nil {
 		return nil, err
 	}
 	return maltaELF(code)
 }
 
-// skipCalibration finds the two loops that wait for a second to begin and then
-// read the counter, and the division that follows. The loops stop waiting, and
-// the quotient becomes maltaCountHz.
+// skipCalibration tells the kernel its counter's rate, which it would measure by polling the
+// real-time clock for two seconds: minutes of the host's. The two loops that wait for a second
+// to begin stop waiting, and the quotient of the division that follows becomes maltaCountHz.
 func skipCalibration(code []uint32) error {
 	const (
-		rs, rt, rd = 31 << 21, 31 << 16, 31 << 11 // an instruction's registers
-		nop        = 0
 		bgezBack   = 0x0401fffc // to three instructions before
-		readCount  = 0x40004800 // mfc0 rt, Count
 		divu, mflo = 0x1b, 0x12
 		lui, ori   = 0x3c000000, 0x34000000
 		reach      = 64
@@ -72,6 +75,24 @@ func skipCalibration(code []uint32) error {
 		}
 	}
 	return errNotMalta
+}
+
+// shunTimer makes the processor's timer fail the kernel's test of it, so that the board's is used.
+// It would else pass by chance, and under QEMU 7.2 the guest then soon misses an interrupt and hangs.
+// The test twice clears the interrupt by copying Count to Compare, and now does not.
+func shunTimer(code []uint32) error {
+	const writeCompare, barrier = 0x40805800, 0xc0 // mtc0 rt, Compare; ehb
+	var writes []int
+	for i := range len(code) - 2 {
+		if code[i]&^rt == readCount && code[i+1] == writeCompare|code[i]&rt && code[i+2] == barrier {
+			writes = append(writes, i+1)
+		}
+	}
+	if len(writes) != 2 {
+		return errNotMalta
+	}
+	code[writes[0]], code[writes[1]] = nop, nop
+	return nil
 }
 
 // maltaELF wraps a bare kernel in the one format that QEMU loads.

@@ -24,3 +24,18 @@ func TestCalibrationIsSkippedOnlyWhereItIsRecognised(t *testing.T) {
 		}
 	}
 }
+
+func TestTheTimerIsShunnedOnlyWhereItsTestIsRecognised(t *testing.T) {
+	copied := []uint32{0x40034800, 0x40835800, 0xc0} // mfc0 v1, Count; mtc0 v1, Compare; ehb
+	left := []uint32{0x40034800, 0, 0xc0}
+
+	code := slices.Concat(copied, copied)
+	if err := shunTimer(code); err != nil || !slices.Equal(code, slices.Concat(left, left)) {
+		t.Errorf("got %x, %v", code, err)
+	}
+	for _, other := range [][]uint32{nil, copied, slices.Concat(copied, copied, copied)} {
+		if code := slices.Clone(other); shunTimer(code) == nil || !slices.Equal(code, other) {
+			t.Errorf("took %x", other)
+		}
+	}
+}

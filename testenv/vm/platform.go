@@ -20,6 +20,8 @@ type platform struct {
 	// options are for the kernel.
 	options   string
 	memoryMiB int
+	// patches names what is changed in the kernel's code.
+	patches string
 	// lifetime is how much of its own time a guest has, if that is limited.
 	lifetime time.Duration
 }
@@ -46,7 +48,7 @@ var platforms = []platform{{
 	// counter comes round after 25.8 s, and QEMU 7.2 then sets its timer for the present instant for ever.
 	arch: "mipsel", goarch: "mipsle", elf: elf.EM_MIPS, flavour: "4kc-malta", kernel: "6.1",
 	qemu: "qemu-system-mipsel", qemuPackage: "qemu-system-mips", board: "malta", cpu: "24Kf",
-	options: "console=ttyS0", memoryMiB: 256, lifetime: 25 * time.Second,
+	options: "console=ttyS0", memoryMiB: 256, patches: "calibration, timer", lifetime: 25 * time.Second,
 }}
 
 // platformFor takes Debian's name of a processor, or none for the host's.
