@@ -44,7 +44,7 @@ var linkKeys = []Key{
 		func(d *draft, v string) (err error) { d.calls, err = ParseSwitch(v); return err }},
 	{"ack-filter", "thin TCP's acknowledgements while they take over an eighth of a busy link: on or off", "on for egress with algo=auto, else off", onOff,
 		func(d *draft, v string) (err error) { d.ackFilter, err = ParseSwitch(v); return err }},
-	{"l4s", "mark ECT(1) packets once they would wait 1ms, where ecn is on and fair is not off: on or off", "on for auto, else off", onOff,
+	{"l4s", "mark ECT(1) packets once they would wait 1ms, where ecn is on and fair is not off: on or off", "on with algo=auto, else off", onOff,
 		func(d *draft, v string) (err error) { d.l4s, err = ParseSwitch(v); return err }},
 	{"link", "the line's framing, in cake's keywords: docsis, or pppoe-ptm,ether-vlan", "none", units.FramingKeywords(),
 		(*draft).readLink},

@@ -65,7 +65,7 @@ func (q *Queue) Set(shape queue.Shape, dev queue.Device) error {
 	defer q.mu.Unlock()
 	before, mtu := q.shape, device.IFBMTU(q.dev)
 	setMTU := func(mtu int) error { return q.k.Apply(device.SetMTU(q.index, mtu)) }
-	resized := q.record.Direction == queue.Ingress && device.IFBMTU(dev) != mtu
+	resized := q.record.OnIFB() && device.IFBMTU(dev) != mtu
 	if resized {
 		if err := setMTU(device.IFBMTU(dev)); err != nil {
 			return err

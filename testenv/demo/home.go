@@ -183,6 +183,9 @@ func (h *Home) awaitShaping(ctx context.Context) error {
 		if i >= 0 && (status.Attachments[i].State == api.Failed || time.Now().After(giveUp)) {
 			return errors.New(status.Attachments[i].Reason)
 		}
+		if time.Now().After(giveUp) {
+			return errors.New("the daemon has not applied its config")
+		}
 		if err := machine.Sleep(ctx, step); err != nil {
 			return err
 		}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"path/filepath"
 	"strings"
 
@@ -41,7 +42,7 @@ func (p Here) Do(ctx context.Context, t Task) (failures error) {
 // Made implements Place.
 func (Here) Made(s result.System) bool {
 	var name unix.Utsname
-	return unix.Uname(&name) == nil && s.Kernel == unix.ByteSliceToString(name.Release[:])
+	return s.VirtualTime == (os.Getenv("AQMCTL_VM") != "") && unix.Uname(&name) == nil && s.Kernel == unix.ByteSliceToString(name.Release[:])
 }
 
 // Guests boots a VM for each task, since a boot costs as much as a slow home's run.

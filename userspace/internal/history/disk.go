@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
 	"log/slog"
 	"maps"
@@ -41,7 +42,6 @@ func UsualFolder(ns *machine.Namespace) (machine.StateDir, error) {
 // ReadStored answers from the files, for when no daemon runs. It changes none.
 func ReadStored(ctx context.Context, o Options, req api.HistoryRequest) (api.History, error) {
 	h := newHistory(o, slog.New(slog.DiscardHandler))
-	h.disk.known = map[string]bool{}
 	h.restore(o.Folder)
 	return h.Query(ctx, req)
 }
@@ -53,16 +53,17 @@ type disk struct {
 	read             chan struct{} // closed when the files have first been read
 	stopWaitingAfter time.Time
 
-	// known has each interface whose file has been read or written. It is the goroutine's alone.
-	known map[string]bool
+	// writer signs the files that we write.
+	writer string
+	// known has each interface whose file has been read or written, with the checksums of
+	// those that were read. It is the goroutine's alone.
+	known map[string][]uint32
 }
 
 func (h *History) startDisk() {
 	d := &h.disk
-	*d = disk{
-		wakes: make(chan struct{}, 1), stopping: make(chan struct{}), ended: make(chan struct{}), read: make(chan struct{}),
-		stopWaitingAfter: time.Now().Add(patience), known: map[string]bool{},
-	}
+	d.wakes, d.stopping, d.ended, d.read = make(chan struct{}, 1), make(chan struct{}), make(chan struct{}), make(chan struct{})
+	d.stopWaitingAfter = time.Now().Add(patience)
 	go func() {
 		defer close(d.ended)
 		every := time.NewTicker(storeEvery)
@@ -118,8 +119,8 @@ func (d *disk) awaitFirstRead(ctx context.Context) {
 	}
 }
 
-// restore reads the files that are not known yet, and returns the interfaces of those that
-// it could not. It comes before each write, since a disk may be mounted after the daemon has started.
+// restore takes in the files that we have neither read nor written, and returns the interfaces of
+// those that it could not read. It comes before each write, since a disk may be mounted at any time.
 func (h *History) restore(folder machine.StateDir) (unread []string) {
 	if folder.Path == "" {
 		return nil
@@ -127,7 +128,7 @@ func (h *History) restore(folder machine.StateDir) (unread []string) {
 	entries, _ := os.ReadDir(folder.Path) // a write tells what is wrong with it
 	for _, entry := range entries {
 		name, ours := interfaceOf(entry.Name())
-		if !ours || h.disk.known[name] {
+		if !ours {
 			continue
 		}
 		file, err := folder.Read(entry.Name())
@@ -136,13 +137,17 @@ func (h *History) restore(folder machine.StateDir) (unread []string) {
 			unread = append(unread, name)
 			continue
 		}
+		sum := crc32.ChecksumIEEE(file)
+		if writerOf(file) == h.disk.writer || slices.Contains(h.disk.known[name], sum) {
+			continue
+		}
 		past, err := decode(file)
 		if err != nil {
 			h.complain(name, fmt.Sprintf("the history of %s starts anew, as %s cannot be read: %v", name, filepath.Join(folder.Path, entry.Name()), err))
 		} else {
 			h.adopt(name, past)
 		}
-		h.disk.known[name] = true
+		h.disk.known[name] = append(h.disk.known[name], sum)
 	}
 	return unread
 }
@@ -192,8 +197,9 @@ func (h *History) removeStale(folder machine.StateDir) {
 	entries, _ := os.ReadDir(folder.Path)
 	for _, entry := range entries {
 		name, ours := interfaceOf(entry.Name())
+		_, known := h.disk.known[name]
 		h.mu.Lock()
-		stale := ours && h.disk.known[name] && h.links[name] == nil
+		stale := ours && known && h.links[name] == nil
 		h.mu.Unlock()
 		if draft, _ := filepath.Match(machine.DraftOf(fileOf("*")), entry.Name()); stale || draft {
 			if os.Remove(filepath.Join(folder.Path, entry.Name())) == nil && stale {
@@ -214,11 +220,11 @@ func (h *History) write(folder machine.StateDir, name string) {
 	encoded, err := l.encode()
 	h.mu.Unlock()
 	if err == nil {
-		err = folder.Write(fileOf(name), compress(encoded))
+		err = folder.Write(fileOf(name), compress(encoded, h.disk.writer))
 	}
 	switch {
 	case err == nil:
-		h.disk.known[name] = true
+		h.disk.known[name] = slices.Clip(h.disk.known[name]) // which enters the name
 		h.complain(name, "")
 	case errors.Is(err, syscall.EROFS):
 		h.complain(name, fmt.Sprintf("the history of %s will end with the daemon, as %s is read-only to it; under systemd, add that folder to the unit's ReadWritePaths", name, folder.Path))

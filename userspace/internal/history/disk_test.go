@@ -161,7 +161,7 @@ func TestADamagedFileCostsOnlyTheHistory(t *testing.T) {
 	for name, damaged := range map[string][]byte{
 		"empty": nil, "cut": file[:len(file)/2], "cut by a byte": file[:len(file)-1],
 		"a bit":         slices.Concat(file[:100], []byte{file[100] ^ 1}, file[101:]),
-		"later version": compress([]byte(`{"version":2}`)), "endless": compress(make([]byte, 2*largestFile)),
+		"later version": compress([]byte(`{"version":2}`), ""), "endless": compress(make([]byte, 2*largestFile), ""),
 	} {
 		must(t, os.WriteFile(path, damaged, 0o600))
 		r := boot(t, "b", evening.Add(time.Minute), folder)
@@ -182,7 +182,7 @@ func TestNoContentMakesItPanic(t *testing.T) {
 	rapid.Check(t, func(check *rapid.T) {
 		changed := slices.Clone(encoded)
 		changed[rapid.IntRange(0, 1000).Draw(check, "at")] = rapid.SampledFrom([]byte("0189-\x00\xff")).Draw(check, "byte")
-		if past, err := decode(compress(changed)); err == nil {
+		if past, err := decode(compress(changed, "")); err == nil {
 			r := boot(t, "a", evening, "")
 			r.adopt("wan", past)
 			r.run(2, load{bytes: 1})
@@ -205,6 +205,23 @@ func TestADiskThatComesLateLosesNothing(t *testing.T) {
 	r.wantBytes(10*time.Minute, 90)
 }
 
+func TestADiskThatComesAfterAWriteLosesNothing(t *testing.T) {
+	disk, _ := stored(t)
+	mount, hidden := filepath.Join(t.TempDir(), "usb"), filepath.Join(t.TempDir(), "hidden")
+	r := boot(t, "b", evening.Add(time.Hour), mount)
+	r.run(90, load{bytes: 1, host: 1})
+	r.store()
+	for range 2 { // and it is taken out and put back
+		must(t, os.Rename(mount, hidden))
+		must(t, os.Rename(disk, mount))
+		r.store()
+		r.wantBytes(day, 60090)
+		disk, hidden = hidden, disk
+	}
+	r.start(r.options)
+	r.wantBytes(day, 60090)
+}
+
 func TestADiskThatHangsHoldsUpNothing(t *testing.T) {
 	folder := t.TempDir()
 	pipe := filepath.Join(folder, "history-wan.gz")
@@ -216,7 +233,10 @@ func TestADiskThatHangsHoldsUpNothing(t *testing.T) {
 		t.Errorf("%+v, %v", answer, err)
 	}
 	h.Close()
-	must(t, os.WriteFile(pipe, nil, 0))
+	other, err := os.OpenFile(pipe, os.O_WRONLY, 0)
+	must(t, err)
+	must(t, os.Remove(pipe))
+	must(t, other.Close())
 	<-h.disk.ended
 }
 

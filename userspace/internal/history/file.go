@@ -85,13 +85,23 @@ func (l *link) encode() ([]byte, error) {
 	return b.Bytes(), err
 }
 
-func compress(encoded []byte) []byte {
+// compress also signs the file, so that writerOf can tell it from any other daemon's.
+func compress(encoded []byte, writer string) []byte {
 	var b bytes.Buffer
 	// The level exists, and a Buffer takes every write.
 	w, _ := gzip.NewWriterLevel(&b, gzip.BestSpeed)
+	w.Comment = writer
 	_, _ = w.Write(encoded)
 	_ = w.Close()
 	return b.Bytes()
+}
+
+func writerOf(file []byte) string {
+	r, err := gzip.NewReader(bytes.NewReader(file))
+	if err != nil {
+		return ""
+	}
+	return r.Comment
 }
 
 func decode(file []byte) (*link, error) {

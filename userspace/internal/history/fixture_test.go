@@ -49,7 +49,7 @@ func boot(t testing.TB, id string, wall time.Time, folder string) *rig {
 // start puts a new daemon in the place of the last.
 func (r *rig) start(o Options) {
 	r.History = newHistory(o, slog.New(slog.DiscardHandler))
-	r.clocks, r.disk.known = func() moment { return r.now }, map[string]bool{}
+	r.clocks = func() moment { return r.now }
 	r.source = source{gauge: shaper.Gauge{At: queue.Instant(r.now.up), Rate: 8 * units.Mbit}}
 	r.tap = tap{name: "wan", source: &r.source}
 	r.noteRecording(&r.tap, true)

@@ -7,6 +7,7 @@ package history
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -66,6 +67,7 @@ func newHistory(o Options, log *slog.Logger) *History {
 	o.Keeps = cmp.Or(o.Keeps, settings.HistoryOn)
 	return &History{
 		log: log, clocks: readClocks, options: o,
+		disk:  disk{writer: rand.Text(), known: map[string][]uint32{}},
 		links: map[string]*link{}, recording: map[string][len(sides)]bool{}, troubles: map[string]string{},
 	}
 }

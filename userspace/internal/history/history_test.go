@@ -133,6 +133,17 @@ func TestACrowdOfDevicesKeepsTheSumAndTheHeavy(t *testing.T) {
 	})
 }
 
+func TestASteadyNewcomerEntersAFullLedger(t *testing.T) {
+	r := boot(t, "a", evening, "")
+	for n := range mostDevices {
+		r.source.usage = append(r.source.usage, queue.Usage{Host: host(n), Bytes: 10_000})
+	}
+	r.run(60, load{bytes: 5000, host: 9999})
+	if !slices.ContainsFunc(r.ask(time.Hour).Hosts, func(h api.HostUsage) bool { return h.MAC == host(9999).MAC.String() && h.Bytes > 50*5000 }) {
+		t.Error("the busiest device is not listed with its bytes")
+	}
+}
+
 func TestADeviceKeepsItsBytesAndGetsItsNewName(t *testing.T) {
 	r := boot(t, "a", evening, "")
 	tv := host(1)

@@ -107,7 +107,8 @@ func (l *ledger) record(side int, at time.Time, usage []queue.Usage) {
 }
 
 // deviceFor returns the device that a host's bytes go to, and adds to its weight. When
-// the ledger is full, the lightest one's bytes become nobody's: a newcomer's, if that is the lightest.
+// the ledger is full, the lightest one's bytes become nobody's. If that is the newcomer, it wears
+// the next lightest down by as much, and so gets in if it goes on.
 func (l *ledger) deviceFor(h queue.Host, weight float64) *device {
 	id := identify(h)
 	d := l.devices[id]
@@ -134,11 +135,12 @@ func (l *ledger) makeRoom(weight float64) bool {
 	}
 	var lightest identity
 	for id, d := range l.devices {
-		if id != (identity{}) && d.weight < weight {
-			lightest, weight = id, d.weight
+		if id != (identity{}) && (lightest == identity{} || d.weight < l.devices[lightest].weight) {
+			lightest = id
 		}
 	}
-	if lightest == (identity{}) {
+	if d := l.devices[lightest]; d.weight >= weight {
+		d.weight -= weight
 		return false
 	}
 	others := l.deviceFor(queue.Host{}, 0)

@@ -20,7 +20,6 @@ type recording struct {
 
 func (m *Manager) findHistory(ns *machine.Namespace) (err error) {
 	m.usualFolder, err = history.UsualFolder(ns)
-	m.firstOptions.Folder = m.usualFolder
 	return err
 }
 

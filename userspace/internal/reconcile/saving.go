@@ -63,12 +63,12 @@ func (m *Manager) publishNames(names settings.HostNames) bool {
 // adoptConfig makes file the config that is followed, from the start, and reports whether
 // its names or its keys for the history are news.
 func (m *Manager) adoptConfig(file *settings.Config) bool {
-	whole := file
+	whole, readable := file, true
 	if file == nil {
 		var err error
 		if whole, err = m.store.Load(); err != nil {
-			m.log.Warn("cannot read the hosts' names", "error", err)
-			whole = &settings.Config{}
+			m.log.Warn("cannot read the hosts' names, nor what history may be stored", "error", err)
+			whole, readable = &settings.Config{}, false
 		}
 	}
 	m.configMu.Lock()
@@ -77,7 +77,7 @@ func (m *Manager) adoptConfig(file *settings.Config) bool {
 	m.reloads++
 	m.configMu.Unlock()
 	m.lookAtNetworksSoon()
-	changed := m.configureHistory(whole)
+	changed := readable && m.configureHistory(whole) // until then the history has no folder
 	return m.publishNames(whole.Names) || changed
 }
 

@@ -96,7 +96,8 @@ export function openRule(page, old) {
 
   /** @param {Rule} [rule] */
   async function finish(rule) {
-    if (rule && rule.name !== old?.name && rulesOf(page).some((r) => r.name === rule.name)) throw new Refusal('Another rule has this name', 'name');
+    const moves = rule?.name !== old?.name || (old?.shared && rule?.parts.direction !== old.parts.direction);
+    if (rule && moves && rulesOf(page).some((r) => r.name === rule.name)) throw new Refusal('Another rule has this name', 'name');
     await saveRule(page, old, rule);
     page.update({ dialog: undefined });
   }
