@@ -60,7 +60,7 @@ type seriesKey struct {
 	id uint64
 }
 
-type series struct{ baseline, at float64 }
+type series struct{ baseline, began, at float64 }
 
 // A signal is the queue that one host's flows meet, or one kind of ping.
 type signal struct {
@@ -69,7 +69,9 @@ type signal struct {
 	recent  [trafficFilter]point
 	pending point
 	heardAt float64
-	bytes   float64
+	// steadyAt is when it last had a sample of a series that has lasted for a while.
+	steadyAt float64
+	bytes    float64
 	// The baselines have lately fallen by sunk, in watched seconds.
 	sunk, watched float64
 }
@@ -98,13 +100,16 @@ func (d *delays) observe(s Sample, now, queue float64) {
 	old, known := d.series[key]
 	if !known {
 		if len(d.series) < mostSeries || s.Source != Traffic {
-			d.series[key] = series{delay - queue, now}
+			d.series[key] = series{delay - queue, now, now}
 		}
 		return
 	}
 	gap := now - old.at
 	baseline := min(old.baseline+clockSkew*gap, delay)
-	d.series[key] = series{baseline, now}
+	d.series[key] = series{baseline, old.began, now}
+	if now-old.began > silence {
+		g.steadyAt = now
+	}
 	// A queue cannot drain faster than time passes. A shorter route can.
 	gap = min(gap, interval)
 	g.sunk, g.watched = g.sunk+clamp(old.baseline-baseline, 0, gap), g.watched+gap
@@ -117,7 +122,7 @@ func (d *delays) signal(key signalKey, now float64) *signal {
 		if i = len(d.signals); i >= mostHosts && key.source == Traffic {
 			return nil
 		}
-		d.signals = append(d.signals, signal{signalKey: key, heardAt: now})
+		d.signals = append(d.signals, signal{signalKey: key, heardAt: now, steadyAt: math.Inf(-1)})
 	}
 	return &d.signals[i]
 }

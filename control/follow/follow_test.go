@@ -271,6 +271,20 @@ func TestPingsThatPassTheQueueHideNothing(t *testing.T) {
 	}
 }
 
+// A connection that opens into a queue takes it for the path, and one that pauses has no news.
+func TestShortFetchesHideNoQueueOnTheWayOut(t *testing.T) {
+	for name, fetches := range map[string]simFlow{"new connections": {every: 0.333, size: 12}, "a kept one": {offer: func(t float64) float64 {
+		return 2 * max(0, math.Copysign(1, 0.05-math.Mod(t, 0.5)))
+	}}} {
+		fetches.host, fetches.rtt = 9, 0.025
+		overSeeds(t, name, func(seed uint64, v *verdict) {
+			l := simLine{capacity: stepsOf(7, 4, 3), depth: 0.7, flows: append(bulk(2, 0.025, 1), fetches)}
+			simulate(28, seed, &l)
+			v.score(l.score(4, 28), 0.8, 5, 40)
+		})
+	}
+}
+
 func TestOneHostsClockCannotHoldTheRateDown(t *testing.T) {
 	flows := bulk(3, 0.04, 3)
 	flows[0].skew = -0.05

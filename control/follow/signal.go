@@ -44,11 +44,16 @@ func (d *delays) read(now float64) (readings [Ways]reading) {
 func (d *delays) best(way Way, now float64) reading {
 	// A host that is alone speaks only for traffic that is mostly its own.
 	most := func(r reading) bool { return r.heard && r.bytes >= d.offered[way]/2 }
-	traffic := d.agree(Traffic, way, now)
+	traffic := d.agree(Traffic, way, now, false)
+	// A flow that began in a queue takes it for the path, and one that pauses has no news. On the way out
+	// those are mostly requests, which lose little by a wrong cut, so the steady flows speak for them.
+	if steady := d.agree(Traffic, way, now, true); way == Out && most(steady) {
+		traffic.point, traffic.sinking = steady.point, steady.sinking
+	}
 	if d.timed[way] = most(traffic) && traffic.bytes > enoughBytes*memory/interval; d.timed[way] {
 		return traffic
 	}
-	router, ends, acks := d.pinged(Router, way, now), d.pinged(FarEnds, way, now), d.agree(Traffic, RoundTrip, now)
+	router, ends, acks := d.pinged(Router, way, now), d.pinged(FarEnds, way, now), d.agree(Traffic, RoundTrip, now, false)
 	switch {
 	case router.heard && d.routerMoved:
 		return router
@@ -63,21 +68,21 @@ func (d *delays) best(way Way, now float64) reading {
 }
 
 func (d *delays) pinged(source Source, way Way, now float64) reading {
-	if r := d.agree(source, way, now); r.heard {
+	if r := d.agree(source, way, now, false); r.heard {
 		return r
 	}
-	return d.agree(source, RoundTrip, now)
+	return d.agree(source, RoundTrip, now, false)
 }
 
 // agree returns the queue that the signals of one kind share. The line's queue delays
 // every host, so it takes two in three to show one.
-func (d *delays) agree(source Source, way Way, now float64) (r reading) {
+func (d *delays) agree(source Source, way Way, now float64, onlySteady bool) (r reading) {
 	var room [mostHosts]point
 	var slopes [mostHosts]float64
 	heard, sinking := room[:0], slopes[:0]
 	for i := range d.signals {
 		g := &d.signals[i]
-		if g.source != source || g.way != way {
+		if g.source != source || g.way != way || onlySteady && now-g.steadyAt > interval {
 			continue
 		}
 		if least := g.least(); least.count > 0 && now-g.heardAt < memory {

@@ -357,7 +357,7 @@ func (l *simLine) send(f *simFlow) {
 		f.credit = min(f.credit, 4) + offered
 	}
 	if f.every > 0 && l.tick%int(f.every/simTick) == 0 {
-		f.left, f.window, f.peak = f.size, 10, 0
+		f.left, f.window, f.peak, f.id = f.size, 10, 0, f.id+1000
 	}
 	if timeout := 0.2 + 3*f.rtt; !f.udp && !f.bbr && f.flying > 0 && now-f.heardAt > timeout {
 		f.cut(now, 0.7*f.window, 1)

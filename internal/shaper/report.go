@@ -19,11 +19,15 @@ type Report struct {
 // Report reads the shaper's state. A closed shaper reports nothing.
 func (s *Shaper) Report() (r Report) {
 	_ = s.change(func() error {
+		// A sleeping tick leaves its deadline behind, and may wake or sleep while the queue is read.
+		s.mu.Lock()
+		wasAsleep := s.ticker.Asleep()
+		s.mu.Unlock()
 		r.Status = s.queue.Status()
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		r.State, r.Rate = s.ticker.State(queue.Now()), s.inForce.rate
-		r.Fallback = r.Fallback && !r.Asleep || r.Failure != nil
+		r.Fallback = r.Fallback && !wasAsleep && !r.Asleep || r.Failure != nil
 		s.reportLine(&r)
 		if s.mended != "" {
 			r.Warnings = append(r.Warnings, s.mended)

@@ -225,6 +225,9 @@ func (t *Ticker) pace(now queue.Instant, highest units.Probability) time.Duratio
 	return max(slowTick, t.period)
 }
 
+// Asleep reports whether the next tick waits for a backlog.
+func (t *Ticker) Asleep() bool { return t.asleep }
+
 // Wake keeps the ticks coming for a while, whatever the backlog.
 func (t *Ticker) Wake(now queue.Instant) { t.queuedAt = now }
 
