@@ -116,6 +116,9 @@ stage void count_admitted(struct build build, struct arrival *a)
 		}
 	}
 	end_stage();
+	if (build.policy && rarely(a->beside_calls))
+		charge_host_for_calls(a, flow_of(a));
+	end_stage();
 	add_to_backlogs(build, a);
 }
 
@@ -171,6 +174,11 @@ stage int classify(struct __sk_buff *skb, struct build build)
 		}
 		end_stage();
 		sweep_competitors(build, a);
+		if (build.policy) {
+			a->beside_calls =
+			    a->features & BY_HOST && shares.busy_pools > 1 && has_calls(a);
+			a->surcharge = 0;
+		}
 		choose_lane(build, a, h, flow_of(a));
 	} else {
 		a->lane = pool_config_of(build, a)->common;

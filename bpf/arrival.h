@@ -35,15 +35,17 @@ struct arrival {
 	__u32 queue_bytes;
 	__u32 pool_bytes;
 	__u32 lane_bytes;
-	__u32 wait; // stamps; how long that will take
+	__u32 wait;      // stamps; how long that will take
+	__u32 surcharge; // bytes of its host's calls that it makes up for
 
-	bool controlled; // the decisions hold
-	bool sparse;     // its flow may take the fast lane
-	bool light;      // its flow is under its share
-	bool known;      // its flow has sent before
-	bool waiting;    // its flow has a packet in a bulk lane
-	bool call;       // it takes the call lane, and otherwise counts as in the fast lane
-	bool refused;    // it is dropped whatever the backlog
+	bool controlled;   // the decisions hold
+	bool sparse;       // its flow may take the fast lane
+	bool light;        // its flow is under its share
+	bool known;        // its flow has sent before
+	bool waiting;      // its flow has a packet in a bulk lane
+	bool call;         // it takes the call lane, and otherwise counts as in the fast lane
+	bool beside_calls; // hosts compete while there is a call
+	bool refused;      // it is dropped whatever the backlog
 	bool marked, dropped;
 } arrival __attribute__((aligned(64)));
 

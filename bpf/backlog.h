@@ -81,6 +81,12 @@ stage void sweep_lanes(const struct arrival *a)
 	}
 }
 
+stage bool is_modelled_for_calls(struct build build, const struct arrival *a)
+{
+	return build.policy && rarely(a->beside_calls) &&
+	       !(pool_config_of(build, a)->flags & ASIDE);
+}
+
 // Fills in the backlogs of the arrival's pool and lane.
 stage void read_backlogs(struct build build, struct arrival *a)
 {
@@ -88,10 +94,19 @@ stage void read_backlogs(struct build build, struct arrival *a)
 		model_lane(build, a);
 		return;
 	}
+	if (is_modelled_for_calls(build, a)) {
+		sweep_lanes(a);
+		end_stage();
+		model.best_effort = a->queue_bytes - min(sums.aside, a->queue_bytes);
+		model_lane(build, a);
+		return;
+	}
 	a->pool_bytes = a->queue_bytes;
 	a->lane_bytes = read_lane(a, a->lane);
 	if (!build.policy)
 		return;
+	if (rarely(model.pools.busy_period) && !a->beside_calls)
+		model.pools = (struct fair_queue){};
 	sweep_lanes(a);
 	end_stage();
 	a->pool_bytes = min(max(pool_of(build, a)->in_lanes, a->lane_bytes), a->queue_bytes);
@@ -103,6 +118,9 @@ stage void add_to_backlogs(struct build build, const struct arrival *a)
 		add_to_model(build, a);
 		return;
 	}
+	if (is_modelled_for_calls(build, a))
+		add_to_model(build, a);
+	end_stage();
 	// Only under a cap does a packet that finds no queue have to wait.
 	if (!build.policy || a->lane == FAST_LANE ||
 	    !(a->queue_bytes || pool_config_of(build, a)->flags & CAPPED))
@@ -127,7 +145,7 @@ stage void record(struct build build, const struct arrival *a)
 		latest->empties++;
 	if (a->lane == FAST_LANE)
 		return;
-	lane_at(a->lane)->left = a->lane_bytes + admitted;
+	lane_at(a->lane)->left = a->lane_bytes + admitted + (build.policy ? a->surcharge : 0);
 
 	// Thinned by time: every nth packet could always be the same flow's.
 	__u32 count = latest->skipped + a->segments;

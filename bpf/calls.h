@@ -28,6 +28,10 @@ enum {
 
 	// How far a call, and all calls, may together be ahead of their rates, as for a key frame.
 	CALL_BURST = 4 * PAUSE,
+	// A packet makes up for at most so many times its size, which leaves a caller's other flows
+	// a quarter of its share. What is not made up for within about a key frame is forgiven.
+	MOST_SURCHARGE = 3,
+	MOST_CALLED = 1 << 15,
 };
 
 // Most datagrams are ruled out by their first byte, which is at hand.
@@ -116,6 +120,25 @@ stage bool charge_as_call(const struct arrival *a, struct flow *flow)
 	if (within)
 		calls_due = now + min(joint + time_to_send(&config.tick.all_calls, a->len), LEASE);
 	return within;
+}
+
+// Whether a call has sent in about the last second.
+stage bool has_calls(const struct arrival *a)
+{
+	return a->now >> STAMP_SHIFT < calls_due + LEASE;
+}
+
+// Charges a call's packet to its host, or has a bulk packet make up for some that were.
+stage void charge_host_for_calls(struct arrival *a, const struct flow *flow)
+{
+	struct allowance *host = allowance_of(flow);
+	if (a->call) {
+		host->called = min(host->called + a->len, MOST_CALLED);
+	} else if (a->lane != FAST_LANE && !(pool_config_at(a->pool)->flags & ASIDE)) {
+		a->surcharge = min(host->called, MOST_SURCHARGE * a->len);
+		host->called -= a->surcharge;
+		lane_at(a->lane)->surcharges += a->surcharge;
+	}
 }
 
 // Counts each call once in each epoch.

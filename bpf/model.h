@@ -5,6 +5,10 @@
 // share that backlog as a start-time fair queue would, and each pool's lanes share the pool's. Any
 // other pool is a fluid of its own, at the rate that Go has worked out for it, and what it sends
 // holds up the link's. Go sets the fluids right from netlink while the link is busy.
+//
+// The htb gives hosts equal turns beside the calls. The model charges a call to its host, whose
+// other flows then seem to wait longer, and are slowed until the host has only its share. So while
+// hosts compete beside a call, the model divides the backlog even where that can be read.
 #pragma once
 
 #include "ring.h"
@@ -168,7 +172,7 @@ stage void model_lane(struct build build, struct arrival *a)
 {
 	struct pool *pool = pool_of(build, a);
 	a->pool_bytes = a->queue_bytes;
-	if (build.policy && pool_config_of(build, a)->flags & ASIDE) {
+	if (build.policy && build.source == MODEL && pool_config_of(build, a)->flags & ASIDE) {
 		model_aside(a, pool, pool_config_of(build, a));
 	} else if (build.policy) {
 		serve(&model.pools, MODELLED_POOLS, model.best_effort);
@@ -202,16 +206,19 @@ stage __u32 cost_of(const struct arrival *a)
 stage void add_to_model(struct build build, const struct arrival *a)
 {
 	__u32 cost = cost_of(a);
+	__u32 surcharge = build.policy ? a->surcharge : 0;
 	bool bulk = a->lane != FAST_LANE;
-	if (build.policy && bulk && pool_config_of(build, a)->flags & ASIDE) {
+	if (build.policy && build.source == MODEL && bulk &&
+	    pool_config_of(build, a)->flags & ASIDE) {
 		fill_fluid(&pool_of(build, a)->fluid, cost);
 		note_pool_bytes(a->pool, a->pool_bytes + cost);
 	} else {
-		fill_fluid(&state.fluid, cost);
+		if (build.source == MODEL)
+			fill_fluid(&state.fluid, cost);
 		if (build.policy && bulk)
-			enqueue(&model.pools, MODELLED_POOLS, a->pool, cost);
+			enqueue(&model.pools, MODELLED_POOLS, a->pool, cost + surcharge);
 	}
 	end_stage();
 	if (a->lane != FAST_LANE && a->features & FAIR)
-		enqueue(&pool_of(build, a)->lanes, MODELLED_LANES, a->lane, cost);
+		enqueue(&pool_of(build, a)->lanes, MODELLED_LANES, a->lane, cost + surcharge);
 }

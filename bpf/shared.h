@@ -336,6 +336,7 @@ struct lane {
 	__u32 signals;       // drops and marks
 	__u32 overflows;     // those of them that were for want of room
 	__u32 dropped_bytes; // wrapping
+	__u32 surcharges;    // bytes of calls that it has made up for, wrapping
 	__u32 credit;        // probability summed since the last spaced signal
 	struct member member;
 	// What it adds to its pool's backlog, where that is read: see backlog.h.
@@ -427,11 +428,11 @@ struct flow {
 	                    // used it
 };
 
-// What is kept of a host that may have no pool: its part of the fast lane, and which pool it
-// shares.
+// What is kept of a host that may have no pool: its part of the fast lane, which pool it shares,
+// and the bytes of its calls that its other flows have yet to make up for.
 struct allowance {
 	__u64 due, heavy_until; // stamps that do not wrap: a host may be silent for days
-	__u32 dealt, pad;
+	__u32 dealt, called;
 };
 
 // One arrival at a bulk lane.

@@ -108,7 +108,7 @@ type Lane struct {
 	DroppedBytes uint32
 
 	// These are kept only while flows are tracked.
-	Bytes uint32        // let in
+	Bytes uint32        // let in, with what it made up for of its host's calls
 	At    Instant       // of the last arrival
 	Left  units.Size    // the backlog that it left
 	RTT   time.Duration // see control.Sample

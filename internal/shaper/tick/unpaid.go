@@ -92,13 +92,13 @@ func (m *lossMeter) update(s *control.Sample, dropped, frame units.Size) {
 		leastSpan, leastFrames = time.Second, 48
 		// No TCP keeps sending through the first of these losses. A flood loses less once it is not charged for.
 		begins, ends = 0.4, 0.05
-		// A sender that answers loss falls further than this.
-		slowed = 0.85
+		// Senders that answer loss waver by more than this, even many of them in one tunnel.
+		steady = 0.93
 	)
 	m.span, m.admitted, m.dropped = m.span+s.Elapsed, m.admitted+s.Admitted, m.dropped+dropped
 	if offered := m.admitted + m.dropped; m.span >= leastSpan && offered >= leastFrames*frame {
 		loss, rate := float64(m.dropped)/float64(offered), float64(offered)/m.span.Seconds()
-		keepsOn := m.rate > 0 && rate > slowed*m.rate
+		keepsOn := min(rate, m.rate) > steady*max(rate, m.rate)
 		*m = lossMeter{rate: rate, flood: keepsOn && (loss > begins || m.flood && loss > ends)}
 	}
 }

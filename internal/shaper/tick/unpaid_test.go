@@ -66,3 +66,26 @@ func TestALawThatFailsLeavesTheWholeRate(t *testing.T) {
 		}
 	}
 }
+
+// A tunnel of many flows loses as much as a flood when it starts, and then keeps wavering.
+func TestOnlyASteadySenderIsAFlood(t *testing.T) {
+	for name, c := range map[string]struct {
+		kilobytes []units.Size // offered in each second
+		flood     bool
+	}{
+		"a flood":  {[]units.Size{100, 101, 99, 100, 102, 100}, true},
+		"a tunnel": {[]units.Size{136, 130, 138, 121, 115, 128}, false},
+	} {
+		var m lossMeter
+		for i, offered := range c.kilobytes {
+			dropped := offered * 250
+			if i < 2 {
+				dropped *= 2
+			}
+			m.update(&control.Sample{Elapsed: time.Second, Admitted: offered*1000 - dropped}, dropped, 1514)
+		}
+		if m.flood != c.flood {
+			t.Errorf("%s: taken for a flood: %v", name, m.flood)
+		}
+	}
+}

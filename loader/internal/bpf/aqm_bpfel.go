@@ -18,7 +18,7 @@ type aqmAllowance struct {
 	Due        uint64
 	HeavyUntil uint64
 	Dealt      uint32
-	Pad        uint32
+	Called     uint32
 }
 
 type aqmAnswer struct {
@@ -224,6 +224,7 @@ type aqmLane struct {
 	Signals      uint32
 	Overflows    uint32
 	DroppedBytes uint32
+	Surcharges   uint32
 	Credit       uint32
 	Member       struct {
 		_          structs.HostLayout

@@ -56,7 +56,7 @@ func (m *Memory) Lane(lane int, now queue.Instant) queue.Lane {
 	l := &m.lanes[lane]
 	return queue.Lane{
 		Generation: load(&l.Generation), DroppedBytes: load(&l.DroppedBytes), Signals: load(&l.Signals), Overflows: load(&l.Overflows),
-		Bytes: load(&l.Admitted), At: unwrap(load(&l.Used), now), Left: units.Size(load(&l.Left)),
+		Bytes: load(&l.Admitted) + load(&l.Surcharges), At: unwrap(load(&l.Used), now), Left: units.Size(load(&l.Left)),
 		RTT: time.Duration(load(&l.Rtt)) << bpf.StampShift,
 	}
 }

@@ -61,6 +61,22 @@ func TestCallsGetWhatTheySendBesideBulkFlows(t *testing.T) {
 	}, way{dir: egress, btf: noBTF}, way{dir: egress}, way{dir: ingress}, way{dir: ingress, btf: noBTF})
 }
 
+func TestACallComesOutOfItsHostsShare(t *testing.T) {
+	eachSide(t, func(t *testing.T, w way) {
+		const rate = 8 * units.Mbit
+		l := measuredLab(t, atHome())
+		l.attachOneWay(w, rate)
+		load := l.start(rate, callOf(1, w.dir, scenario.RTP), hostFlows(1, 2, w.dir), hostFlows(2, 2, w.dir))
+		time.Sleep(2 * time.Second)
+		got := load.measure(4 * time.Second)
+		l.wantWhole(got.tallies[0], 25*ms)
+		rates := got.rates()
+		all := rates[0] + rates[1] + rates[2]
+		testkit.Within(l.m, "the other host's percentage", 100*rates[2]/all, 41, 59)
+		testkit.Within(l.m, "the percentage of the link in use", 100*all/float64(rate), 85, 101)
+	})
+}
+
 func TestACallThatBeganFirstIsFoundWithinHalfASecond(t *testing.T) {
 	t.Parallel()
 	const rate = 9500 * units.Kbit
