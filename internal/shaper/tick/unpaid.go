@@ -82,7 +82,7 @@ func (m *unpaidMeter) update(latest queue.Latest, floodBytes uint64, now queue.I
 type lossMeter struct {
 	span              time.Duration
 	admitted, dropped units.Size
-	// rate is what was offered in the span before.
+	// rate is what was offered in the span before, or the most since it has been a flood.
 	rate  float64
 	flood bool
 }
@@ -92,13 +92,16 @@ func (m *lossMeter) update(s *control.Sample, dropped, frame units.Size) {
 		leastSpan, leastFrames = time.Second, 48
 		// No TCP keeps sending through the first of these losses. A flood loses less once it is not charged for.
 		begins, ends = 0.4, 0.05
-		// Senders that answer loss waver by more than this, even many of them in one tunnel.
-		steady = 0.93
+		// Senders that answer loss sooner or later fall further than this, even many of them in one tunnel.
+		slowed = 0.8
 	)
 	m.span, m.admitted, m.dropped = m.span+s.Elapsed, m.admitted+s.Admitted, m.dropped+dropped
 	if offered := m.admitted + m.dropped; m.span >= leastSpan && offered >= leastFrames*frame {
 		loss, rate := float64(m.dropped)/float64(offered), float64(offered)/m.span.Seconds()
-		keepsOn := min(rate, m.rate) > steady*max(rate, m.rate)
-		*m = lossMeter{rate: rate, flood: keepsOn && (loss > begins || m.flood && loss > ends)}
+		flood := m.rate > 0 && rate > slowed*m.rate && (loss > begins || m.flood && loss > ends)
+		if flood {
+			rate = max(rate, m.rate)
+		}
+		*m = lossMeter{rate: rate, flood: flood}
 	}
 }

@@ -73,8 +73,8 @@ func TestOnlyASteadySenderIsAFlood(t *testing.T) {
 		kilobytes []units.Size // offered in each second
 		flood     bool
 	}{
-		"a flood":  {[]units.Size{100, 101, 99, 100, 102, 100}, true},
-		"a tunnel": {[]units.Size{136, 130, 138, 121, 115, 128}, false},
+		"a flood":  {[]units.Size{100, 101, 92, 100, 88, 100}, true},
+		"a tunnel": {[]units.Size{136, 130, 138, 121, 105, 115}, false},
 	} {
 		var m lossMeter
 		for i, offered := range c.kilobytes {
