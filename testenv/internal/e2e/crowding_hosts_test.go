@@ -115,7 +115,7 @@ func TestTheStatedLimitsHoldTogetherAndPastThemServiceIsEven(t *testing.T) {
 		busy := crowd{first: 4, hosts: 59, flows: 2, size: size, each: rate / 48, to: capped.to}
 		quiet := crowd{first: 63, hosts: 250 - 63, flows: 1, size: 60, each: 400, to: capped.to}
 		tooMany := crowd{first: 300, hosts: 150, flows: 10, size: size, each: rate / 115, from: capped.to, to: capped.to + 7*time.Second}
-		after := crowd{first: 500, hosts: 10, flows: 2, size: 1500, each: rate / 7, from: tooMany.to + 2*time.Second, to: tooMany.to + 5*time.Second}
+		after := crowd{first: 500, hosts: 10, flows: 2, size: 1500, each: rate / 7, from: tooMany.to + 2*time.Second, to: tooMany.to + 8*time.Second}
 		var rules []string
 		for i := range 64 {
 			host, action := capped.first+i, fmt.Sprintf("cap %dbit", hostCap)
