@@ -31,6 +31,7 @@ const (
 func TestAFullQueueGetsWhatATraceOffersAndNoMore(t *testing.T) {
 	for name, trace := range map[string]string{"constant": "4\n", "bursty": bursts(5, 1000), "outage": bursts(5, 400) + "1000\n"} {
 		t.Run(name, func(t *testing.T) {
+			testkit.Slow(t)
 			d, m := newDesk(t), testkit.Measures(t)
 			d.write("cell", trace)
 			for _, r := range d.run("duration='1.5s'; warmup='500ms'; [link]; trace='cell'; [settings]; limit='20p'; "+flood,
@@ -44,6 +45,7 @@ func TestAFullQueueGetsWhatATraceOffersAndNoMore(t *testing.T) {
 }
 
 func TestAProbeWaitsForTheLine(t *testing.T) {
+	testkit.Slow(t)
 	d, m := newDesk(t), testkit.Measures(t)
 	d.write("cell", bursts(5, 200)+"400\n")
 	r := d.run("duration='2s'; warmup='400ms'; [link]; trace='cell'; "+probe, "auto")[0]
@@ -52,6 +54,7 @@ func TestAProbeWaitsForTheLine(t *testing.T) {
 }
 
 func TestAStepReachesEveryVariantAndItsOwnRow(t *testing.T) {
+	testkit.Slow(t)
 	d, m := newDesk(t), testkit.Measures(t)
 	for _, r := range d.run("duration='3s'; warmup='2s'; [link]; rate='1600kbit'; steps=[{at='2s', rate='600kbit'}]; "+flood, "taildrop", "kernel-fifo") {
 		within(t, m, r, result.Utilisation, 95, 104)
@@ -67,6 +70,7 @@ func TestAModemIsTheSameLineOnBothSidesAndByBothMeans(t *testing.T) {
 	for _, position := range []string{"behind", "before"} {
 		for _, goDelay := range []bool{false, true} {
 			t.Run(fmt.Sprint(position, "/go=", goDelay), func(t *testing.T) {
+				testkit.Slow(t)
 				d, m := newDesk(t), testkit.Measures(t)
 				d.GoDelay = goDelay
 				r := d.run("duration='2s'; warmup='1s'; [link]; rate='20mbit'; [modem]; position='"+position+"'; rate='4mbit'; buffer='100ms'; "+
@@ -80,6 +84,7 @@ func TestAModemIsTheSameLineOnBothSidesAndByBothMeans(t *testing.T) {
 }
 
 func TestAWireMakesAProbeWaitForTheFrameAhead(t *testing.T) {
+	testkit.Slow(t)
 	d, m := newDesk(t), testkit.Measures(t)
 	r := d.run("duration='2s'; warmup='500ms'; [link]; rate='2mbit'; [modem]; rate='105%'; "+flood+probe, "auto")[0]
 	const frame = 1514 * 8 / 2100.0
@@ -87,6 +92,7 @@ func TestAWireMakesAProbeWaitForTheFrameAhead(t *testing.T) {
 }
 
 func TestLossJitterAndADetourReachTheFlows(t *testing.T) {
+	testkit.Slow(t)
 	d, m := newDesk(t), testkit.Measures(t)
 	r := d.run("duration='2s'; warmup='500ms'; [link]; rate='20mbit'; rtt='20ms'; loss='20%'; jitter='4ms'; steps=[{at='200ms', rtt='70ms'}]; "+
 		probe+"every='5ms'; [[flows]]; kind='ping'; every='20ms'; extra-rtt='30ms'", "kernel-fifo")[0]
@@ -97,6 +103,7 @@ func TestLossJitterAndADetourReachTheFlows(t *testing.T) {
 }
 
 func TestACallSendsItsRateInFrames(t *testing.T) {
+	testkit.Slow(t)
 	d, m := newDesk(t), testkit.Measures(t)
 	r := d.run("duration='2s'; warmup='500ms'; [link]; rate='50mbit'; [modem]; rate='5mbit'; [[flows]]; kind='call'; name='c'", "kernel-fifo")[0]
 	within(t, m, r, result.PartOf("group", "c", false).Rate(), 2.4, 2.6)
