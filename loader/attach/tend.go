@@ -1,7 +1,6 @@
 package attach
 
 import (
-	"math/rand/v2"
 	"reflect"
 	"time"
 
@@ -27,7 +26,7 @@ const (
 // upkeep is when tasks may next be done, and what they have seen.
 type upkeep struct {
 	correctAt, shareAt, reloadAt, retryAt queue.Instant
-	heldUpAt, reviewedAt                  queue.Instant
+	reviewedAt                            queue.Instant
 	leases, heldUp                        uint32
 	// unsettled is set while the last look at the lanes has left something to do.
 	unsettled bool
@@ -119,11 +118,8 @@ func (q *Queue) share(now queue.Instant) error {
 }
 
 func (q *Queue) correct(now queue.Instant) error {
-	l, u := q.tree.Layout(), &q.upkeep
-	if heldUp := q.program.HeldUp(); heldUp != u.heldUp {
-		u.heldUp, u.heldUpAt = heldUp, now
-	}
-	waits := now.Sub(u.heldUpAt) < correctEvery
+	l, heldUp := q.tree.Layout(), q.program.HeldUp()
+	waits := heldUp != q.upkeep.heldUp
 	byLane, pause := len(l.Bands) > 1 || waits, correctEvery
 	if byLane {
 		pause /= 2
@@ -140,10 +136,8 @@ func (q *Queue) correct(now queue.Instant) error {
 		return total, lanes, err
 	})
 	if waits {
-		// At random, or each could come just after one of a steady flow's packets.
 		pause = min(pause, readingsPart*queue.Now().Sub(now))
-		pause = pause/2 + rand.N(pause+1)
 	}
-	u.correctAt = now.Add(pause)
+	q.upkeep.heldUp, q.upkeep.correctAt = heldUp, now.Add(pause)
 	return err
 }

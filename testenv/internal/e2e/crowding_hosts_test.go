@@ -106,7 +106,7 @@ func TestTheStatedLimitsHoldTogetherAndPastThemServiceIsEven(t *testing.T) {
 	eachSide(t, func(t *testing.T, w way) {
 		const rate, size, hostCap = 4 * units.Mbit, 500, 32 * units.Kbit
 		// Hosts that start at once wait in the common pool, and each leaves it only behind its last
-		// packet there. On ingress with no BTF, that can take some of them over 4 s.
+		// packet there. On ingress with no BTF, that has been seen to take some of them until 3.7 s.
 		settled := 2 * time.Second
 		if w.dir == ingress && w.btf == noBTF {
 			settled = 4500 * ms
@@ -126,11 +126,6 @@ func TestTheStatedLimitsHoldTogetherAndPastThemServiceIsEven(t *testing.T) {
 		}
 		w.keys = "fair=host"
 		b := newBareLink(t, w, rate, rules...)
-		if w.dir == ingress && w.btf == noBTF {
-			const fault = "on ingress with no BTF, hosts that start at once can wait over 4 s in the common pool, and then overtake their own packets"
-			b.m.ExpectFailure(fault, "the least share of a busy host")
-			b.m.ExpectFailure(fault, "out of order")
-		}
 		b.play(slices.Concat(capped.offers(), busy.offers(), quiet.offers(), tooMany.offers(), after.offers()))
 		b.wantInOrder()
 
