@@ -47,8 +47,10 @@ func (d *delays) best(way Way, now float64) reading {
 	traffic := d.agree(Traffic, way, now, false)
 	// A flow that began in a queue takes it for the path, and one that pauses has no news. On the way out
 	// those are mostly requests, which lose little by a wrong cut, so the steady flows speak for them.
-	if steady := d.agree(Traffic, way, now, true); way == Out && most(steady) {
-		traffic.point, traffic.sinking = steady.point, steady.sinking
+	if way == Out {
+		if steady := d.agree(Traffic, way, now, true); most(steady) {
+			traffic.point, traffic.sinking = steady.point, steady.sinking
+		}
 	}
 	if d.timed[way] = most(traffic) && traffic.bytes > enoughBytes*memory/interval; d.timed[way] {
 		return traffic
