@@ -85,17 +85,22 @@ func removeRecord() error {
 	return os.Remove(filepath.Join(dir.Path, recordName))
 }
 
+// write follows a symbolic link, which stays as it is.
 func (f file) write(text string) error {
-	info, err := os.Stat(f.Path)
+	path, err := filepath.EvalSymlinks(f.Path)
 	if err != nil {
 		return err
 	}
-	release, err := machine.LockFile(f.Path)
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	release, err := machine.LockFile(path)
 	if err != nil {
 		return err
 	}
 	defer release()
-	return machine.ReplaceFile(f.Path, []byte(text), info.Mode().Perm())
+	return machine.ReplaceFile(path, []byte(text), info.Mode().Perm())
 }
 
 // readUCI also returns the file as it is on the disk.
