@@ -34,13 +34,18 @@ func (e *UCIEdit) Set(s *UCISection, name, value string) {
 			e.splices, value = append(e.splices, splice{o.span, optionLine(name, value)}), ""
 		}
 	}
-	if value == "" {
-		return
+	if value != "" {
+		e.insertAfter(last, optionLine(name, value))
 	}
-	if whole, alone := e.line(last); alone {
-		e.splices = append(e.splices, splice{span{whole.end, whole.end}, "\n\t" + optionLine(name, value)})
-	} else {
-		e.splices = append(e.splices, splice{span{last.end, last.end}, "\n\t" + optionLine(name, value)})
+}
+
+// SetAll gives a section just these options, which may be another file's.
+func (e *UCIEdit) SetAll(s *UCISection, options []UCIOption) {
+	for _, o := range s.Options {
+		e.cut(o.span)
+	}
+	for _, o := range options {
+		e.insertAfter(s.span, o.String())
 	}
 }
 
@@ -80,6 +85,14 @@ func (e *UCIEdit) Text() []byte {
 	return []byte(whole + e.added.String())
 }
 
+// insertAfter puts a line after a statement, and after that one's comment.
+func (e *UCIEdit) insertAfter(s span, line string) {
+	if whole, alone := e.line(s); alone {
+		s = whole
+	}
+	e.splices = append(e.splices, splice{span{s.end, s.end}, "\n\t" + line})
+}
+
 // cut removes a statement, and its line if it has that to itself.
 func (e *UCIEdit) cut(s span) {
 	if whole, alone := e.line(s); alone {
@@ -94,6 +107,14 @@ func (e *UCIEdit) line(s span) (whole span, alone bool) {
 	after, _, _ := strings.Cut(e.text[s.end:], "\n")
 	rest := strings.TrimSpace(after)
 	return span{start, s.end + len(after)}, strings.TrimSpace(e.text[start:s.start]) == "" && (rest == "" || rest[0] == '#')
+}
+
+// String returns the option as a line of a file.
+func (o UCIOption) String() string {
+	if o.List {
+		return "list " + o.Name + " " + quoteUCI(o.Value)
+	}
+	return optionLine(o.Name, o.Value)
 }
 
 func optionLine(name, value string) string { return "option " + name + " " + quoteUCI(value) }

@@ -1,6 +1,7 @@
 package migrate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -45,7 +46,7 @@ func (r record) undo(ctx context.Context, daemon api.Daemon) (undone Undone, err
 	}
 	texts := map[string]string{r.Config.Path: r.Config.Before}
 	if now != r.Config.After && now != r.Config.Before {
-		if texts[r.Config.Path], undone.Removed, err = r.withoutAdded(uci); err != nil {
+		if texts[r.Config.Path], undone.Removed, err = r.configUndone(uci); err != nil {
 			return undone, err
 		}
 	}
@@ -92,58 +93,91 @@ func (f file) enabledAgain() (string, error) {
 	return string(edit.Text()), nil
 }
 
-// withoutAdded takes out of aqmctl's config the sections that the move has added, with their
-// rules, and disables again one that it has enabled.
-func (r record) withoutAdded(uci *textfile.UCI) (text string, removed []string, err error) {
-	clean, err := textfile.Clean([]byte(r.Config.Before))
+// configUndone takes out of aqmctl's config the sections that the move has added, with their
+// rules, and gives those that it has changed their old options.
+func (r record) configUndone(uci *textfile.UCI) (text string, removed []string, err error) {
+	before, err := r.Config.parse(r.Config.Before)
 	if err != nil {
 		return "", nil, err
 	}
-	before, err := textfile.ParseUCI(r.Config.Path, clean)
+	after, err := r.Config.parse(r.Config.After)
 	if err != nil {
 		return "", nil, err
 	}
 	edit := uci.Edit()
-	remove := func(s *textfile.UCISection) {
-		edit.Remove(s)
+	tell := func(s *textfile.UCISection, kept []textfile.UCIOption) {
 		removed = append(removed, strings.TrimSpace("config "+s.Type+" "+s.Name))
 		for _, o := range s.Options {
-			removed = append(removed, fmt.Sprintf("    option %s '%s'", o.Name, o.Value))
+			if !slices.ContainsFunc(kept, func(k textfile.UCIOption) bool { return sameOption(k, o) }) {
+				removed = append(removed, "    "+o.String())
+			}
 		}
+	}
+	remove := func(s *textfile.UCISection) {
+		edit.Remove(s)
+		tell(s, nil)
 	}
 	var gone []string
 	for _, s := range uci.Sections {
-		device := s.Value("device")
-		if s.Type != "interface" || !slices.Contains(r.Devices, device) {
-			continue
-		}
-		if i := slices.IndexFunc(before.Sections, func(old *textfile.UCISection) bool { return old.Value("device") == device }); i < 0 {
+		if device := s.Value("device"); s.Type == "interface" && slices.Contains(r.Devices, device) && len(sectionsFor(s, before)) == 0 {
 			remove(s)
 			gone = append(gone, s.Name, device)
-		} else if was := before.Sections[i]; was.Value("enabled") != "" && !was.IsOn("enabled") {
-			edit.Set(s, "enabled", "0")
 		}
 	}
 	isGone := func(name string) bool { return slices.Contains(gone, name) }
 	for _, s := range uci.Sections {
-		if of := strings.Fields(s.Value("interface")); s.Type != "rule" || !slices.ContainsFunc(of, isGone) {
-			continue
-		} else if of = slices.DeleteFunc(of, isGone); len(of) > 0 {
-			edit.Set(s, "interface", strings.Join(of, " "))
-		} else {
+		was, made := counterpart(s, uci, before), counterpart(s, uci, after)
+		of := strings.Fields(s.Value("interface"))
+		left := slices.DeleteFunc(slices.Clone(of), isGone)
+		switch {
+		case was != nil && made != nil && !sameSection(was, made):
+			edit.SetAll(s, was.Options)
+			tell(s, was.Options)
+		case s.Type != "rule":
+		case was == nil && made != nil, len(of) > 0 && len(left) == 0:
 			remove(s)
+		case len(left) < len(of):
+			edit.Set(s, "interface", strings.Join(left, " "))
 		}
 	}
 	// uci drops comments as it writes, and a package manager leaves behind a file that differs at all.
 	text = string(edit.Text())
-	after, err := textfile.ParseUCI(r.Config.Path, []byte(text))
-	if err == nil && slices.EqualFunc(after.Sections, before.Sections, sameSection) {
+	undone, err := r.Config.parse(text)
+	if err == nil && slices.EqualFunc(undone.Sections, before.Sections, sameSection) {
 		return r.Config.Before, removed, nil
 	}
 	return text, removed, err
 }
 
-func sameSection(a, b *textfile.UCISection) bool {
-	return a.Type == b.Type && a.Name == b.Name &&
-		slices.EqualFunc(a.Options, b.Options, func(x, y textfile.UCIOption) bool { return x.Name == y.Name && x.Value == y.Value })
+func (f file) parse(text string) (*textfile.UCI, error) {
+	clean, err := textfile.Clean([]byte(text))
+	if err != nil {
+		return nil, err
+	}
+	return textfile.ParseUCI(f.Path, clean)
 }
+
+// counterpart finds a section of one version of a file in another, or returns nil.
+// Several that are for the same thing are paired in their order.
+func counterpart(s *textfile.UCISection, own, other *textfile.UCI) *textfile.UCISection {
+	if i, theirs := slices.Index(sectionsFor(s, own), s), sectionsFor(s, other); i < len(theirs) {
+		return theirs[i]
+	}
+	return nil
+}
+
+// sectionsFor lists the sections that are for the same thing as s. A Label would not
+// do, since that of a section with no name changes when another is put before it.
+func sectionsFor(s *textfile.UCISection, uci *textfile.UCI) []*textfile.UCISection {
+	subject := func(s *textfile.UCISection) [4]string {
+		return [4]string{s.Type, cmp.Or(s.Value("device"), s.Value("network"), s.Value("name"), s.Name), s.Value("interface"), s.Value("direction")}
+	}
+	want := subject(s)
+	return slices.DeleteFunc(slices.Clone(uci.Sections), func(other *textfile.UCISection) bool { return subject(other) != want })
+}
+
+func sameSection(a, b *textfile.UCISection) bool {
+	return a.Type == b.Type && a.Name == b.Name && slices.EqualFunc(a.Options, b.Options, sameOption)
+}
+
+func sameOption(a, b textfile.UCIOption) bool { return a.Name == b.Name && a.Value == b.Value }

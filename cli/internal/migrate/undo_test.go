@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"aqmctl/internal/settings"
 	"aqmctl/internal/textfile"
 )
 
@@ -37,8 +38,8 @@ config rule 'nas'
 	if err != nil {
 		t.Fatal(err)
 	}
-	text, removed, err := r.withoutAdded(uci)
-	want := "# mine config interface 'spare' option device 'eth2' option rate '1mbit' option enabled '0' " +
+	text, removed, err := r.configUndone(uci)
+	want := "# mine config interface 'spare' option device 'eth2' option enabled '0' " +
 		"config interface 'lan' option device 'eth1' config rule 'nas' option interface 'lan'"
 	if got := strings.Join(strings.Fields(text), " "); err != nil || got != want {
 		t.Errorf("got %v and\n%s", err, text)
@@ -54,6 +55,37 @@ config rule 'nas'
 	}
 	if text, err := sqm.enabledAgain(); err != nil || text != sqm.Before+"\toption upload '900'\n" {
 		t.Errorf("got %v and\n%s", err, text)
+	}
+}
+
+func TestUndoPutsBackTheSectionsThatTheMoveChanged(t *testing.T) {
+	const (
+		wan      = "config interface 'wan'\n\toption device 'eth0'\n"
+		nameless = "config interface\n\toption device 'eth0'\n"
+		off      = "\toption enabled '0'\n"
+		lan      = "config interface\n\toption device 'eth1'\n\toption rate '1gbit'\n"
+	)
+	for name, before := range map[string]string{
+		"disabled":           wan + off + "\toption rate '9mbit'\n\toption ingress_rate '90mbit'\n",
+		"with lists":         wan + off + "\tlist exempt '10.0.0.1'\n\tlist exempt '10.0.0.2'\n",
+		"with a rule":        wan + off + "config rule 'tv'\n\toption interface 'wan'\n\toption rule 'port 80 tier bulk'\n",
+		"with no name":       nameless + off + "\toption rate '9mbit'\n",
+		"with its rate off":  wan + "\toption rate 'off'\n",
+		"after a spare twin": nameless + off + nameless + "\toption rate 'off'\n",
+	} {
+		moved, err := settings.PutUCIInterface("aqmctl", []byte(before), "eth0", settings.Given{"rate": "2mbit", "rule.dns": "port 53 tier voice"}, false)
+		if err != nil {
+			t.Fatal(name, err)
+		}
+		r := record{Config: file{Before: before, After: string(moved)}, Devices: []string{"eth0"}}
+		uci, err := textfile.ParseUCI("aqmctl", []byte(lan+strings.Replace(string(moved), "2mbit", "3mbit", 1)))
+		if err != nil {
+			t.Fatal(name, err)
+		}
+		text, removed, err := r.configUndone(uci)
+		if err != nil || text != lan+before || !slices.Contains(removed, "    option rate '3mbit'") {
+			t.Errorf("%s: got %v, told of %q, and left\n%s", name, err, removed, text)
+		}
 	}
 }
 
