@@ -5,6 +5,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
+
+	"aqmctl/internal/queue"
 )
 
 func TestTheLaterChangeToAKeyWins(t *testing.T) {
@@ -48,4 +50,31 @@ func TestAMergeIsValidAndKeepsTheLaterChanges(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestAnEmptyValueStillOverridesTheBareKey(t *testing.T) {
+	bare := Given{"rate": "9mbit", "ingress.rate": "auto", "exempt": "10.0.0.0/8", "reflectors": "192.0.2.1"}
+	ingress := func(g Given) map[string]string {
+		e, _, err := Resolve(g, queue.Ingress, Ethernet(1500))
+		if err != nil {
+			t.Fatal(err)
+		}
+		return e.Strings()
+	}
+	for _, name := range append(Names(), "rule.a") {
+		emptied, err := bare.Patch(Given{queue.Ingress.Key(name): ""})
+		if err != nil {
+			continue
+		}
+		saved, _ := Merge(bare, emptied, bare)
+		edited, _ := Merge(bare, bare, emptied)
+		for _, merged := range []Given{saved, edited} {
+			if diff := cmp.Diff(ingress(emptied), ingress(merged)); diff != "" {
+				t.Errorf("%s, merged: %s", name, diff)
+			}
+		}
+		if _, err := PutUCIInterface("f", nil, "eth0", emptied, false); err != nil {
+			t.Errorf("%s, in UCI: %v", name, err)
+		}
+	}
 }
