@@ -169,6 +169,21 @@ func TestPromptsChangeTheChosenDirectionAlone(t *testing.T) {
 	}
 }
 
+// The daemon takes a key that is set with no time as one to keep.
+func TestAChangeJoinsItsInterfacesTrial(t *testing.T) {
+	for key, text := range map[string]string{"t": "10ms", "r": "5mbit", "a": "pie", "s": "ingress.ecn=off"} {
+		for _, left := range []time.Duration{time.Hour, -time.Second} {
+			v := watch(attachment("eth0", "egress"), attachment("eth1", "egress"))
+			v.keys(key, text)
+			v.attachments[0].Until = time.Now().Add(left) // since the last poll
+			v.keys("enter", "down", key, text, "enter")
+			if joined := v.sets[0].For; joined <= 0 || (joined-left).Abs() > time.Minute || v.sets[1].For != 0 {
+				t.Errorf("%s, with %v left: sent %+v", key, left, v.sets)
+			}
+		}
+	}
+}
+
 func TestTroubleIsShown(t *testing.T) {
 	v := watch()
 	v.keys("t", "down")

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io"
 	"sync"
+	"time"
 
 	tea "charm.land/bubbletea/v2"
 	"github.com/charmbracelet/colorprofile"
@@ -65,8 +66,19 @@ func (d *daemon) status() (api.Status, error) {
 	return d.client.Status(d.ctx, api.StatusRequest{Interface: d.only})
 }
 
+// set joins a trial that the interface has. With no time of its own, a change of a key
+// that is on trial would stay for good.
 func (d *daemon) set(req api.SetRequest) (api.Result, error) {
 	d.turn.Lock()
 	defer d.turn.Unlock()
+	status, err := d.client.Status(d.ctx, api.StatusRequest{Interface: req.Interface})
+	if err != nil {
+		return api.Result{}, err
+	}
+	for _, a := range status.Attachments {
+		if a.Interface == req.Interface && !a.Until.IsZero() {
+			req.For = max(time.Until(a.Until), time.Nanosecond) // an overdue trial is still one
+		}
+	}
 	return d.client.Set(d.ctx, req)
 }
