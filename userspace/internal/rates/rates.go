@@ -55,12 +55,13 @@ type Store struct {
 	log *slog.Logger
 	// writing is held across a write, and taken before mu.
 	writing sync.Mutex
+	failing bool // and the log has said so
 
 	mu     sync.Mutex
 	rates  []found
 	stored file
 	wait   time.Duration
-	timer  *time.Timer // nil unless a write is due
+	timer  *time.Timer // nil unless a write is due or under way
 	closed bool
 }
 
@@ -107,6 +108,10 @@ func (s *Store) Keep(device string, dir queue.Direction, rate units.Rate) {
 		s.rates = slices.Delete(s.rates, i, i+1)
 	}
 	s.rates = append(s.rates[max(len(s.rates)+1-mostRates, 0):], found{device, dir, int64(rate)})
+	s.schedule()
+}
+
+func (s *Store) schedule() {
 	if s.timer == nil && !s.closed && s.isNews() {
 		s.timer = time.AfterFunc(max(s.wait, s.rest()), s.write)
 		s.wait = min(2*s.wait, longestWait)
@@ -128,25 +133,34 @@ func (s *Store) rest() time.Duration {
 	return flashRest - time.Since(s.stored.Written).Abs()
 }
 
+// write leaves another write due if it fails, or if a rate has changed meanwhile.
 func (s *Store) write() {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	s.mu.Lock()
 	f, due := file{version, time.Now().UTC().Truncate(time.Second), slices.Clone(s.rates)}, s.isNews() && s.rest() <= 0
-	if s.timer = nil; due {
+	s.mu.Unlock()
+	written := due && s.store(f)
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if written {
 		s.stored = f
 	}
-	s.mu.Unlock()
-	if !due {
-		return
-	}
+	s.timer = nil
+	s.schedule()
+}
+
+func (s *Store) store(f file) (ok bool) {
 	data, err := json.MarshalIndent(f, "", "  ")
 	if err == nil {
 		err = s.dir.Write(fileName, append(data, '\n'))
 	}
-	if err != nil {
+	if err != nil && !s.failing {
 		s.log.Warn("cannot store the rates that were found", "error", err)
 	}
+	s.failing = err != nil
+	return err == nil
 }
 
 // Close writes what is due.

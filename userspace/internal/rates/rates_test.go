@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -64,5 +65,35 @@ func TestWritesAreFew(t *testing.T) {
 				t.Errorf("flash=%v: %d writes in three days, want %v", flash, writes, want)
 			}
 		})
+	}
+}
+
+func TestAFailedWriteIsTriedAgain(t *testing.T) {
+	for name, then := range map[string]func(*Store){
+		"in time":    func(*Store) { time.Sleep(longestWait) },
+		"on closing": (*Store).Close,
+	} {
+		for _, flash := range []bool{false, true} {
+			synctest.Test(t, func(t *testing.T) {
+				dir := machine.StateDir{Path: folder(t), Flash: flash}
+				var log strings.Builder
+				s := Open(dir, slog.New(slog.NewTextHandler(&log, nil)))
+				defer s.Close()
+				if err := os.WriteFile(dir.Path, nil, 0o600); err != nil { // in the folder's way
+					t.Fatal(err)
+				}
+				s.Keep("wan", queue.Egress, 5*units.Mbit)
+				time.Sleep(time.Hour)
+				synctest.Wait()
+				if err := os.Remove(dir.Path); err != nil {
+					t.Fatal(err)
+				}
+				then(s)
+				synctest.Wait()
+				if got := open(dir).Recall("wan", queue.Egress); got != 5*units.Mbit || strings.Count(log.String(), "\n") != 1 {
+					t.Errorf("%s, flash=%v: stored %v, and logged\n%s", name, flash, got, &log)
+				}
+			})
+		}
 	}
 }
