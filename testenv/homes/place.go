@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -85,7 +86,11 @@ func (p Guests) Do(ctx context.Context, t Task) error {
 }
 
 // Made implements Place.
-func (p Guests) Made(s result.System) bool {
-	kernel := cmp.Or(p.Kernel, vm.UsualKernel)
-	return s.VirtualTime && (strings.HasPrefix(s.Kernel, kernel+".") || strings.HasPrefix(s.Kernel, kernel+"-") || strings.Contains(filepath.Base(kernel), s.Kernel))
+func (p Guests) Made(s result.System) bool { return p.madeOn(runtime.GOARCH, s) }
+
+// madeOn is Made for a host with that processor, which is its guests' too.
+func (p Guests) madeOn(goarch string, s result.System) bool {
+	kernel := cmp.Or(p.Kernel, vm.UsualKernel(goarch))
+	return s.VirtualTime && s.Arch == goarch &&
+		(strings.HasPrefix(s.Kernel, kernel+".") || strings.HasPrefix(s.Kernel, kernel+"-") || strings.Contains(filepath.Base(kernel), s.Kernel))
 }

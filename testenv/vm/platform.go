@@ -26,11 +26,8 @@ type platform struct {
 	lifetime time.Duration
 }
 
-// UsualKernel is the series that an amd64 guest boots unless it is told another.
-const UsualKernel = "6.12"
-
 var platforms = []platform{{
-	arch: "amd64", goarch: "amd64", elf: elf.EM_X86_64, flavour: "amd64", kernel: UsualKernel,
+	arch: "amd64", goarch: "amd64", elf: elf.EM_X86_64, flavour: "amd64", kernel: "6.12",
 	qemu: "qemu-system-x86_64", qemuPackage: "qemu-system-x86", board: "pc,smm=off", cpu: "qemu64,+rdrand",
 	options:   "console=ttyS0 no_timer_check clocksource=tsc tsc=reliable tsc_early_khz=1000000 i8042.nokbd i8042.noaux",
 	memoryMiB: defaultMemoryMiB,
@@ -50,6 +47,17 @@ var platforms = []platform{{
 	qemu: "qemu-system-mipsel", qemuPackage: "qemu-system-mips", board: "malta", cpu: "24Kf",
 	options: "console=ttyS0", memoryMiB: 256, patches: "calibration, timer", lifetime: 25 * time.Second,
 }}
+
+// UsualKernel returns the series that a guest boots unless it is told another, by Go's
+// name of its processor. It is empty if there is no such guest.
+func UsualKernel(goarch string) string {
+	for _, m := range platforms {
+		if m.goarch == goarch {
+			return m.kernel
+		}
+	}
+	return ""
+}
 
 // platformFor takes Debian's name of a processor, or none for the host's.
 func platformFor(arch string) (platform, error) {
