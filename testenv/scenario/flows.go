@@ -86,6 +86,7 @@ func (s *Scenario) readGroup(node *textfile.Node) error {
 	if t.err != nil {
 		return t.err
 	}
+	g.givenPacket, g.givenECN = g.Packet, g.ECN
 	g.follow(s.Link)
 	s.Groups = append(s.Groups, g)
 	key, err := s.checkGroup(&g)
@@ -93,13 +94,13 @@ func (s *Scenario) readGroup(node *textfile.Node) error {
 	return t.err
 }
 
-// follow sets what the group takes from the link.
+// follow sets what the group takes from the link and from its congestion control.
 func (g *Group) follow(link Link) {
 	if !g.ownRTT {
 		g.RTT = link.RTT + g.extraRTT
 	}
 	g.fit(link.MTU)
-	g.ECN = g.ECN || g.CC == L4S
+	g.ECN = g.givenECN || g.CC == L4S
 	if g.share > 0 {
 		g.Rate = max(1, units.Rate(g.share*float64(link.Peak(g.Reverse))))
 	}

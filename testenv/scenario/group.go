@@ -107,6 +107,9 @@ type Group struct {
 	ownRTT   bool
 	extraRTT time.Duration
 	share    float64
+	// givenPacket and givenECN are Packet and ECN before the link and CC have their say.
+	givenPacket int
+	givenECN    bool
 }
 
 // NewGroup returns one flow of a kind, with that kind's defaults on a link.

@@ -52,7 +52,7 @@ func (g *Group) wrapping() int {
 
 // fit shrinks a full packet to what the tunnel and QUIC can carry.
 func (g *Group) fit(mtu int) {
-	g.Packet = min(g.Packet, mtu-g.wrapping())
+	g.Packet = min(g.givenPacket, mtu-g.wrapping())
 	if g.CC == QUIC {
 		g.Packet -= max(0, g.Datagram()-mostQUIC)
 	}

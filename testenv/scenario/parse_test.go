@@ -145,6 +145,24 @@ func TestOverrides(t *testing.T) {
 	}
 }
 
+func TestAnOverrideOfCCIsAsIfTheFileSaidIt(t *testing.T) {
+	controls := []string{"cubic", QUIC, L4S}
+	for _, keys := range []string{"", "ecn = true", "packet = 1490", "packet = 1300", "ipv6 = true"} {
+		file := func(cc string) *Scenario { return parse(t, minimal+"cc = '"+cc+"'\n"+keys) }
+		for _, from := range controls {
+			for _, to := range controls {
+				got, err := file(from).With(map[string]string{"cc": to})
+				if err != nil {
+					t.Fatal(err)
+				}
+				if diff := cmp.Diff(file(to).Groups, got.Groups, everyField); diff != "" {
+					t.Errorf("from %s to %s, with %q: %s", from, to, keys, diff)
+				}
+			}
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	for _, name := range Names() {
 		text, _ := builtin.ReadFile("builtin/" + name + ".toml")
