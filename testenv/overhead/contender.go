@@ -95,8 +95,7 @@ func (c contender) open(rate units.Rate, offload bool) (*link, error) {
 }
 
 func (c contender) install(l *link, rate units.Rate) error {
-	kind, isPeer := c.Peer()
-	if !isPeer && c.Text != plain && c.Text != bareHTB {
+	if _, isPeer := c.Peer(); !isPeer && c.Text != plain && c.Text != bareHTB {
 		return c.attach(l, rate)
 	}
 	// Even the pfifo has an ifb, so that what is above it is the shaper's alone.
@@ -110,10 +109,19 @@ func (c contender) install(l *link, rate units.Rate) error {
 		return err
 	case c.Text == plain:
 		return l.queue.PlainFIFO()
-	case c.Text == bareHTB:
-		kind = plain
 	}
-	return l.queue.Install(qdisc.Peer{Kind: kind, Rate: rate, Frame: frame, Options: c.Given})
+	peer, err := c.peer(rate)
+	if err != nil {
+		return err
+	}
+	return l.queue.Install(peer)
+}
+
+func (c contender) peer(rate units.Rate) (qdisc.Peer, error) {
+	if c.Text == bareHTB {
+		return qdisc.Peer{Kind: plain, Rate: rate, Frame: frame}, nil
+	}
+	return c.Qdisc(c.setup.place(rate))
 }
 
 func (c contender) attach(l *link, rate units.Rate) error {
