@@ -51,7 +51,7 @@ func TestScoresStoredRunsByTheirMedians(t *testing.T) {
 		"probe delay p99 (ms) 1.05 1.00 - tied - <= 1.15 met",
 		"bulk delay p50 (ms) 8.0 10.0 - won - <= 7.0 MISSED",
 		"against cake: 1 won, 1 tied, 2 lost",
-		"2 met, 2 missed, 2 not run",
+		"2 met, 4 missed, 0 not run",
 	} {
 		if !strings.Contains(text, want) {
 			t.Errorf("no %q in\n%s", want, c.Score())
@@ -71,6 +71,36 @@ func TestScoresStoredRunsByTheirMedians(t *testing.T) {
 		step.change()
 		if got := card(t, r).Missing(); got != step.missing {
 			t.Errorf("%+v: %d runs are missing, want %d", r, got, step.missing)
+		}
+	}
+}
+
+// A probe of which nothing arrives has no delay.
+func TestAMeasureThatOurRunLacksIsAMiss(t *testing.T) {
+	for name, c := range map[string]struct {
+		// ours and cakes have a letter for each run: m if it has the measure, and - if not.
+		ours, cakes, want string
+	}{
+		"in every run":           {"mm", "mm", "met"},
+		"in none of ours":        {"--", "mm", "MISSED"},
+		"in only one of ours":    {"m-", "mm", "MISSED"},
+		"and cake has not run":   {"--", "", "MISSED"},
+		"we have not run":        {"", "mm", "not run"},
+		"the goal has no figure": {"mm", "", "not run"},
+	} {
+		r := Request{Algo: "auto", Only: []string{"bulk"}, Runs: 2, Seed: 1, Out: t.TempDir(), CakeOnly: true}
+		for _, job := range card(t, r).missing {
+			if runs := map[string]string{"auto": c.ours, cake: c.cakes}[job.Variant.Text]; runs != "" {
+				summary := result.Summary{result.Jain: 1}
+				if runs[job.Seed-1] == 'm' {
+					summary[result.ProbeDelayP99] = 1
+				}
+				store(t, r.Out, job, summary)
+			}
+		}
+		_, rest, _ := strings.Cut(card(t, r).Score().String(), "probe delay p99")
+		if row, _, _ := strings.Cut(rest, "\n"); !strings.HasSuffix(row, c.want) {
+			t.Errorf("%s: got %q, want %s", name, row, c.want)
 		}
 	}
 }

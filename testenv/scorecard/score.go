@@ -20,7 +20,7 @@ const (
 	Lost Verdict = "lost"
 )
 
-// A Row is one goal on one load. Figures are medians, and nil where not run.
+// A Row is one goal on one load. Figures are medians, and nil where no run has one.
 type Row struct {
 	Load    string     `json:"load"`
 	Measure result.Key `json:"measure"`
@@ -29,7 +29,7 @@ type Row struct {
 	Cake    *float64   `json:"cake"`
 	FQCodel *float64   `json:"fq_codel"`
 	// Goal is the bound that Value has to keep, from below if AtLeast, and Met
-	// whether it does.
+	// whether it does. The goal is missed if any of the Runs lacks the measure.
 	Goal      *float64 `json:"goal"`
 	AtLeast   bool     `json:"at_least"`
 	Met       *bool    `json:"met"`
@@ -74,7 +74,9 @@ func (c *Card) Score() Score {
 				Value: known(ours), Cake: known(cakes), FQCodel: known(fqCodels), Goal: known(bound), AtLeast: g.better() == result.Higher,
 				VsCake: g.judge(ours, cakes), VsFQCodel: g.judge(ours, fqCodels),
 			}
-			if margin := g.gain(ours, bound); !math.IsNaN(margin) {
+			if lacks(runs[e.ours], g.key) {
+				row.Met = new(false)
+			} else if margin := g.gain(ours, bound); !math.IsNaN(margin) {
 				row.Met = new(margin >= 0)
 			}
 			s.Rows = append(s.Rows, row)
@@ -86,6 +88,14 @@ func (c *Card) Score() Score {
 	slices.Sort(s.Warnings)
 	s.Warnings = slices.Compact(s.Warnings)
 	return s
+}
+
+// lacks reports whether a run has no figure for a measure, as when no probe has arrived.
+func lacks(runs []*result.Run, key result.Key) bool {
+	return slices.ContainsFunc(runs, func(r *result.Run) bool {
+		_, ok := r.Summary[key]
+		return !ok
+	})
 }
 
 func median(runs []*result.Run, key result.Key) float64 {
