@@ -3,10 +3,10 @@ package follow
 // A round trip cannot say which direction's queue it met. Both directions then cut, and
 // these rules decide which of them keeps its cut.
 
-// waiting reports whether it is the other direction's turn to climb.
+// waiting reports whether it is the other direction's turn to climb. One that meets no queue loses its turn.
 func (f *follower) waiting() bool {
 	o := f.other
-	return f.last.roundTrip && o.last.roundTrip && o.turn && o.full() && o.rate < o.most
+	return f.last.roundTrip && o.last.roundTrip && o.turn && f.now-f.turnedAt < silence && o.full() && o.rate < o.most
 }
 
 // excused reports whether the queue seems to be the other direction's.

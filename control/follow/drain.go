@@ -1,43 +1,47 @@
 package follow
 
-// A drain empties the line once, when its rate is first sought. The load may have come
+// A drain empties the line while its rate is still a guess. The load may have come
 // before the first sample, and a queue that never empties then passes for the path.
 type drain struct {
-	due bool
+	// due is set until the first one, and done from then on. Another takes a long delay that does not move.
+	due, done bool
 	// raised is for how much longer the delay has been raised than not. Even a full buffer's wavers.
 	raised float64
-	// The rate is held until a time, which is put off, at most to latest, while the delay falls under low.
-	rate, until, latest, low float64
+	// It cuts from load until a time, which is put off, at most to latest, while the delay falls under low.
+	load, until, latest, low, fallen float64
 }
 
 // drain takes a step of the drain, and reports whether that has set the rate.
 func (f *follower) drain(dt float64) bool {
-	d := &f.draining
-	if d.due {
-		if !f.trial.on || f.second() {
+	d, t := &f.draining, &f.trial
+	if d.until == 0 {
+		again := d.done && !f.found && t.measuredAt == 0 && f.queue() > largeQueue
+		if !t.on || f.second() || !d.due && !again {
 			d.raised = max(d.raised-dt, 0)
 			return false
 		}
-		load := f.delivery.load(f.now, memory)
+		load := f.delivery.load(f.now, drainSpell)
 		if d.raised += dt; d.raised < drainSpell || load*memory < enoughBytes {
 			return false
 		}
-		if f.way == In {
-			load = f.reached
-		} else if f.trial.capacity > 0 {
-			load = min(load, f.trial.capacity)
+		if t.capacity > 0 {
+			load = min(load, t.capacity)
 		}
-		shows := f.now + f.age()
-		*d = drain{rate: load * (1 - f.cut(1)), until: shows + drainSpell, latest: shows + silence, low: f.last.queue}
-	}
-	if d.until == 0 {
-		return false
+		shows := f.now + max(f.age(), f.queue())
+		*d = drain{load: load, until: shows + drainSpell, latest: shows + silence, low: f.last.queue}
 	}
 	if f.heardAt == f.now && (f.last.queue < d.low-f.threshold() || f.hidden() > largeQueue) {
+		d.fallen += max(d.low-f.last.queue, f.hidden())
 		d.low, d.until = f.last.queue, clamp(f.now+drainTime, d.until, d.latest)
 	}
-	if f.set(d.rate); f.now > d.until {
-		*d = drain{}
+	if f.set(d.load * (1 - f.cut(1))); f.now > d.until {
+		// A delay that has moved, either way, is a queue.
+		if moved := max(d.fallen, f.last.queue-d.low); moved < largeQueue {
+			f.floor = f.last.queue
+		} else if t.capacity == 0 {
+			t.capacity = d.load
+		}
+		*d = drain{done: true}
 		f.settle()
 	}
 	return true

@@ -217,6 +217,29 @@ func TestFollowerFillsALineThatServesInBursts(t *testing.T) {
 	})
 }
 
+func TestSlotsDoNotWearTheRateDown(t *testing.T) {
+	for slot := 3; slot <= 8; slot++ {
+		for name, pings := range answers {
+			overSeeds(t, fmt.Sprint(name, slot), func(seed uint64, v *verdict) {
+				up := simLine{capacity: flat(4), burst: float64(slot) * simTick, flows: muted(2, 0.02), pings: pings}
+				down := simLine{inbound: true, capacity: flat(10), burst: up.burst, flows: muted(4, 0.02)}
+				simulate(20, seed, &up, &down)
+				v.score(up.score(12, 20), 0.75, 10, 30)
+				v.score(down.score(12, 20), 0.75, 10, 30)
+			})
+		}
+	}
+}
+
+func TestFollowerFindsAQueueThatStandsStill(t *testing.T) {
+	for name, pings := range answers {
+		flows := changed(muted(4, 0.03), func(f *simFlow) { f.room, f.idleTill = 30, 1 })
+		eachWay(t, name, 12, simLine{capacity: flat(20), flows: flows, pings: pings}, func(v *verdict, l *simLine) {
+			v.score(l.score(4, 12), 0.85, 5, 20)
+		})
+	}
+}
+
 func TestFollowerIsNotFooled(t *testing.T) {
 	rising := func(t float64) float64 { return clamp((t-10)*0.05, 0, 0.3) }
 	flows := func(change func(*simFlow)) []simFlow { return changed(bulk(4, 0.04, 2), change) }

@@ -19,12 +19,14 @@ type follower struct {
 	jitter, rise float64
 
 	// capacity is what the last cut found, or else the rate to start from, and reached the highest load since.
-	// Former is about what it had before that cut.
-	capacity, reached, former float64
+	// Former is about what it had before that cut, and best the most since a long queue last showed it.
+	capacity, reached, former, best float64
 	// cost is the queue that climbs have lately made on a steady line, as a part of a dear one.
 	cost  float64
 	found bool
-	turn  bool // to climb, while there are only round trips to go by
+	// turn is set if it is the one to climb since turnedAt, while there are only round trips to go by.
+	turn     bool
+	turnedAt float64
 	// owed is the rate from before cuts that may have been for the queue of one far end, owedBy.
 	owed   float64
 	owedBy uint64

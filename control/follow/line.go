@@ -13,10 +13,11 @@
 //     The rate goes no lower than that, less what drains the queue.
 //   - A cut is an experiment. If the delay does not answer, the cut is taken back and
 //     the delay is taken for the path's own (trial.go).
-//   - Harm is bounded: the capacity falls by no more than the queue can explain.
+//   - Harm is bounded: the capacity falls by no more than the queue can explain. A short
+//     delay that comes well under the capacity is jitter, and lowers nothing.
 //   - A round trip cannot say whose queue it met, so the directions climb in turn, and
 //     only the one that was climbing keeps its cut (blame.go). It soon tries its former rate again.
-//   - A baseline that falls was a queue. When the rate is first sought, one deep cut
+//   - A baseline that falls was a queue. When the rate is first sought, a deep cut
 //     shows whether there is any such (drain.go).
 //
 // Loss is not looked at. The tests run the law against a simulated modem under as many

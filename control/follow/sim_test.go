@@ -58,6 +58,7 @@ type simFlow struct {
 	rtt         float64
 	offer       curve   // the most that it has to send; nil for no end of it
 	extra       curve   // a delay on its path alone
+	room        float64 // the receiver's window in frames, or 0 for no end of it
 	skew        float64 // what its clock adds to the delay each second
 	every, size float64 // it starts anew so often, to send so many frames, as for a page or a TV
 	udp         bool
@@ -244,7 +245,8 @@ func stepLaw(law *Line, lines []*simLine) {
 func (l *simLine) ping() {
 	p := simPacket{crossing: l.now(), delay: l.noise()}
 	if l.pings != favoured {
-		p.delay, p.back = p.delay+l.granting(), l.other.granting()
+		late := l.random.IntN(8) // the sensor varies the gap
+		p.delay, p.back = p.delay+l.granting(late), l.other.granting(late+l.tick/1000)
 	}
 	if l.inbound {
 		p.delay, p.back = p.back, p.delay
@@ -342,12 +344,13 @@ func (l *simLine) wait() (wait float64) {
 	return l.waited
 }
 
-// granting is the wait, on a line that may send only now and then.
-func (l *simLine) granting() float64 {
+// granting is the wait of a packet that comes so many ticks late, on a line that may send only now and then.
+func (l *simLine) granting(late int) float64 {
 	if l == nil || l.burst == 0 {
 		return l.wait()
 	}
-	return l.burst * (math.Floor(l.wait()/l.burst) + l.random.Float64())
+	grant := int(l.burst / simTick)
+	return l.burst*math.Floor(l.wait()/l.burst) + float64(grant-1-(l.tick+late)%grant)*simTick
 }
 
 func (l *simLine) send(f *simFlow) {
@@ -363,7 +366,7 @@ func (l *simLine) send(f *simFlow) {
 		f.cut(now, 0.7*f.window, 1)
 		f.heardAt = math.Inf(1)
 	}
-	for now >= f.idleTill && (f.offer == nil || f.credit >= 1) && (f.every == 0 || f.left >= 1) && (f.udp || float64(f.flying) < f.window) {
+	for now >= f.idleTill && (f.offer == nil || f.credit >= 1) && (f.every == 0 || f.left >= 1) && (f.udp || float64(f.flying) < min(f.window, cmp.Or(f.room, f.window))) {
 		f.credit, f.left = f.credit-1, f.left-1
 		if f.flying++; f.flying == 1 {
 			f.heardAt = now
@@ -406,7 +409,15 @@ func (l *simLine) finish(p simPacket) {
 		late = 0.04
 	}
 	p.delay += late
-	l.later(p, f.rtt+late+l.route.at(now)+f.extra.at(now)+l.other.wait())
+	l.later(p, f.rtt+late+l.route.at(now)+f.extra.at(now)+l.other.granting(0)+l.other.holdingAcks())
+}
+
+// holdingAcks is the time that an acknowledgement waits in a shaper that is too slow for them.
+func (l *simLine) holdingAcks() float64 {
+	if l == nil {
+		return 0
+	}
+	return max(l.acking/(l.rate*simFrames/2)-10, 0) * simTick
 }
 
 func (l *simLine) later(p simPacket, d float64) {

@@ -11,6 +11,7 @@ type trial struct {
 	// largest rise of one reading, and swing how far the delay has moved, between low and high,
 	// since one that stood out. What had queued before that may go, and counts for nothing.
 	jump, before, low, high, swing float64
+	held                           float64 // the most that two readings in a row have shown
 	level, peak                    float64 // the queue when it last moved, and when it last rose
 	// capacity is 0 until there is cause to cut. It is measured, first at measuredAt, if the queue moves.
 	capacity, measuredAt float64
@@ -75,6 +76,7 @@ func (t *trial) watch(queue, rise, slack float64) (rose, fell bool) {
 		t.before, t.low, t.high, t.swing, t.measuredAt = max(queue-rise, 0), queue, queue, 0, 0
 	}
 	t.jump, t.low, t.high = max(t.jump, rise), min(t.low, queue), max(t.high, queue)
+	t.held = max(t.held, queue-max(rise, 0))
 	t.swing = max(t.swing, queue-t.low, t.high-queue-t.before)
 	rose, fell = queue > min(t.peak, t.level+largeQueue)+slack, queue < t.level-slack
 	if rose {
@@ -89,7 +91,7 @@ func (t *trial) watch(queue, rise, slack float64) (rose, fell bool) {
 // leastCapacity bounds the harm of a trial. A short queue cannot have slowed the
 // senders much: they have had less to send. And jitter is no queue at all.
 func (f *follower) leastCapacity() float64 {
-	return min(f.reached, max(f.capacity, f.trial.rate)) * (1 - max(f.trial.high-2*f.noise(), 0)/blip)
+	return min(f.reached, max(f.capacity, f.trial.rate)) * (1 - max(f.trial.held-f.noise(), 0)/blip)
 }
 
 // measure takes what comes out of the line for its capacity. Were the delay no queue, that would be
@@ -129,20 +131,23 @@ func (f *follower) moved() bool {
 func (f *follower) settle() {
 	t := f.trial
 	f.trial = trial{}
-	stalled := f.last.passed-t.began < interval*f.coarseness() && f.heardAt == f.now
-	if stalled && f.way == Out && !f.last.roundTrip && t.full && f.queue() < t.high/jitters {
-		// It went too soon for a queue, and all of it went. We had spaced the packets out, so it is the line's own jitter.
-		f.jitter = max(f.jitter, min(t.high-f.slack(), 2*largeQueue)/jitters)
+	small, brief := t.held < largeQueue, f.last.passed-t.began < interval*f.coarseness() && f.heardAt == f.now
+	if !small && t.measuredAt > 0 {
+		f.best = 0
 	}
-	// A delay that never moved, while we sent well under the capacity, was no queue either.
-	jitter := f.way == Out && f.found && t.measuredAt == 0 && t.rate < cruise*f.capacity
-	if t.capacity == 0 || t.full && stalled || jitter {
+	// Had the line slowed, a delay that came so far under its best would have grown. And one that all went
+	// too soon for a queue, though we had spaced the packets out, was the line's own as well.
+	stall := brief && f.way == Out && !f.last.roundTrip && t.full && t.high > dearQueue && f.queue() < t.high/jitters
+	if small && t.rate < fullShare*f.best || stall {
+		f.jitter, t.capacity = max(f.jitter, mean(f.jitter, min(t.high-f.slack(), 2*largeQueue)/jitters)), 0
+	}
+	if t.capacity == 0 || t.full && brief {
 		if f.set(t.rate); !t.full {
 			f.fullAt = t.began - memory // only the cut had filled it
 		}
 		return
 	}
-	f.turn, f.other.turn = t.waiting, !t.waiting
+	f.turn, f.other.turn, f.turnedAt, f.other.turnedAt = t.waiting, !t.waiting, f.now, f.now
 	if t.waiting && t.full {
 		// The queue is put down to the direction that was climbing. If it comes straight back, it is ours.
 		f.set(t.rate)
@@ -167,6 +172,6 @@ func (f *follower) adopt(t trial) {
 		}
 		f.former = max(min(t.rate, f.reached), mean(f.former, t.capacity))
 	}
-	f.capacity, f.reached, f.found = t.capacity, t.capacity, true
+	f.capacity, f.reached, f.best, f.found = t.capacity, t.capacity, max(f.best, t.capacity), true
 	f.set(min(t.rate, t.capacity*min(cruise, 1-headroom*f.cost)))
 }

@@ -42,6 +42,9 @@ const (
 const (
 	// busyPings makes 20 a second, and idlePings is the trickle that keeps a baseline.
 	busyPings, idlePings = 50 * time.Millisecond, time.Second
+	// pingSpread is the most that is added at random to the gap between pings. Even gaps would beat
+	// against a modem's slots, and show a delay that rises as slowly as a queue's.
+	pingSpread = 8 * time.Millisecond
 	// firstHops reach the provider, even from behind a modem and a router of the home's.
 	firstHops = 3
 	// pingedEnds is how many far ends are pinged: two must agree, as one may have a queue of its own.

@@ -2,6 +2,7 @@ package sensor
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"time"
@@ -143,6 +144,9 @@ func (m *measurement) wait(clock *machine.Timer) error {
 		}
 	}
 	pinged := m.prober.send(time.Since(m.start), want)
+	if pinged {
+		length += rand.N(pingSpread)
+	}
 	if window := m.sampler.window(pinged); window < step {
 		if err := clock.Sleep(window); err != nil {
 			return err
