@@ -141,6 +141,6 @@ type Pool struct {
 	// Cap is for all the band's pools together, unless OwnCap is set.
 	Cap    units.Rate
 	OwnCap bool
-	// OneTurn is set for a host's. In the others each lane has a turn.
-	OneTurn bool
+	// Turns is the most that a host's has in a round. It is 0 for the others, in which each lane has a turn.
+	Turns int
 }

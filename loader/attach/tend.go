@@ -1,6 +1,7 @@
 package attach
 
 import (
+	"math/rand/v2"
 	"reflect"
 	"time"
 
@@ -26,7 +27,7 @@ const (
 // upkeep is when tasks may next be done, and what they have seen.
 type upkeep struct {
 	correctAt, shareAt, reloadAt, retryAt queue.Instant
-	reviewedAt                            queue.Instant
+	heldUpAt, reviewedAt                  queue.Instant
 	leases, heldUp                        uint32
 	// unsettled is set while the last look at the lanes has left something to do.
 	unsettled bool
@@ -108,7 +109,7 @@ func (q *Queue) share(now queue.Instant) error {
 	if next.BulkLanes() == old.BulkLanes() {
 		next.Share(func(pool layout.Pool) layout.Use { return p.Use(pool, now) }, true)
 	}
-	if u.unsettled = next.IsClosing(); reflect.DeepEqual(next, old) {
+	if u.unsettled = next.IsClosing() || next.IsLending(); reflect.DeepEqual(next, old) {
 		return nil
 	}
 	u.unsettled, u.shareAt = true, now
@@ -118,8 +119,11 @@ func (q *Queue) share(now queue.Instant) error {
 }
 
 func (q *Queue) correct(now queue.Instant) error {
-	l, heldUp := q.tree.Layout(), q.program.HeldUp()
-	waits := heldUp != q.upkeep.heldUp
+	l, u := q.tree.Layout(), &q.upkeep
+	if heldUp := q.program.HeldUp(); heldUp != u.heldUp {
+		u.heldUp, u.heldUpAt = heldUp, now
+	}
+	waits := now.Sub(u.heldUpAt) < correctEvery
 	byLane, pause := len(l.Bands) > 1 || waits, correctEvery
 	if byLane {
 		pause /= 2
@@ -136,8 +140,10 @@ func (q *Queue) correct(now queue.Instant) error {
 		return total, lanes, err
 	})
 	if waits {
+		// At random, or each could come just after one of a steady flow's packets.
 		pause = min(pause, readingsPart*queue.Now().Sub(now))
+		pause = pause/2 + rand.N(pause+1)
 	}
-	q.upkeep.heldUp, q.upkeep.correctAt = heldUp, now.Add(pause)
+	u.correctAt = now.Add(pause)
 	return err
 }

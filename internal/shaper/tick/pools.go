@@ -117,8 +117,8 @@ func (p *pool) claim() claim {
 	if p.busy > 0 {
 		c.demand, c.turns = float64(p.rate)+8*float64(p.bytes)/backlogHaste.Seconds(), float64(p.busy)
 	}
-	if c.demand = min(c.demand, capOf(p.Pool, true)); p.OneTurn {
-		c.turns = min(c.turns, 1)
+	if c.demand = min(c.demand, capOf(p.Pool, true)); p.Turns > 0 {
+		c.turns = min(c.turns, float64(p.Turns))
 	}
 	return c
 }

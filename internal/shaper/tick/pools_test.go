@@ -18,8 +18,8 @@ func TestPoolsGetWhatTheTreeWouldGiveThem(t *testing.T) {
 		asks, want float64 // Mbit/s
 	}
 	tier := func(t queue.Tier) queue.Pool { return queue.Pool{Band: int(t), Tier: t} }
-	host := queue.Pool{Band: int(queue.BestEffort), Tier: queue.BestEffort, OneTurn: true}
-	each := queue.Pool{Band: 9, Tier: queue.BestEffort, Cap: 3 * units.Mbit, OwnCap: true, OneTurn: true}
+	host := queue.Pool{Band: int(queue.BestEffort), Tier: queue.BestEffort, Turns: 1}
+	each := queue.Pool{Band: 9, Tier: queue.BestEffort, Cap: 3 * units.Mbit, OwnCap: true, Turns: 1}
 	capped := func(rate units.Rate) queue.Pool { return queue.Pool{Band: 9, Tier: queue.BestEffort, Cap: rate} }
 	for name, loads := range map[string][]load{
 		"every tier is full": {{tier(queue.Bulk), 1, all, 1}, {tier(queue.BestEffort), 1, all, 3}, {tier(queue.Video), 1, all, 8}, {tier(queue.Voice), 1, all, 4}},

@@ -42,6 +42,8 @@ type Pool struct {
 	Open  int
 	// Full is set if it will get no more.
 	Full bool
+	// Lent is the number of other pools whose turns it takes: those of hosts that still wait in it.
+	Lent int
 }
 
 // Capacity is how many lanes, the fast one included, and pools there can be.
@@ -113,6 +115,11 @@ func (l Layout) Serving(band int) (pools []int) {
 	return pools
 }
 
+// IsLending reports whether any pool takes the turns of others.
+func (l Layout) IsLending() bool {
+	return slices.ContainsFunc(l.Pools, func(p Pool) bool { return p.Lent > 0 })
+}
+
 // vacancies are the numbers that no lane and no pool has, lowest first.
 type vacancies struct{ lanes, pools []int }
 
@@ -175,7 +182,9 @@ func (l Layout) ForTick() *queue.Pools {
 	pools := &queue.Pools{}
 	for i, p := range l.Pools {
 		band := l.Bands[p.Band]
-		pools.All = append(pools.All, queue.Pool{Number: p.Number, Band: p.Band, Tier: band.Tier, Cap: band.Cap, OwnCap: band.Each, OneTurn: p.Nested})
+		pools.All = append(pools.All, queue.Pool{
+			Number: p.Number, Band: p.Band, Tier: band.Tier, Cap: band.Cap, OwnCap: band.Each, Turns: rank(p.Nested) * (1 + p.Lent),
+		})
 		for _, lane := range p.Lanes {
 			pools.OfLane[lane] = uint8(i)
 		}

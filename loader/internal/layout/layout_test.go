@@ -111,6 +111,28 @@ func TestWhatCameBeforeMakesNoDifference(t *testing.T) {
 	})
 }
 
+func TestTheCommonPoolTakesTheTurnsOfHostsThatWaitInIt(t *testing.T) {
+	l := New()
+	if err := l.Fit(queue.Shape{Fair: queue.FairHost}); err != nil {
+		t.Fatal(err)
+	}
+	settle(t, &l, crowded, func() {})
+	common := l.Serving(0)[0]
+	for _, c := range []struct{ waiting, empty, want int }{{40, 20, 20}, {5, 20, 4}, {500, 0, 0}, {0, 20, 0}} {
+		empty := 0
+		l.Share(func(p Pool) Use {
+			if p.Number == l.Pools[common].Number {
+				return Use{Flows: c.waiting}
+			}
+			empty++
+			return Use{Owned: true, Flows: rank(empty > c.empty)}
+		}, true)
+		if got := l.Pools[common].Lent; got != c.want || l.IsLending() != (c.want > 0) {
+			t.Errorf("%+v: it is lent %d turns", c, got)
+		}
+	}
+}
+
 func TestCapTravelsInTheTierOfTheFirstRuleThatCoversIt(t *testing.T) {
 	on := func(subnet string) queue.Match {
 		return queue.Match{Hosts: []queue.HostRef{{Subnet: netip.MustParsePrefix(subnet)}}}

@@ -91,11 +91,11 @@ func (l *Layout) claims(use func(Pool) Use) []claim {
 	var fresh []claim
 	claims := make([]claim, len(l.Pools))
 	for i := range claims {
-		claims[i].pool = i
+		claims[i].pool, l.Pools[i].Lent = i, 0
 	}
 	for _, number := range slices.Sorted(maps.Keys(l.Bands)) {
 		var idle []int
-		serving, owned, waiting, active := l.Serving(number), 0, 0, number == 0
+		serving, owned, empty, waiting, active := l.Serving(number), 0, 0, 0, number == 0
 		for place, i := range serving {
 			u := use(l.Pools[i])
 			busy := max(len(u.Held), u.Flows)
@@ -104,10 +104,14 @@ func (l *Layout) claims(use func(Pool) Use) []claim {
 			case place == 0:
 				waiting = u.Flows
 			case u.Owned:
-				owned++
+				owned, empty = owned+1, empty+rank(u.Flows == 0)
 			default:
 				idle = append(idle, i)
 			}
+		}
+		// A host moves into its pool only behind its last packet in the common one.
+		if waiting > 1 {
+			l.Pools[serving[0]].Lent = min(waiting-1, empty)
 		}
 		// Pools wait for hosts that have yet to send, and more of them where hosts are many. When
 		// none is left, each flow in the common pool may be another host's.

@@ -152,9 +152,9 @@ func (f figures) ceiling(rate units.Rate) bucket {
 }
 
 // pool gives the class of a host's lanes in a band.
-func (f figures) pool(number int, b layout.Band) class {
-	c := f.turn(number, b.Tier)
-	if b.Each {
+func (f figures) pool(p layout.Pool, b layout.Band) class {
+	c := f.turn(p.Number, b.Tier)
+	if c.quantum *= units.Size(1 + p.Lent); b.Each {
 		c.ceil = f.ceiling(b.Cap)
 	}
 	return c

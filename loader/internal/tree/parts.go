@@ -86,7 +86,7 @@ func (p plan) appendPool(parts []part, pool layout.Pool) []part {
 	}
 	nest := nestHandle(pool.Number)
 	parts = append(parts,
-		classAt(poolClass(pool.Number), band, p.pool(pool.Number, p.layout.Bands[pool.Band])),
+		classAt(poolClass(pool.Number), band, p.pool(pool, p.layout.Bands[pool.Band])),
 		part{place: place{anHTB, nest}, parent: poolClass(pool.Number), size: units.Size(bpf.LaneMinor + pool.Lanes[0]), directLimit: directLimit})
 	for _, lane := range pool.Lanes {
 		parts = append(parts, classAt(laneClass(nest, lane), nest, p.nested()), p.fifo(nest, lane))

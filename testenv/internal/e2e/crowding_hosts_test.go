@@ -105,12 +105,7 @@ func TestHostsThatHaveGoneQuietCostLatecomersNothing(t *testing.T) {
 func TestTheStatedLimitsHoldTogetherAndPastThemServiceIsEven(t *testing.T) {
 	eachSide(t, func(t *testing.T, w way) {
 		const rate, size, hostCap = 4 * units.Mbit, 500, 32 * units.Kbit
-		// Hosts that start at once wait in the common pool, and each leaves it only behind its last
-		// packet there. On ingress with no BTF, that has been seen to take some of them until 3.7 s.
 		settled := 2 * time.Second
-		if w.dir == ingress && w.btf == noBTF {
-			settled = 4500 * ms
-		}
 		capped := crowd{first: 0, hosts: 4, flows: 2, size: size, each: 3 * hostCap, to: settled + 3*time.Second}
 		busy := crowd{first: 4, hosts: 59, flows: 2, size: size, each: rate / 48, to: capped.to}
 		quiet := crowd{first: 63, hosts: 250 - 63, flows: 1, size: 60, each: 400, to: capped.to}
