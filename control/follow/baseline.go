@@ -30,6 +30,8 @@ type Sample struct {
 	Delay time.Duration
 	// Age is the time from the packet's passing the shaper to the next Step.
 	Age time.Duration
+	// Trip is a ping's whole round trip, whichever way it is a sample of.
+	Trip time.Duration
 	// Bytes is what the series, or a pinged far end, has carried since its last sample.
 	Bytes units.Size
 }

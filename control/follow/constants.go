@@ -9,6 +9,8 @@ const (
 	dearQueue = 0.01
 	// largeQueue is more than the schedulers of cable, Wi-Fi and LTE add to a packet on an idle line.
 	largeQueue = 0.02
+	// longestPath is a round trip to the provider that only a satellite in high orbit exceeds.
+	longestPath = 2 * interval
 	// jitters is how many mean zigzags span nearly the whole range of a delay that is evenly spread.
 	jitters = 3
 	// clockSkew is how fast a baseline may rise: two crystals, each off by 100 parts in a million.

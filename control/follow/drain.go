@@ -21,7 +21,7 @@ func (f *follower) drain(dt float64) bool {
 			return false
 		}
 		load := f.delivery.load(f.now, drainSpell)
-		if d.raised += dt; d.raised < drainSpell || load*memory < enoughBytes {
+		if d.raised += dt; d.raised < drainSpell || f.heardAt < f.now || f.excess() < f.slack() || load*memory < enoughBytes {
 			return false
 		}
 		if t.capacity > 0 {
@@ -35,14 +35,24 @@ func (f *follower) drain(dt float64) bool {
 		d.low, d.until = f.last.queue, clamp(f.now+drainTime, d.until, d.latest)
 	}
 	if f.set(d.load * (1 - f.cut(1))); f.now > d.until {
-		// A delay that has moved, either way, is a queue.
-		if moved := max(d.fallen, f.last.queue-d.low); moved < largeQueue {
-			f.floor = f.last.queue
-		} else if t.capacity == 0 {
-			t.capacity = d.load
-		}
-		*d = drain{done: true}
-		f.settle()
+		f.endDrain()
 	}
 	return true
+}
+
+// endDrain takes a delay that has moved, either way, for a queue. The trial goes on with what is left of that.
+func (f *follower) endDrain() {
+	d, t := f.draining, &f.trial
+	f.draining = drain{done: true}
+	moved := max(d.fallen, f.last.queue-d.low)
+	switch {
+	case moved < largeQueue:
+		f.floor = f.last.queue
+	case f.way == In && f.queue() > largeQueue && !f.last.roundTrip:
+		t.capacity, t.measuredAt, t.answeredAt, t.swing, t.jump = d.load, f.now, f.now, max(t.swing, moved), max(t.jump, moved)
+		return
+	case t.capacity == 0:
+		t.capacity = d.load
+	}
+	f.settle()
 }

@@ -189,6 +189,30 @@ func TestFollowerFindsABufferThatNeverEmpties(t *testing.T) {
 	}
 }
 
+func TestARoutersLongRoundTripIsTriedAsAQueue(t *testing.T) {
+	const step, load = 25 * time.Millisecond, 4 * units.Mbit
+	for trip, tried := range map[time.Duration]bool{50 * time.Millisecond: false, 900 * time.Millisecond: true} {
+		for way := range Ways {
+			l, lowest := NewLine(), units.Gbit
+			l.Follow(way, units.Gbit, units.Mbit, units.Gbit)
+			l.Guess(way)
+			var loads [Ways]Load
+			loads[way] = Load{load.Size(step), load.Size(step)}
+			for i := range 200 {
+				if i > 20 {
+					l.Observe(Sample{Source: Router, Way: way, Trip: trip})
+				}
+				l.Step(step, loads)
+				lowest = min(lowest, l.State(way).Rate)
+			}
+			// The delay has not answered, so it was the path's.
+			if s := l.State(way); lowest < load != tried || s.Rate != units.Gbit || s.Queue != 0 {
+				t.Errorf("%v, way %d: the rate went down to %v, and then %+v", trip, way, lowest, s)
+			}
+		}
+	}
+}
+
 func TestFollowerKeepsUpWithARoughLine(t *testing.T) {
 	random, rate := rand.New(rand.NewPCG(1, 2)), 8.0
 	walk := make([]float64, 300)

@@ -127,9 +127,11 @@ func (f *follower) climb(dt float64) {
 	}
 	f.reached = max(f.reached, carried)
 	pace := clamp(slowPace+(carried/f.capacity-1)/interval, slowPace, fastestPace)
+	known := (1 - headroom) * f.capacity
 	if f.last.roundTrip { // the last cut may have been for the other direction's queue
-		pace = clamp((f.former/f.rate-1)/memory, pace, fastestPace)
+		known = max(known, f.former)
 	}
+	pace = clamp((known/f.rate-1)/memory, pace, fastestPace)
 	if f.owed > f.rate && f.last.lone != f.owedBy {
 		pace = fastestPace
 	}

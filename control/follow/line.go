@@ -97,7 +97,15 @@ func (l *Line) met(s Sample) (queue float64) {
 		}
 	}
 	if s.Age.Seconds() > queue+interval {
-		return 0
+		queue = 0
+	}
+	// Few routers are so far away. A drain will show whether the rest is a queue, in the direction that carries more.
+	busier := Out
+	if l.delays.offered[In] > l.delays.offered[Out] {
+		busier = In
+	}
+	if s.Source == Router && s.Way != busier.Opposite() && l.followers[busier].draining.due && l.delays.offered[busier] > enoughBytes {
+		queue = max(queue, s.Trip.Seconds()-longestPath)
 	}
 	return queue
 }

@@ -256,7 +256,8 @@ func (l *simLine) ping() {
 
 func (l *simLine) pong(p simPacket) {
 	add := func(way Way, delay, passed float64) {
-		l.samples = append(l.samples, simSample{Sample{Source: Router, Way: way, Delay: time.Duration(delay * 1e9)}, passed})
+		s := Sample{Source: Router, Way: way, Delay: time.Duration(delay * 1e9), Trip: time.Duration((l.now() - p.crossing) * 1e9)}
+		l.samples = append(l.samples, simSample{s, passed})
 	}
 	if l.pings != stamped {
 		add(RoundTrip, p.delay+p.back, p.crossing)

@@ -135,10 +135,7 @@ func (f *follower) settle() {
 	if !small && t.measuredAt > 0 {
 		f.best = 0
 	}
-	// Had the line slowed, a delay that came so far under its best would have grown. And one that all went
-	// too soon for a queue, though we had spaced the packets out, was the line's own as well.
-	stall := brief && f.way == Out && !f.last.roundTrip && t.full && t.high > dearQueue && f.queue() < t.high/jitters
-	if small && t.rate < fullShare*f.best || stall {
+	if small && t.rate < f.wellUnder() || brief && f.stalled(t) {
 		f.jitter, t.capacity = max(f.jitter, mean(f.jitter, min(t.high-f.slack(), 2*largeQueue)/jitters)), 0
 	}
 	if t.capacity == 0 || t.full && brief {
@@ -157,6 +154,19 @@ func (f *follower) settle() {
 		t.capacity = max(t.capacity, f.reached) // nothing has shown that the line is slower
 	}
 	f.adopt(t)
+}
+
+// wellUnder is a rate at which a delay is the line's own, unless it grows. On the way in, senders' bursts pass it.
+func (f *follower) wellUnder() float64 {
+	if f.way == In {
+		return fullShare * f.best
+	}
+	return ease * f.best
+}
+
+// stalled reports whether a brief delay has all gone, though we had spaced the packets out. That is no queue of ours.
+func (f *follower) stalled(t trial) bool {
+	return f.way == Out && !f.last.roundTrip && t.full && t.high > dearQueue && f.queue() < t.high/jitters
 }
 
 // adopt goes on from the capacity that a trial has found.

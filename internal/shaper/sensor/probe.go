@@ -235,7 +235,7 @@ func (p *prober) time(sent ping, m message, at time.Duration) {
 			return
 		}
 	}
-	s := follow.Sample{Source: sent.source, Way: follow.RoundTrip, Series: maphash.Comparable(p.seed, t.address), Delay: at - sent.left}
+	s := follow.Sample{Source: sent.source, Way: follow.RoundTrip, Series: maphash.Comparable(p.seed, t.address), Delay: at - sent.left, Trip: at - sent.left}
 	if sent.source == follow.FarEnds {
 		s.Host, s.Bytes = s.Series, sent.bytes
 	}
