@@ -10,6 +10,8 @@ enum {
 	LANE_PROBES = 8,
 	// How long a flow may go on filling a lane that it should leave (268 ms).
 	NOTICE = 1 << 22,
+	// Most of a web page's flows end within TCP's first window (RFC 6928).
+	FIRST_WINDOW = 15000,
 };
 
 stage bool is_held(__u32 owner, __u32 used, const struct arrival *a)
@@ -164,18 +166,20 @@ stage bool may_go_ahead(struct build build, const struct arrival *a, const struc
 	return !(background && (!build.policy || flow->tier_rule == NO_RULE));
 }
 
-// Returns whether the packet takes the fast lane.
+// Returns whether the packet takes the fast lane. Where its host pays, a flow's start may too.
 stage bool try_fast_lane(struct build build, struct arrival *a, const struct headers *h,
                          struct flow *flow)
 {
 	bool by_host = build.policy && a->features & BY_HOST;
-	if (a->sparse && a->features & USE_FAST_LANE && may_go_ahead(build, a, h, flow)) {
+	bool young = by_host && flow->bytes < FIRST_WINDOW;
+	if ((a->sparse || young) && a->features & USE_FAST_LANE &&
+	    may_go_ahead(build, a, h, flow)) {
 		if (a->waiting || rarely(flow->follows_spare)) {
 			state.latest.held_up++;
 			return false;
 		}
 		end_stage();
-		if (!by_host || spend_as_host(a, allowance_of(flow)))
+		if (!by_host || spend_as_host(a, h, allowance_of(flow)))
 			return spend_out_of_turn(a);
 	}
 	end_stage();

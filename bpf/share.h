@@ -16,8 +16,8 @@ enum {
 	SHARE_BURST = PAUSE / 2,
 	// However large the crowd, a flow of small packets is sparse on this part of the link, or
 	// on that part of its pool if that is less.
-	LINK_SHARES = 32,
-	POOL_SHARES = 4,
+	LINK_SHARES = 16,
+	POOL_SHARES = 2,
 	// How far what goes out of turn may run ahead of its part of the link, in ns.
 	TURN_BURST = 1000000,
 	// How much of the link's time leases may take at once beyond that, in ns.
@@ -204,14 +204,15 @@ stage struct allowance *allowance_of(const struct flow *flow)
 }
 
 // The fast lane is outside the hosts' turns, so what a host sends there is bounded, over however
-// many flows. Small packets get its whole share, or 2/5 while it also takes turns. Large ones get
-// 1/5.
-stage bool spend_as_host(const struct arrival *a, struct allowance *host)
+// many flows. It gets 2/5 of its share, and small packets all of it unless it also takes turns.
+// The end of the allowance is for those that are not TCP's, whose acks would leave a game none.
+stage bool spend_as_host(const struct arrival *a, const struct headers *h, struct allowance *host)
 {
 	__u64 now = a->now >> STAMP_SHIFT;
 	bool heavy = host->heavy_until > now, small = a->len <= SMALL_PACKET;
-	__u32 owed = max(host->due, now) - now, halves = small ? 2 + 3 * heavy : 10;
-	if (owed > (small ? 2 * PAUSE : SHARE_BURST))
+	__u32 owed = max(host->due, now) - now, halves = small && !heavy ? 2 : 5;
+	bool first = small && (h->ends.protocol != IPPROTO_TCP || !a->known);
+	if (owed > (first ? 2 * PAUSE : PAUSE))
 		return false;
 	__u64 bytes = (__u64)a->len * (shares.busy_pools + !heavy) * halves / 2;
 	host->due = now + min(owed + time_to_send(&config.tick.drain, bytes), MOST_DEBT);
