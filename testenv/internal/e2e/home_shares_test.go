@@ -46,6 +46,33 @@ func TestAcknowledgementsLeaveAnUploadItsPart(t *testing.T) {
 	}
 }
 
+func TestAGameIsNotCrowdedOutByItsOwnHostsAcknowledgements(t *testing.T) {
+	t.Parallel()
+	const down, up = 15 * units.Mbit, units.Mbit
+	l := measuredLab(t, atHome())
+	l.attach(noBTF, fmt.Sprintf("wan ingress.rate=%v rate=%v", down, up))
+	game, downloads := flows(scenario.Probe, 1, hostsRTT), hostFlows(1, 16, ingress)
+	game.Host, game.Home, game.Every, game.IPv6, downloads.IPv6 = "host1", 1, 21*ms, true, true
+	load := l.start(down, game, downloads, hostFlows(2, 4, egress), hostFlows(3, 4, egress), hostFlows(4, 4, egress), hostFlows(5, 4, egress))
+	time.Sleep(2 * time.Second)
+	got := load.measure(3 * time.Second).tallies[0]
+	testkit.Within(l.m, "the number of the game's packets that were lost", got.Sent-got.Received, 0, 0)
+	testkit.Within(l.m, "the game's p95 wait", got.Delay.Quantile(0.95), 0, 2*up.Time(fullFrame))
+}
+
+func TestAPageDoesNotWaitForItsOwnHostsDownloads(t *testing.T) {
+	t.Parallel()
+	const rate = 3 * units.Mbit
+	l := measuredLab(t, atHome())
+	l.attach(noBTF, fmt.Sprintf("wan ingress.rate=%v rate=%v", rate, rate))
+	pages := hostFlows(1, 1, ingress)
+	pages.Kind, pages.Size, pages.Every, pages.Objects, pages.Connections = scenario.Web, [2]units.Size{1000, 1000}, 500*ms, 4, 1
+	load := l.start(rate, pages, hostFlows(1, 4, ingress), hostFlows(2, 2, ingress), hostFlows(3, 2, ingress))
+	time.Sleep(2 * time.Second)
+	// A handshake and four objects take five round trips.
+	testkit.Within(l.m, "the median page's time", load.measure(8 * time.Second).tallies[0].Completion.Quantile(0.5), 5*hostsRTT, 9*hostsRTT)
+}
+
 // The classes of a host's pool hold an htb of their own.
 func TestAMachineSharesByHostOnceItForwards(t *testing.T) {
 	t.Parallel()
