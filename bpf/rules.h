@@ -26,11 +26,12 @@ stage __u64 rules_at_key(const struct rules *r, struct subject *f)
 	f->at = 0;
 	for (__u32 step = SPANS / 2; step; step /= 2) {
 		end_stage();
-		__u32 next = (f->at + step) % SPANS;
+		__u32 next = f->at + step;
+		const struct span *span = span_at(next);
 		__u64 before = 0; // the borrow of the key less the span's start
 #pragma unroll
 		for (int word = KEY_WORDS - 1; word >= 0; word--) {
-			before = (__u64)f->key[word] - r->spans[next].start[word] - before;
+			before = (__u64)f->key[word] - span->start[word] - before;
 			hide(before);
 			before >>= 63;
 		}
@@ -39,7 +40,7 @@ stage __u64 rules_at_key(const struct rules *r, struct subject *f)
 		f->at += step & (before - 1);
 	}
 	end_stage();
-	return r->spans[f->at % SPANS].rules;
+	return span_at(f->at)->rules;
 }
 
 stage void look_up_address(const struct rules *r, struct subject *f, enum list list)

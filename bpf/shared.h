@@ -208,7 +208,6 @@ struct rules {
 	__u64 with_tier, with_cap;
 	__u64 of_protocol[PROTOCOLS], of_dscp[64];
 	__u8 tier[RULES], band[RULES];
-	struct span spans[SPANS];
 };
 
 struct policy {
@@ -490,6 +489,7 @@ struct memory shared __attribute__((aligned(64)));
 TABLE(lane_config, lane_mask)
 TABLE(pool_config, pool_mask)
 TABLE(answer, flow_mask)
+TABLE(span, span_mask)
 // and the program's.
 TABLE(lane, lane_mask)
 TABLE(pool, pool_mask)

@@ -378,7 +378,6 @@ type aqmRules struct {
 	OfDscp     [64]uint64
 	Tier       [64]uint8
 	Band       [64]uint8
-	Spans      [1024]aqmSpan
 }
 
 type aqmSample struct {
@@ -491,6 +490,7 @@ const (
 	aqmVarExportedPool       = "exported_pool"
 	aqmVarExportedPoolConfig = "exported_pool_config"
 	aqmVarExportedSample     = "exported_sample"
+	aqmVarExportedSpan       = "exported_span"
 	aqmVarHeaders            = "headers"
 	aqmVarHoldingLanes       = "holding_lanes"
 	aqmVarHostsDealt         = "hosts_dealt"
@@ -583,6 +583,7 @@ type aqmVariableSpecs struct {
 	ExportedPool       *ebpf.VariableSpec `ebpf:"exported_pool"`
 	ExportedPoolConfig *ebpf.VariableSpec `ebpf:"exported_pool_config"`
 	ExportedSample     *ebpf.VariableSpec `ebpf:"exported_sample"`
+	ExportedSpan       *ebpf.VariableSpec `ebpf:"exported_span"`
 	Headers            *ebpf.VariableSpec `ebpf:"headers"`
 	HoldingLanes       *ebpf.VariableSpec `ebpf:"holding_lanes"`
 	HostsDealt         *ebpf.VariableSpec `ebpf:"hosts_dealt"`
@@ -648,6 +649,7 @@ type aqmVariables struct {
 	ExportedPool       *ebpf.Variable `ebpf:"exported_pool"`
 	ExportedPoolConfig *ebpf.Variable `ebpf:"exported_pool_config"`
 	ExportedSample     *ebpf.Variable `ebpf:"exported_sample"`
+	ExportedSpan       *ebpf.Variable `ebpf:"exported_span"`
 	Headers            *ebpf.Variable `ebpf:"headers"`
 	HoldingLanes       *ebpf.Variable `ebpf:"holding_lanes"`
 	HostsDealt         *ebpf.Variable `ebpf:"hosts_dealt"`

@@ -30,7 +30,7 @@ func (m *Memory) SetPolicy(p queue.Policy, l layout.Layout, now time.Time) {
 	store(&to.DscpMask, flag(slices.ContainsFunc(p.Rules, func(r queue.Rule) bool { return r.HasDSCP }), math.MaxUint32))
 
 	m.rules.renumber(m, p)
-	m.devices = setRules(&to.Rules, p, l)
+	m.devices = setRules(&to.Rules, m.spans, p, l)
 	store(&to.Edition, editionOf(p))
 	store(&to.Overdrawn, 0)
 	m.setHours(now)

@@ -27,7 +27,7 @@ var protocols = [...]queue.Protocol{queue.AnyProtocol, queue.TCP, queue.UDP, que
 
 // setRules turns the rules inside out, as bpf/rules.h wants them. It returns the rules
 // that list each device, which the program cannot recognise by itself.
-func setRules(t *bpf.Rules, p queue.Policy, l layout.Layout) (devices map[queue.HostRef]ruleSet) {
+func setRules(t *bpf.Rules, spans []bpf.Span, p queue.Policy, l layout.Layout) (devices map[queue.HostRef]ruleSet) {
 	listed := listings{}
 	devices = map[queue.HostRef]ruleSet{}
 	for _, subnet := range p.Exempt {
@@ -63,7 +63,7 @@ func setRules(t *bpf.Rules, p queue.Policy, l layout.Layout) (devices map[queue.
 	for dscp := range t.OfDscp {
 		t.OfDscp[dscp] = where(func(r queue.Rule) bool { return r.AllowsDSCP(uint8(dscp)) })
 	}
-	t.LastSpan = uint32(copy(t.Spans[1:], listed.spans()))
+	t.LastSpan = uint32(copy(spans[1:], listed.spans()))
 	return devices
 }
 

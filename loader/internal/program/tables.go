@@ -15,12 +15,12 @@ import (
 // Size is the length of an attachment's tables. Each is a power of two.
 type Size struct {
 	layout.Capacity
-	flows, samples int
+	flows, samples, spans int
 }
 
 var (
-	fullSize = Size{layout.Capacity{Lanes: queue.MaxLanes, Pools: queue.MaxPools}, 1024, queue.SampleRing}
-	podSize  = Size{layout.Capacity{Lanes: 128, Pools: 16}, 512, 512}
+	fullSize = Size{layout.Capacity{Lanes: queue.MaxLanes, Pools: queue.MaxPools}, 1024, queue.SampleRing, bpf.Spans}
+	podSize  = Size{layout.Capacity{Lanes: 128, Pools: 16}, 256, 512, 1}
 )
 
 // SizeFor returns the least size that will do for a shape, on a tree with that layout.
@@ -36,6 +36,7 @@ type tables struct {
 	laneConfigs []bpf.LaneConfig
 	poolConfigs []bpf.PoolConfig
 	answers     []bpf.Answer
+	spans       []bpf.Span
 
 	lanes   []bpf.Lane
 	pools   []bpf.Pool
@@ -58,6 +59,7 @@ func (s Size) place(memory []byte) placing {
 	p.laneConfigs = placeTable[bpf.LaneConfig](p, memory, "lane_config", s.Lanes)
 	p.poolConfigs = placeTable[bpf.PoolConfig](p, memory, "pool_config", s.Pools)
 	p.answers = placeTable[bpf.Answer](p, memory, "answer", s.flows)
+	p.spans = placeTable[bpf.Span](p, memory, "span", s.spans)
 	p.lanes = placeTable[bpf.Lane](p, memory, "lane", s.Lanes)
 	p.pools = placeTable[bpf.Pool](p, memory, "pool", s.Pools)
 	p.flows = placeTable[bpf.Flow](p, memory, "flow", s.flows)
@@ -88,7 +90,9 @@ func sizeOf(state *ebpf.Map) (Size, error) {
 
 // link returns a program with the places and masks of its tables filled in.
 func (s Size) link(program *ebpf.ProgramSpec, state *ebpf.Map) (*ebpf.ProgramSpec, error) {
-	masks := map[string]int{"lane_mask": s.Lanes - 1, "pool_mask": s.Pools - 1, "flow_mask": s.flows - 1, "sample_mask": s.samples - 1}
+	masks := map[string]int{
+		"lane_mask": s.Lanes - 1, "pool_mask": s.Pools - 1, "flow_mask": s.flows - 1, "sample_mask": s.samples - 1, "span_mask": s.spans - 1,
+	}
 	starts := s.place(nil).starts
 	program = program.Copy()
 	for i, ins := range program.Instructions {
