@@ -18,7 +18,8 @@ enum {
 // Returns whether the packet is to be signalled. A merged one has the chances of all its segments.
 //
 // A spaced signal is due when the lane's chances add up to one. It then waits until the link's have
-// nearly done so too, so that flows back off in turn and a short queue covers for each.
+// nearly done so too, so that flows back off in turn and a short queue covers for each. It also
+// waits a little for a large packet: in a tunnel, the small ones are not those of the bulk flows.
 stage bool pick(const struct arrival *a, struct lane *lane, __u32 probability)
 {
 	__u64 chance = (__u64)probability * a->segments;
@@ -26,9 +27,10 @@ stage bool pick(const struct arrival *a, struct lane *lane, __u32 probability)
 		return chance >= ~0U || bpf_get_prandom_u32() < chance;
 
 	__u32 credit = min((chance + 15) >> CREDIT_SHIFT, ONE_SIGNAL);
-	lane->credit = min(lane->credit + credit, 2 * ONE_SIGNAL);
+	__u32 due = a->len <= SMALL_PACKET ? ONE_SIGNAL / 4 * 7 : ONE_SIGNAL;
+	lane->credit = min(lane->credit + credit, due + ONE_SIGNAL);
 	link_credit = min(link_credit + credit + credit / 4, 2 * ONE_SIGNAL);
-	return lane->credit >= ONE_SIGNAL && link_credit >= ONE_SIGNAL;
+	return lane->credit >= due && link_credit >= ONE_SIGNAL;
 }
 
 // A flow that keeps under its share, or has next to nothing waiting, is not the cause of the queue.

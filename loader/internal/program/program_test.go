@@ -156,6 +156,23 @@ func TestNearlyEmptyQueueIsSpared(t *testing.T) {
 	}
 }
 
+func TestSpacedDropsFallOnAFlowsLargePackets(t *testing.T) {
+	shape := plainShape
+	shape.Spaced = true
+	r := newRig(t, shape).withQueue()
+	r.Decide(firstBulkLane, queue.Decision{Probability: 0.11})
+	var small, large uint64
+	for range 200 {
+		r.repeat(craft{size: 60}.bytes(t), 2)
+		small = r.Counters(0, 0).DroppedAQM - large
+		r.repeat(craft{size: 1400}.bytes(t), 1)
+		large = r.Counters(0, 0).DroppedAQM - small
+	}
+	if small > 0 || large < 60 {
+		t.Errorf("%d small packets were dropped, and %d large ones", small, large)
+	}
+}
+
 func TestSpacedDropsAreNotSavedUpOnAnEmptyQueue(t *testing.T) {
 	shape := plainShape
 	shape.Spaced = true

@@ -20,18 +20,18 @@ func TestARampScalesTheProbabilityByEachPacketsWait(t *testing.T) {
 		shape := plainShape
 		shape.Spaced = true
 		r := newRig(t, shape)
-		r.SetDrain(80 * units.Kbit)
-		r.repeat(craft{size: 58}.bytes(t), 30) // past the floor
+		r.SetDrain(400 * units.Kbit)
+		r.repeat(craft{size: 458}.bytes(t), 30) // past the floor
 		decision := control.Decision{Probability: 0.4, Ramp: ramp}
 		r.Decide(firstBulkLane, queue.Decision{Probability: decision.Probability, Ramp: ramp})
 		r.ReadSamples(nil, queue.Now())
-		r.repeat(craft{size: 58}.bytes(t), packets)
+		r.repeat(craft{size: 458}.bytes(t), packets)
 
 		var want float64
 		samples, _ := r.ReadSamples(nil, queue.Now())
 		for _, sample := range samples {
 			want += float64(decision.At(sample.Wait))
-			if wait := (80 * units.Kbit).Time(sample.Bytes); (wait - sample.Wait).Abs() > time.Millisecond {
+			if wait := (400 * units.Kbit).Time(sample.Bytes); (wait - sample.Wait).Abs() > time.Millisecond {
 				t.Fatalf("%v were foreseen to take %v", sample.Bytes, sample.Wait)
 			}
 			if sample.Admitted == 0 && sample.Wait < ramp.From {
