@@ -204,18 +204,19 @@ stage struct allowance *allowance_of(const struct flow *flow)
 }
 
 // The fast lane is outside the hosts' turns, so what a host sends there is bounded, over however
-// many flows. It gets 2/5 of its share, and small packets all of it unless it also takes turns.
-// The end of the allowance is for those that are not TCP's, whose acks would leave a game none.
+// many flows. Small packets get its whole share, or 2/5 while it also takes turns. Large ones get
+// 1/4. The end of the allowance is not for TCP, whose acknowledgements would leave a game none.
 stage bool spend_as_host(const struct arrival *a, const struct headers *h, struct allowance *host)
 {
 	__u64 now = a->now >> STAMP_SHIFT;
 	bool heavy = host->heavy_until > now, small = a->len <= SMALL_PACKET;
-	__u32 owed = max(host->due, now) - now, halves = small && !heavy ? 2 : 5;
-	bool first = small && (h->ends.protocol != IPPROTO_TCP || !a->known);
-	if (owed > (first ? 2 * PAUSE : PAUSE))
-		return false;
+	__u32 owed = max(host->due, now) - now, halves = small ? 2 + 3 * heavy : 8;
 	__u64 bytes = (__u64)a->len * (shares.busy_pools + !heavy) * halves / 2;
-	host->due = now + min(owed + time_to_send(&config.tick.drain, bytes), MOST_DEBT);
+	__u64 owes = owed + time_to_send(&config.tick.drain, bytes);
+	bool first = small && (h->ends.protocol != IPPROTO_TCP || !a->known);
+	if (owed && owes > (2 + first) * PAUSE)
+		return false;
+	host->due = now + min(owes, MOST_DEBT);
 	return true;
 }
 
