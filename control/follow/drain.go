@@ -9,6 +9,7 @@ type drain struct {
 	raised float64
 	// It cuts from load until a time, which is put off, at most to latest, while the delay falls under low.
 	load, until, latest, low, fallen float64
+	renewed                          bool
 }
 
 // drain takes a step of the drain, and reports whether that has set the rate.
@@ -23,6 +24,9 @@ func (f *follower) drain(dt float64) bool {
 		load := f.delivery.load(f.now, drainSpell)
 		if d.raised += dt; d.raised < drainSpell || f.heardAt < f.now || f.excess() < f.slack() || load*memory < enoughBytes {
 			return false
+		}
+		if f.way == Out {
+			load = min(load, f.load) // senders that have just begun are far over it
 		}
 		if t.capacity > 0 {
 			load = min(load, t.capacity)
@@ -43,16 +47,43 @@ func (f *follower) drain(dt float64) bool {
 // endDrain takes a delay that has moved, either way, for a queue. The trial goes on with what is left of that.
 func (f *follower) endDrain() {
 	d, t := f.draining, &f.trial
-	f.draining = drain{done: true}
 	moved := max(d.fallen, f.last.queue-d.low)
+	if moved < largeQueue && f.renewDrain() {
+		return
+	}
+	f.draining = drain{done: true}
 	switch {
 	case moved < largeQueue:
 		f.floor = f.last.queue
 	case f.way == In && f.queue() > largeQueue && !f.last.roundTrip:
 		t.capacity, t.measuredAt, t.answeredAt, t.swing, t.jump = d.load, f.now, f.now, max(t.swing, moved), max(t.jump, moved)
 		return
-	case t.capacity == 0:
+	case t.capacity == 0 || d.renewed:
 		t.capacity = d.load
 	}
-	f.settle()
+	drained := f.rate
+	if f.settle(); f.way == Out && moved >= largeQueue {
+		// The load had in it what the line dropped. A short buffer must fill slowly to show the capacity.
+		if f.best = 0; moved < drainTime {
+			f.set(min(f.rate, mean(f.rate, drained)))
+		}
+	}
+}
+
+// renewDrain gives a drain that may not have bitten one more spell, and reports whether it did. On the way in
+// the senders have yet to slow. On the way out the line may drop more than the cut took away, so it goes deeper.
+func (f *follower) renewDrain() bool {
+	d, until := &f.draining, f.now+max(f.age(), f.queue())+drainSpell
+	switch {
+	case d.renewed:
+		return false
+	case f.way == In && f.load > ease*d.load:
+		until += drainSpell
+	case f.way == Out && f.queue() > largeQueue && !f.second():
+		d.load = f.rate
+	default:
+		return false
+	}
+	d.renewed, d.until = true, until
+	return true
 }

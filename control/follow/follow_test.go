@@ -189,6 +189,43 @@ func TestFollowerFindsABufferThatNeverEmpties(t *testing.T) {
 	}
 }
 
+// What the modem drops has passed the shaper, so on the way out the load says little of the line.
+func TestFollowerFindsALineThatDropsMostOfTheLoad(t *testing.T) {
+	for name, pings := range answers {
+		for _, flows := range []int{4, 8, 16} {
+			quic := changed(muted(flows, 0.012), func(f *simFlow) { f.quic, f.idleTill = true, 0.5 })
+			overSeeds(t, fmt.Sprint(name, flows), func(seed uint64, v *verdict) {
+				l := simLine{capacity: flat(1.5), depth: 0.07, flows: quic, pings: pings}
+				simulate(16, seed, &l)
+				v.score(l.score(8, 16), 0.85, 12, 30)
+			})
+		}
+	}
+}
+
+// The buffer was full before the first ping, so all that shows of it is how it wavers.
+func TestADrainWaitsForTheSendersToSlow(t *testing.T) {
+	const step, capacity, buffer = 25 * time.Millisecond, 5 * units.Mbit, 50 * time.Millisecond
+	for lag := 100 * time.Millisecond; lag < 800*time.Millisecond; lag += 150 * time.Millisecond {
+		l, cutFor := NewLine(), time.Duration(0)
+		l.Follow(In, units.Gbit, units.Mbit, units.Gbit)
+		l.Guess(In)
+		for i := 0; i < 100 && !l.State(In).Found; i++ {
+			load, queue := capacity, buffer+time.Duration(min(i, 1)*(6+i%3))*time.Millisecond
+			if rate := l.State(In).Rate; rate < capacity {
+				if cutFor += step; cutFor > lag {
+					load, queue = rate, 0
+				}
+			}
+			l.Observe(Sample{Source: Router, Way: In, Delay: queue})
+			l.Step(step, [Ways]Load{In: {load.Size(step), load.Size(step)}})
+		}
+		if s := l.State(In); !s.Found || s.Rate > capacity*11/10 {
+			t.Errorf("senders that slow after %v: %+v", lag, s)
+		}
+	}
+}
+
 func TestARoutersLongRoundTripIsTriedAsAQueue(t *testing.T) {
 	const step, load = 25 * time.Millisecond, 4 * units.Mbit
 	for trip, tried := range map[time.Duration]bool{50 * time.Millisecond: false, 900 * time.Millisecond: true} {

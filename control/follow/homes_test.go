@@ -32,11 +32,12 @@ func simHome(seed uint64) (up, down simLine, text string) {
 				break
 			}
 			n, mute, room := []int{1, 1, 2, 4, 4, 8}[random.IntN(6)], chance(0.7), 0.0
+			quic := mute && chance(0.5)
 			if chance(0.2) { // their windows make a queue that neither grows nor shrinks
 				room = 2 + (rtt+0.04)*rates[0]*simFrames/simTick/float64(n)
 			}
 			l.flows = append(l.flows, changed(bulk(n, rtt, 1), func(f *simFlow) {
-				f.host, f.mute, f.room, f.idleTill = uint64(1+host), mute, room, random.Float64()
+				f.host, f.mute, f.quic, f.room, f.idleTill = uint64(1+host), mute, quic, room, random.Float64()
 			})...)
 			text += fmt.Sprintf(" %d%s", n, map[bool]string{true: "m"}[mute])
 		}

@@ -63,6 +63,7 @@ type simFlow struct {
 	every, size float64 // it starts anew so often, to send so many frames, as for a page or a TV
 	udp         bool
 	mute        bool // it slows as TCP does, but gives no timestamps, like QUIC
+	quic        bool // it has no time-outs, so that many of them send more than a slow line carries
 	bbr         bool
 	lateAck     float64 // the share of its acknowledgements that wait 40 ms
 
@@ -363,7 +364,7 @@ func (l *simLine) send(f *simFlow) {
 	if f.every > 0 && l.tick%int(f.every/simTick) == 0 {
 		f.left, f.window, f.peak, f.id = f.size, 10, 0, f.id+1000
 	}
-	if timeout := 0.2 + 3*f.rtt; !f.udp && !f.bbr && f.flying > 0 && now-f.heardAt > timeout {
+	if timeout := 0.2 + 3*f.rtt; !f.udp && !f.bbr && !f.quic && f.flying > 0 && now-f.heardAt > timeout {
 		f.cut(now, 0.7*f.window, 1)
 		f.heardAt = math.Inf(1)
 	}
@@ -454,7 +455,7 @@ func (l *simLine) answer(p simPacket) {
 	used := float64(f.flying) >= f.window-1
 	f.flying, f.heardAt = f.flying-1, now
 	// So small a window often has too few packets behind a loss to tell of it.
-	if p.lost && !f.udp && f.window < 4 && l.random.IntN(2) == 0 {
+	if p.lost && !f.udp && !f.quic && f.window < 4 && l.random.IntN(2) == 0 {
 		f.idleTill = now + 0.2
 	}
 	switch {
