@@ -122,6 +122,11 @@ stage bool charge_as_call(const struct arrival *a, struct flow *flow)
 	return within;
 }
 
+stage bool is_call_sending(const struct arrival *a)
+{
+	return a->now >> STAMP_SHIFT < calls_due;
+}
+
 // Whether a call has sent in about the last second.
 stage bool has_calls(const struct arrival *a)
 {

@@ -4,6 +4,7 @@
 // adds more, and if Go has no more to give, shares one.
 #pragma once
 
+#include "calls.h"
 #include "policy.h"
 
 enum {
@@ -166,7 +167,8 @@ stage bool may_go_ahead(struct build build, const struct arrival *a, const struc
 	return !(background && (!build.policy || flow->tier_rule == NO_RULE));
 }
 
-// Returns whether the packet takes the fast lane. Where its host pays, a flow's start may too.
+// Returns whether the packet takes the fast lane. Where its host pays, a flow's start may too. That
+// lane comes before the calls', so a large packet must not use it to cut into a frame of video.
 stage bool try_fast_lane(struct build build, struct arrival *a, const struct headers *h,
                          struct flow *flow)
 {
@@ -178,6 +180,9 @@ stage bool try_fast_lane(struct build build, struct arrival *a, const struct hea
 			state.latest.held_up++;
 			return false;
 		}
+		end_stage();
+		if (rarely(is_call_sending(a)) && a->len > SMALL_PACKET)
+			return false;
 		end_stage();
 		if (!by_host || spend_as_host(a, h, allowance_of(flow)))
 			return spend_out_of_turn(a);
