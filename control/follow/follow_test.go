@@ -292,6 +292,17 @@ func TestSlotsDoNotWearTheRateDown(t *testing.T) {
 	}
 }
 
+func TestAFormerCapacityExcusesNoLaterQueue(t *testing.T) {
+	for _, over := range []float64{2, 4, 8} {
+		overSeeds(t, fmt.Sprint(over), func(seed uint64, v *verdict) {
+			sinking := func(t float64) float64 { return 5 - clamp((t-6)/over, 0, 1) }
+			l := simLine{capacity: sinking, start: 4.5, flows: muted(4, 0.02), pings: stamped}
+			simulate(30, seed, &l)
+			v.score(l.score(16, 30), 0.9, 5, 12)
+		})
+	}
+}
+
 func TestFollowerFindsAQueueThatStandsStill(t *testing.T) {
 	for name, pings := range answers {
 		flows := changed(muted(4, 0.03), func(f *simFlow) { f.room, f.idleTill = 30, 1 })

@@ -136,6 +136,9 @@ func (f *follower) settle() {
 		f.best = 0
 	}
 	if small && t.rate < f.wellUnder() || brief && f.stalled(t) {
+		if t.capacity > 0 && f.way == Out && !f.last.roundTrip { // a best that was too high must not excuse every queue
+			f.best = min(f.best, mean(f.best, t.capacity))
+		}
 		f.jitter, t.capacity = max(f.jitter, mean(f.jitter, min(t.high-f.slack(), 2*largeQueue)/jitters)), 0
 	}
 	if t.capacity == 0 || t.full && brief {
@@ -153,7 +156,9 @@ func (f *follower) settle() {
 	if t.waiting || t.measuredAt == 0 {
 		t.capacity = max(t.capacity, f.reached) // nothing has shown that the line is slower
 	}
-	f.adopt(t)
+	if f.adopt(t); !small && f.way == Out {
+		f.best = 0 // the line may have dropped some of what was counted
+	}
 }
 
 // wellUnder is a rate at which a delay is the line's own, unless it grows. On the way in, senders' bursts pass it.
