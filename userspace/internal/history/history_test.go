@@ -161,6 +161,17 @@ func TestADeviceKeepsItsBytesAndGetsItsNewName(t *testing.T) {
 	}
 }
 
+func TestTheRoutersTalkWithItsNeighboursIsNoDevice(t *testing.T) {
+	r := boot(t, "a", evening, "")
+	for _, address := range []string{"::", "0.0.0.0", "fe80::1"} {
+		r.source.usage = append(r.source.usage, queue.Usage{Host: queue.Host{Address: netip.MustParseAddr(address)}, Bytes: 10})
+	}
+	r.run(1, load{})
+	if hosts := r.ask(time.Minute).Hosts; len(hosts) != 1 || hosts[0].Host != api.OtherHosts || hosts[0].Bytes != 30 {
+		t.Errorf("%+v", hosts)
+	}
+}
+
 func TestInterfacesThatHaveGoneGiveWay(t *testing.T) {
 	r := boot(t, "a", evening, "")
 	taps := make([]tap, mostLinks)

@@ -99,6 +99,9 @@ func (l *ledger) slotAt(scale int, at time.Time) int {
 func (l *ledger) record(side int, at time.Time, usage []queue.Usage) {
 	slots := [...]int{l.slotAt(0, at), l.slotAt(1, at)}
 	for _, u := range usage {
+		if a := u.Host.Address; u.Host.MAC == (queue.MAC{}) && (a.IsUnspecified() || a.IsLinkLocalUnicast()) {
+			u.Host = queue.Host{} // the router's own talk with its neighbours
+		}
 		d := l.deviceFor(u.Host, float64(u.Bytes))
 		for scale, slot := range slots {
 			d.column(side).of(scale)[slot] += u.Bytes
