@@ -106,6 +106,8 @@ func (u User) Presses(controls ...string) {
 	for _, words := range controls {
 		u.Await("user.control(%q)", words)
 		u.Do(chromedp.KeyEvent(kb.Enter))
+		// The tab that is being left may have a control of the next one's name.
+		u.Await("!user.all('nav a:not([aria-current])').some((tab) => tab.textContent === %q)", words)
 	}
 }
 
