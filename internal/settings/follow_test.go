@@ -76,7 +76,7 @@ func TestEveryAlgorithmCanFollowAnyRate(t *testing.T) {
 }
 
 func TestReflectorsAreAutoUnlessTurnedOffOrListed(t *testing.T) {
-	for given, want := range map[string]string{"": "auto", "reflectors=AUTO": "auto", "reflectors=off": "off", "reflectors=none": "off"} {
+	for given, want := range map[string]string{"": "auto", "reflectors=AUTO": "auto", "reflectors=off": "off", "reflectors=none": "off", "reflectors=": "off"} {
 		e := resolved(t, "rate=auto "+given, queue.Egress, ethernet)
 		if got := e.Strings()["reflectors"]; got != want || e.Following.Silent != (want == "off") {
 			t.Errorf("%q gives %s and %+v", given, got, e.Following)

@@ -33,16 +33,12 @@ func ParsePairs(pairs []string) (Given, error) {
 	return g, nil
 }
 
-// emptyLists has the word for each list that may be given empty. Neither a merge
-// nor UCI can tell an empty value from a key that is absent.
-var emptyLists = map[string]string{"exempt": none, "reflectors": autoRate}
-
 // Add stores a value under the usual spelling of its key. It refuses a second,
 // different value for the same key.
 func (g Given) Add(key, value string) error {
 	key, value = CanonicalKey(key), strings.TrimSpace(value)
-	if _, name, _ := CutDirection(key); value == "" {
-		value = emptyLists[name]
+	if _, name, _ := CutDirection(key); value == "" && (name == "exempt" || name == "reflectors") {
+		value = none // neither a merge nor UCI can tell an empty list from a key that is absent
 	}
 	if most := longestValue(key); len(value) > most {
 		return invalidf(key, "the value has %d bytes, which is over the limit of %d", len(value), most)
