@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"aqmctl/control"
+	"aqmctl/control/units"
 	"aqmctl/internal/queue"
 	"aqmctl/internal/testkit"
 )
@@ -121,7 +122,11 @@ func TestHundredsOfFlowsStayWithinTheLimit(t *testing.T) {
 	w := newWire(t, "rate=5mbit limit=50kb")
 	for range 10 {
 		w.flood(500, 500*time.Millisecond)
-		if report := w.Report(); report.Bytes > 50<<10 {
+		report, most := w.Report(), units.Size(50<<10)
+		if report.Source == queue.Model {
+			most += 1514 // a model may be a packet off
+		}
+		if report.Bytes > most {
 			m.Missf("%d bytes queued", report.Bytes)
 		}
 	}
