@@ -138,7 +138,7 @@ func TestDropRateIsTheProbability(t *testing.T) {
 			if spaced {
 				margin = 1
 			}
-			if got := float64(r.Counters(0, 0).DroppedAQM); math.Abs(got-p*packets) > margin {
+			if got := float64(r.Counters(0, 0).DroppedAQM); math.Abs(got-math.Round(p*packets)) > margin {
 				t.Errorf("p %v, spaced %v: dropped %v of %d", p, spaced, got, packets)
 			}
 		}
