@@ -18,6 +18,8 @@ enum {
 	// on that part of its pool if that is less.
 	LINK_SHARES = 16,
 	POOL_SHARES = 2,
+	// In stamps, at the 128 kbit/s that a busy game sends.
+	GAME_BYTE_TIME = 977,
 	// How far what goes out of turn may run ahead of its part of the link, in ns.
 	TURN_BURST = 1000000,
 	// How much of the link's time leases may take at once beyond that, in ns.
@@ -204,15 +206,21 @@ stage struct allowance *allowance_of(const struct flow *flow)
 }
 
 // The fast lane is outside the hosts' turns, so what a host sends there is bounded, over however
-// many flows. Small packets get its whole share, or 2/5 while it also takes turns. Large ones get
-// 1/4. The end of the allowance is not for TCP, whose acknowledgements would leave a game none.
+// many flows. Small packets get its whole share. Large ones get 1/4, and so do small ones while it
+// also takes turns, which leaves any other host 4/5 of a share. Where that is too little for a game
+// they get up to 2/5. The end of the allowance is not for TCP, whose acknowledgements would leave a
+// game none.
 stage bool spend_as_host(const struct arrival *a, const struct headers *h, struct allowance *host)
 {
 	__u64 now = a->now >> STAMP_SHIFT;
 	bool heavy = host->heavy_until > now, small = a->len <= SMALL_PACKET;
-	__u32 owed = max(host->due, now) - now, halves = small ? 2 + 3 * heavy : 8;
-	__u64 bytes = (__u64)a->len * (shares.busy_pools + !heavy) * halves / 2;
-	__u64 owes = owed + time_to_send(&config.tick.drain, bytes);
+	__u32 owed = max(host->due, now) - now;
+	__u64 cost = time_to_send(&config.tick.drain, (__u64)a->len * (shares.busy_pools + !heavy));
+	if (!small)
+		cost *= 4;
+	else if (heavy)
+		cost = min(4 * cost, max(cost * 5 / 2, a->len * GAME_BYTE_TIME));
+	__u64 owes = owed + cost;
 	bool first = small && (h->ends.protocol != IPPROTO_TCP || !a->known);
 	if (owed && owes > (2 + first) * PAUSE)
 		return false;
