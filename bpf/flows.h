@@ -98,16 +98,16 @@ stage void note_seen(const struct arrival *a, struct flow *flow)
 }
 
 // Under the model a packet also counts as gone after twice the time that it would take if every
-// competitor had a turn for each frame ahead of it. That guess keeps the fast lane open. A flow
-// that would not take that lane, as it is heavy or under a cap, can wait for Go's word.
+// competitor had a turn for each frame ahead of it. That guess keeps the fast lane open to
+// small packets. It can be wrong as a crowd starts, so any other flow waits for Go's word.
 stage bool is_waiting(struct build build, const struct arrival *a, const struct flow *flow,
                       __u32 busy_pools)
 {
 	if (!may_be_in_lane(build, a, flow))
 		return false;
-	if (build.source != MODEL ||
-	    (a->controlled &&
-	     (!a->sparse || (build.policy && pool_config_of(build, a)->flags & CAPPED))))
+	bool hurried = a->sparse && a->len <= SMALL_PACKET && a->features & USE_FAST_LANE &&
+	               !(build.policy && pool_config_of(build, a)->flags & CAPPED);
+	if (build.source != MODEL || (a->controlled && !hurried))
 		return true;
 	__u64 bytes = 2ULL * (flow->ahead + config.shape.frame);
 	if (a->features & FAIR)
