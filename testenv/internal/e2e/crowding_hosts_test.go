@@ -82,6 +82,22 @@ func TestASwarmThatStartsFirstGetsOneShare(t *testing.T) {
 	})
 }
 
+// Each of the other hosts takes its turns, and has more sparse flows than the fast lane lets in.
+func TestWhatOthersSendByTheFastLaneLeavesAHostItsShare(t *testing.T) {
+	eachSide(t, func(t *testing.T, w way) {
+		const rate, settled, end = 8 * units.Mbit, 2 * time.Second, 4 * time.Second
+		w.keys = "fair=host"
+		b := newBareLink(t, w, rate)
+		all := crowd{first: 0, hosts: 10, flows: 1, size: 1500, each: rate / 8, to: end}
+		sparse := crowd{first: 1, hosts: 9, flows: 8, size: 300, each: rate / 22, to: end}.offers()
+		for i := range sparse {
+			sparse[i].first += all.flows
+		}
+		b.play(slices.Concat(all.offers(), sparse))
+		testkit.Within(b.m, "the share of the host with none", b.ratesOf(all, settled)[0], b.carried(rate, settled, end)/10*4/5, rate)
+	})
+}
+
 // The field's link had 50 Mbit/s. It is the numbers of hosts and flows that matter.
 func TestHostsThatHaveGoneQuietCostLatecomersNothing(t *testing.T) {
 	eachSide(t, func(t *testing.T, w way) {
