@@ -23,13 +23,11 @@ func TestBulkFlowsFillTheLinkBesideABurstyCall(t *testing.T) {
 	})
 }
 
-// QUIC is dear in the VM. Each of these flows has the window of one of the field's
-// eight, at 20 Mbit/s and 40 ms, for a quarter of the packets. What a loss holds back
-// is then 0.4 % of five seconds, so it is measured for ten.
+// QUIC is dear in the VM, so this is half of the field's eight flows on half of its 20 Mbit/s.
 func TestQUICFlowsFillTheLink(t *testing.T) {
-	fillsTheLinkAsCakeDoes(t, 5*units.Mbit, 10*time.Second, func(dir queue.Direction) []scenario.Group {
+	fillsTheLinkAsCakeDoes(t, 10*units.Mbit, 6*time.Second, func(dir queue.Direction) []scenario.Group {
 		bulk := hostFlows(1, 4, dir)
-		bulk.CC, bulk.RTT, bulk.Packet = scenario.QUIC, 80*ms, 1480 // the most that quic-go sends
+		bulk.CC, bulk.RTT, bulk.Packet = scenario.QUIC, 40*ms, 1480 // the most that quic-go sends
 		return []scenario.Group{bulk}
 	})
 }
