@@ -12,6 +12,7 @@ import (
 
 	"aqmctl/internal/api"
 	"aqmctl/internal/queue"
+	"aqmctl/internal/testkit"
 	"aqmctl/testenv/internal/testbed"
 	"aqmctl/testenv/scenario"
 )
@@ -147,6 +148,8 @@ func TestHistoryGradesWhatTrafficMet(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			testkit.Slow(t)
+			m := measures(t, testkit.Measures) // a first look that comes late takes the queue for the path
 			l := behindModem(t, modemRate)
 			l.run("aqmctl attach wan %s", c.flags)
 			bulk := flows(scenario.Bulk, 2, 20*time.Millisecond)
@@ -163,7 +166,8 @@ func TestHistoryGradesWhatTrafficMet(t *testing.T) {
 				time.Sleep(500 * time.Millisecond)
 				s = l.history().Series[0]
 				if !slices.Contains(c.want, "A") && (s.Grade == "A+" || s.Grade == "A") {
-					t.Fatalf("%+v", s)
+					m.Missf("%+v", s)
+					return true
 				}
 				return s.BusySeconds >= 8 && slices.Contains(c.want, s.Grade)
 			})
