@@ -9,7 +9,8 @@ type drain struct {
 	raised float64
 	// It cuts from load until a time, which is put off, at most to latest, while the delay falls under low.
 	load, until, latest, low, fallen float64
-	renewed                          bool
+	// renewed is set once it has been given its second spell.
+	renewed bool
 }
 
 // drain takes a step of the drain, and reports whether that has set the rate.

@@ -19,7 +19,7 @@ type follower struct {
 	jitter, rise float64
 
 	// capacity is what the last cut found, or else the rate to start from, and reached the highest load since.
-	// Former is about what it had before that cut, and best the most since a long queue last showed it.
+	// Former is about what it had before that cut, and best the most since the last long queue.
 	capacity, reached, former, best float64
 	// cost is the queue that climbs have lately made on a steady line, as a part of a dear one.
 	cost  float64

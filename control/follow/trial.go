@@ -136,7 +136,7 @@ func (f *follower) settle() {
 		f.best = 0
 	}
 	if small && t.rate < f.wellUnder() || brief && f.stalled(t) {
-		if t.capacity > 0 && f.way == Out && !f.last.roundTrip { // a best that was too high must not excuse every queue
+		if t.capacity > 0 && f.way == Out && !f.last.roundTrip { // best may be too high, and must not excuse every queue
 			f.best = min(f.best, mean(f.best, t.capacity))
 		}
 		f.jitter, t.capacity = max(f.jitter, mean(f.jitter, min(t.high-f.slack(), 2*largeQueue)/jitters)), 0

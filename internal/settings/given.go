@@ -37,7 +37,7 @@ func ParsePairs(pairs []string) (Given, error) {
 // different value for the same key.
 func (g Given) Add(key, value string) error {
 	key, value = CanonicalKey(key), strings.TrimSpace(value)
-	if _, name, _ := CutDirection(key); value == "" && (name == "exempt" || name == "reflectors") {
+	if _, name, _ := CutDirection(key); value == "" && isAddressList(name) {
 		value = none // neither a merge nor UCI can tell an empty list from a key that is absent
 	}
 	if most := longestValue(key); len(value) > most {
@@ -52,10 +52,12 @@ func (g Given) Add(key, value string) error {
 	return nil
 }
 
+func isAddressList(name string) bool { return name == "exempt" || name == "reflectors" }
+
 // longestValue bounds the work of reading a value, which each of thousands of
 // sections may inherit. Only a list has a reason to be long.
 func longestValue(key string) int {
-	if _, name, _ := CutDirection(key); name == "exempt" || name == "reflectors" || isRule(name) {
+	if _, name, _ := CutDirection(key); isAddressList(name) || isRule(name) {
 		return 2048
 	}
 	return 128
