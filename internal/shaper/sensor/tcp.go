@@ -28,7 +28,9 @@ type flow struct {
 	key     uint64
 	seenAt  time.Duration
 	highest uint32 // the end of what was sent
-	acked   uint32
+	// untimed is what it has sent since its last answer was timed. Sequence numbers cannot
+	// tell that, as they leap when the ports are used again.
+	untimed units.Size
 	sending bool
 	clock   farClock
 	// first waits for the clock's tick to be known. It is from before the flow's own queue.
@@ -69,7 +71,9 @@ func (t *tracker) take(p packet, at time.Duration, weight float64) {
 		}
 		*f = flow{key: key}
 	}
+	bytes := units.Size(float64(s.payload) * weight)
 	if f.seenAt = at; p.sent {
+		f.untimed += bytes
 		t.noteSent(f, s, at)
 		return
 	}
@@ -78,16 +82,14 @@ func (t *tracker) take(p packet, at time.Duration, weight float64) {
 	}
 	if s.stamped && s.payload > 0 {
 		t.seenAt[follow.In] = at
-		t.time(f, p.far, follow.In, timing{at, f.clock.ticks, s.payload >= fullSize, units.Size(float64(s.payload) * weight)})
+		t.time(f, p.far, follow.In, timing{at, f.clock.ticks, s.payload >= fullSize, bytes})
 	}
 	record, key := t.record(f, s.acked)
 	if record.key != key || at-record.at > retryAfter {
 		return
 	}
-	answered, gain := timing{record.at, f.clock.ticks, record.full, 0}, int32(s.acked-f.acked)
-	if record.key = 0; gain > 0 {
-		answered.bytes, f.acked = units.Size(gain), s.acked
-	}
+	answered := timing{record.at, f.clock.ticks, record.full, f.untimed}
+	record.key, f.untimed = 0, 0
 	if s.stamped {
 		t.time(f, p.far, follow.Out, answered)
 	}
@@ -102,8 +104,8 @@ func (t *tracker) record(f *flow, end uint32) (*sentSegment, uint64) {
 }
 
 func (t *tracker) noteSent(f *flow, s segment, at time.Duration) {
-	if start := s.end - uint32(s.payload); !f.sending {
-		f.sending, f.highest, f.acked = true, start, start
+	if !f.sending {
+		f.sending, f.highest = true, s.end-uint32(s.payload)
 	}
 	record, key := t.record(f, s.end)
 	const window = 1 << 30

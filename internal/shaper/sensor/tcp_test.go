@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"aqmctl/control/follow"
+	"aqmctl/control/units"
 )
 
 const ms = time.Millisecond
@@ -148,6 +149,27 @@ func TestPortsUsedAgainStartANewSeries(t *testing.T) {
 	if len(c.seen) != 5 || c.seen[1].Series == c.seen[2].Series {
 		t.Errorf("samples: %+v", c.seen)
 	}
+}
+
+// The law trusts a signal by the bytes that it stands for, so a few requests must never pass for an upload.
+func TestSamplesStandForNoMoreThanWasSent(t *testing.T) {
+	rapid.Check(t, func(draw *rapid.T) {
+		c, at, sent := talk{t: t}, time.Duration(0), units.Size(0)
+		for _, seq := range rapid.SliceOfN(rapid.Uint32(), 1, 4).Draw(draw, "the starts of connections on the same ports") {
+			for range 4 {
+				c.pass(at, true, seq, 0, 300)
+				at, seq, sent = at+100*ms, seq+300, sent+300
+				c.pass(at, false, 0, seq, 0, stamp(uint32(at/ms)))
+			}
+		}
+		var bytes units.Size
+		for _, s := range c.seen {
+			bytes += s.Bytes
+		}
+		if bytes > sent || bytes < 4*300 {
+			draw.Fatalf("the samples stand for %d bytes, of %d that were sent", bytes, sent)
+		}
+	})
 }
 
 func TestAnyBytesAreSafeToRead(t *testing.T) {
