@@ -184,7 +184,7 @@ stage bool try_fast_lane(struct build build, struct arrival *a, const struct hea
 		if (rarely(is_call_sending(a)) && a->len > SMALL_PACKET)
 			return false;
 		end_stage();
-		if (!by_host || spend_as_host(a, h, allowance_of(flow)))
+		if (!by_host || spend_as_host(a, h, flow))
 			return spend_out_of_turn(a);
 	}
 	end_stage();

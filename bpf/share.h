@@ -208,16 +208,20 @@ stage struct allowance *allowance_of(const struct flow *flow)
 // The fast lane is outside the hosts' turns, so what a host sends there is bounded, over however
 // many flows. Small packets get its whole share, and large ones 1/4. While it also takes turns they
 // get 1/6 and 1/5, which leaves any other host over 4/5 of a share. Where that is too little for a
-// game, small ones get up to 2/5. The end of the allowance is not for TCP, whose acknowledgements
-// would leave a game none.
-stage bool spend_as_host(const struct arrival *a, const struct headers *h, struct allowance *host)
+// game, small ones get up to 2/5, but not in a higher tier, whose threshold would leave the others
+// to pay for all of it. The end of the allowance is not for TCP, whose acknowledgements would leave
+// a game none.
+stage bool spend_as_host(const struct arrival *a, const struct headers *h, const struct flow *flow)
 {
+	struct allowance *host = allowance_of(flow);
 	__u64 now = a->now >> STAMP_SHIFT;
 	bool heavy = host->heavy_until > now, small = a->len <= SMALL_PACKET;
 	__u32 owed = max(host->due, now) - now;
 	__u64 cost = time_to_send(&config.tick.drain, (__u64)a->len * (shares.busy_pools + !heavy));
 	if (!small)
 		cost *= 4 + heavy;
+	else if (heavy && flow->tier != BEST_EFFORT_TIER)
+		cost *= 6;
 	else if (heavy)
 		cost = min(6 * cost, max(cost * 5 / 2, a->len * GAME_BYTE_TIME));
 	__u64 owes = owed + cost;

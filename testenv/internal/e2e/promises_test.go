@@ -177,14 +177,27 @@ func (e episode) checkBusyHost(b *bareLink) {
 				spare -= min(got[host], units.Size(thresholds[tier]*float64(p.rate.Size(window))))
 				delete(got, host)
 			}
+			// A window cuts a turn short at either end, for the others too.
+			for host, bytes := range got {
+				got[host] = max(bytes, min(bytes+2*fullFrame, e.offered(host, from, from+window)))
+			}
 			share := min(fairShare(spare, slices.Collect(maps.Values(got))), e.busy.Size(window))
-			// A window cuts a turn short at either end.
 			if own+2*fullFrame < share*4/5 {
 				b.m.Missf("the busy host got %d bytes in the %v from %v, where its share is %d", own, window, from, share)
 				return
 			}
 		}
 	}
+}
+
+// offered is what a host sends in a span.
+func (e episode) offered(host int, from, to time.Duration) (bytes units.Size) {
+	for _, o := range e.offers {
+		if span := min(o.to, to) - max(o.from, from); o.first/perHost == host && span > 0 {
+			bytes += units.Size(span/o.gap) * units.Size(max(o.burst, 1)) * (o.size + 14)
+		}
+	}
+	return bytes
 }
 
 // fairShare is what is due of a whole to one that wants it all, beside others that took so much.
