@@ -41,6 +41,6 @@ func ShapeOf(e settings.Effective, dir queue.Direction) queue.Shape {
 func configOf(e settings.Effective, shape queue.Shape, dev queue.Device) tick.Config {
 	return tick.Config{
 		Algorithm: e.Algorithm, Params: e.Params, Fair: shape.Fair != queue.FairOff, Floor: shape.Floor(),
-		Overhead: shape.Overhead(dev), ChargeDrops: e.ChargeDrops,
+		Overhead: shape.Overhead(dev), ChargeDrops: e.ChargeDrops, Followed: e.Following.On,
 	}
 }

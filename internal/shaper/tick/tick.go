@@ -40,6 +40,8 @@ type Config struct {
 	Overhead units.Size
 	// ChargeDrops is set where a dropped packet has crossed the line already.
 	ChargeDrops bool
+	// Followed is set where the rate follows the line, and so already drains the modem.
+	Followed bool
 }
 
 // Ticker controls one queue. It is not safe for concurrent use.

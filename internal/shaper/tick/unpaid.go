@@ -65,7 +65,7 @@ func (m *unpaidMeter) update(latest queue.Latest, floodBytes uint64, now queue.I
 	m.calls = recent(m.calls, callBytes)
 	most := mostUnpaid * max(1-m.calls/queue.MostForCalls, 0)
 	m.exact, m.offered = min(recent(m.exact, bytes), most), recent(m.offered, admitted+bytes)
-	if m.overrun += min(m.offered-1, modemMargin) * span.Seconds(); !c.ChargeDrops {
+	if m.overrun += min(m.offered-1, modemMargin) * span.Seconds(); !c.ChargeDrops || c.Followed {
 		m.overrun = 0
 	}
 	m.overrun = min(max(m.overrun, 0), burstOverrun+overrunSpan)

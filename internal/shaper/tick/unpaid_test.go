@@ -55,6 +55,22 @@ func TestOnlyDropsThatCanSlowTheSenderAreCharged(t *testing.T) {
 	}
 }
 
+// Two cuts for one queue would leave the line idle.
+func TestOnlyAFixedRateIsLoweredToDrainTheModem(t *testing.T) {
+	for _, followed := range []bool{false, true} {
+		l, work := newChargedLink(t), NewScratch()
+		l.config.Followed = followed
+		for range 200 {
+			l.now = l.now.Add(10 * time.Millisecond)
+			l.memory.Offer(l.now, 5, 5000, 1, 1100, queue.LetIn)
+			l.Tick(l.now, work)
+		}
+		if l.Paid() == 1 != followed {
+			t.Errorf("followed is %v: %v of the rate is sent while a tenth more arrives", followed, l.Paid())
+		}
+	}
+}
+
 func TestALawThatFailsLeavesTheWholeRate(t *testing.T) {
 	for _, fault := range []string{"Step", "NaN"} {
 		l := newChargedLink(t)
