@@ -48,6 +48,8 @@ const (
 	ease = 0.95
 	// deepestCut leaves the senders enough to go on timing the line by, and a call its sound.
 	deepestCut = 0.7
+	// mostRenewals of a drain, each as deep again, find a line under a load of thirty times its rate.
+	mostRenewals = 2
 	// headroom is how far under the capacity a climb starts after a dear queue, so that
 	// a line on which that is dear has it passed less often.
 	headroom = 1 - fullShare

@@ -192,13 +192,15 @@ func TestFollowerFindsABufferThatNeverEmpties(t *testing.T) {
 // What the modem drops has passed the shaper, so on the way out the load says little of the line.
 func TestFollowerFindsALineThatDropsMostOfTheLoad(t *testing.T) {
 	for name, pings := range answers {
-		for _, flows := range []int{4, 8, 16} {
-			quic := changed(muted(flows, 0.012), func(f *simFlow) { f.quic, f.idleTill = true, 0.5 })
-			overSeeds(t, fmt.Sprint(name, flows), func(seed uint64, v *verdict) {
-				l := simLine{capacity: flat(1.5), depth: 0.07, flows: quic, pings: pings}
-				simulate(16, seed, &l)
-				v.score(l.score(8, 16), 0.85, 12, 30)
-			})
+		for _, flows := range []int{4, 6, 8, 12, 16, 24, 32} {
+			for _, depth := range []float64{0.07, 0.1, 0.2} {
+				quic := changed(muted(flows, 0.012), func(f *simFlow) { f.quic, f.idleTill = true, 0.5 })
+				overSeeds(t, fmt.Sprint(name, flows, depth), func(seed uint64, v *verdict) {
+					l := simLine{capacity: flat(1.5), depth: depth, flows: quic, pings: pings}
+					simulate(16, seed, &l)
+					v.score(l.score(8, 16), 0.85, 12, 30)
+				})
+			}
 		}
 	}
 }

@@ -18,7 +18,7 @@
 //   - A round trip cannot say whose queue it met, so the directions climb in turn, and
 //     only the one that was climbing keeps its cut (blame.go). It soon tries its former rate again.
 //   - A baseline that falls was a queue. When the rate is first sought, a deep cut
-//     shows whether there is any such (drain.go).
+//     shows whether there is any such, and what the line carries while it drops nothing (drain.go).
 //
 // Loss is not looked at. The tests run the law against a simulated modem under as many
 // seeds as AQMCTL_SEEDS says, and against an expert's rates in random homes.
