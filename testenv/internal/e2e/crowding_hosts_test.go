@@ -98,6 +98,18 @@ func TestWhatOthersSendByTheFastLaneLeavesAHostItsShare(t *testing.T) {
 	})
 }
 
+// A tier has its threshold whatever else is sent, so best effort alone pays for the tier's part of the fast lane.
+func TestWhatATierSendsByTheFastLaneLeavesAHostItsShare(t *testing.T) {
+	eachWay(t, func(t *testing.T, w way) {
+		const rate, settled, end = 800 * units.Kbit, 2 * time.Second, 8 * time.Second
+		b := newBareLink(t, w, rate, fmt.Sprintf("rule.tv=host %v tier video", bareAddress(1)))
+		both := crowd{first: 0, hosts: 2, flows: 1, size: 1500, each: rate, to: end}
+		sparse := offer{first: perHost + both.flows, flows: 16, size: 100, to: end, gap: (rate / 5).Time(114)}
+		b.play(append(both.offers(), sparse))
+		testkit.Within(b.m, "the rate of the host in best effort", b.ratesOf(both, settled)[0], rate/2*4/5, rate)
+	}, way{dir: egress, btf: noBTF, keys: "fair=host"}, way{dir: egress, keys: "fair=host"})
+}
+
 // The field's link had 50 Mbit/s. It is the numbers of hosts and flows that matter.
 func TestHostsThatHaveGoneQuietCostLatecomersNothing(t *testing.T) {
 	eachSide(t, func(t *testing.T, w way) {
