@@ -48,7 +48,7 @@ const (
 	ease = 0.95
 	// deepestCut leaves the senders enough to go on timing the line by, and a call its sound.
 	deepestCut = 0.7
-	// mostRenewals of a drain, each as deep again, find a line under a load of thirty times its rate.
+	// mostRenewals is how often a drain with no effect cuts again. Two leave 3 % of the load, which is harm enough.
 	mostRenewals = 2
 	// headroom is how far under the capacity a climb starts after a dear queue, so that
 	// a line on which that is dear has it passed less often.

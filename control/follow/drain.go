@@ -5,7 +5,7 @@ package follow
 type drain struct {
 	// due is set until the first one, and done from then on. Another takes a long delay that does not move.
 	due, done bool
-	// buffer is the queue that the last one emptied too fast to measure the line by. If that is back, so is the drain.
+	// buffer is a queue that the first one emptied too fast to measure the line by. If it fills again, it is drained again.
 	buffer float64
 	// raised is for how much longer the delay has been raised than not. Even a full buffer's wavers.
 	raised float64
