@@ -57,6 +57,8 @@ const (
 	lopsided = 4
 	// fullShare of the rate is a full link. A few TCP flows under an AQM fill no more.
 	fullShare = 0.9
+	// burstyShare is all that they fill if their acknowledgements come in bunches, as behind uploads.
+	burstyShare = 0.8
 
 	// The rate climbs by slowPace of itself a second, which reaches a capacity that has not
 	// changed in under a second and passes it by little. Once the line has carried more than
@@ -64,6 +66,8 @@ const (
 	// news. The fastestPace is about what TCP can keep up with.
 	slowPace    = 0.045
 	fastestPace = 1.5
+	// Climbs that find nothing new slow it up to mostWasted times, so that a steady line is passed every 20 s or so.
+	mostWasted = 10
 )
 
 // Sizes.

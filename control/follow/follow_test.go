@@ -220,7 +220,7 @@ func TestADrainWaitsForTheSendersToSlow(t *testing.T) {
 				}
 			}
 			l.Observe(Sample{Source: Router, Way: In, Delay: queue})
-			l.Step(step, [Ways]Load{In: {load.Size(step), load.Size(step)}})
+			l.Step(step, [Ways]Load{In: {Carried: load.Size(step), Offered: load.Size(step)}})
 		}
 		if s := l.State(In); !s.Found || s.Rate > capacity*11/10 {
 			t.Errorf("senders that slow after %v: %+v", lag, s)
@@ -236,7 +236,7 @@ func TestARoutersLongRoundTripIsTriedAsAQueue(t *testing.T) {
 			l.Follow(way, units.Gbit, units.Mbit, units.Gbit)
 			l.Guess(way)
 			var loads [Ways]Load
-			loads[way] = Load{load.Size(step), load.Size(step)}
+			loads[way] = Load{Carried: load.Size(step), Offered: load.Size(step)}
 			for i := range 200 {
 				if i > 20 {
 					l.Observe(Sample{Source: Router, Way: way, Trip: trip})
@@ -291,6 +291,32 @@ func TestSlotsDoNotWearTheRateDown(t *testing.T) {
 				v.score(down.score(12, 20), 0.75, 10, 30)
 			})
 		}
+	}
+}
+
+func TestASteadyLineIsPassedEverLessOften(t *testing.T) {
+	for _, rate := range []float64{4, 10, 25} {
+		line := simLine{capacity: after(100, rate, 2*rate), start: rate, burst: 0.004, flows: muted(8, 0.04), pings: stamped}
+		eachWay(t, fmt.Sprint(rate), 135, line, func(v *verdict, l *simLine) {
+			ideal := line
+			ideal.inbound, ideal.pinned, ideal.expert = l.inbound, true, 0.95
+			simulate(100, 1, &ideal)
+			best := ideal.score(40, 100)
+			v.score(l.score(40, 100), 0.9, best.p50+2, best.p95+3)
+			v.within("the share once it is faster", l.score(130, 135).share, 0.85, 1.01)
+		})
+	}
+}
+
+// Uploads on a thin line let a download's acknowledgements out in bunches, so it never fills our rate.
+func TestFollowerRisesUnderDownloadsThatComeInBursts(t *testing.T) {
+	for _, rate := range []float64{15, 30} {
+		overSeeds(t, fmt.Sprint(rate), func(seed uint64, v *verdict) {
+			up := simLine{capacity: flat(rate / 7), start: rate / 7, acks: true, flows: bulk(4, 0.03, 4), pings: stamped}
+			down := simLine{inbound: true, capacity: after(5, rate, 2*rate), start: rate, flows: muted(2, 0.03)}
+			simulate(12, seed, &up, &down)
+			v.within("the rate after 5 s", down.score(10, 12).mean, 1.1*rate, 2*rate)
+		})
 	}
 }
 
@@ -356,7 +382,7 @@ func TestFollowerIsNotFooled(t *testing.T) {
 			}
 			v.within("the lowest second's mean", mean, 0.9*19.5, 22)
 			v.within("the lowest rate", all.lowest, least, 22)
-			v.within("the highest rate", all.highest, least, 1.1*20)
+			v.within("the highest rate", all.highest, least, 1.1*20/(1-l.lag))
 		})
 	}
 }
@@ -446,7 +472,7 @@ func TestFollowerKeepsToItsLimits(t *testing.T) {
 					Bytes: units.Size(rapid.Int64().Draw(t, "bytes")),
 				})
 			}
-			l.Step(span.Draw(t, "elapsed")/20, [Ways]Load{{size.Draw(t, "out"), size.Draw(t, "offered")}, {Carried: size.Draw(t, "in")}})
+			l.Step(span.Draw(t, "elapsed")/20, [Ways]Load{{size.Draw(t, "out"), size.Draw(t, "offered"), 0}, {size.Draw(t, "in"), 0, size.Draw(t, "waiting")}})
 			for way := range Ways {
 				if s := l.State(way); s.Rate < least || s.Rate > most || s.Queue < 0 {
 					t.Fatalf("%+v", s)
@@ -462,7 +488,7 @@ func TestFollowerAllocatesNothing(t *testing.T) {
 	if allocs := testing.AllocsPerRun(500, func() {
 		n++
 		l.Observe(Sample{Host: n % 5, Series: n % 3, Delay: time.Duration(n) * time.Millisecond, Bytes: 1e5})
-		l.Step(25*time.Millisecond, [Ways]Load{{1e5, 1e5}})
+		l.Step(25*time.Millisecond, [Ways]Load{{Carried: 1e5, Offered: 1e5}})
 	}); allocs > 0 {
 		t.Errorf("%v allocations a step", allocs)
 	}

@@ -8,10 +8,11 @@ type follower struct {
 	other             *follower
 	rate, least, most float64
 
-	now, load, fullAt float64
-	delivery          delivery
-	last              reading
-	heardAt           float64
+	now, load float64
+	// These are when the link was last full, our own queue last held packets back, and the last reading came.
+	fullAt, heldAt, heardAt float64
+	delivery                delivery
+	last                    reading
 	// floor is the part of the readings that is the path's own, as no cut lowered it.
 	floor float64
 	// jitter is the mean zigzag of the readings, and rise their last change. A queue
@@ -21,9 +22,9 @@ type follower struct {
 	// capacity is what the last cut found, or else the rate to start from, and reached the highest load since.
 	// Former is about what it had before that cut, and best the most since the last long queue.
 	capacity, reached, former, best float64
-	// cost is the queue that climbs have lately made on a steady line, as a part of a dear one.
-	cost  float64
-	found bool
+	// wasted counts the dear queues that climbs have made for nothing. It starts below 0 once the line has moved.
+	wasted float64
+	found  bool
 	// turn is set if it is the one to climb since turnedAt, while there are only round trips to go by.
 	turn     bool
 	turnedAt float64
@@ -70,9 +71,12 @@ func (f *follower) coarseness() float64 { return math.Sqrt(f.threshold() / small
 // full reports whether the load has lately been near the rate, or near all that the line is known to carry.
 func (f *follower) full() bool { return f.now-f.fullAt < memory }
 
-func (f *follower) step(now, dt, carried float64, r reading) {
+func (f *follower) step(now, dt float64, load Load, r reading) {
 	f.now = now
-	f.delivery.count(now, carried)
+	f.delivery.count(now, float64(max(load.Carried, 0)))
+	if float64(load.Waiting) > 2*frame+f.rate*smallQueue {
+		f.heldAt = now
+	}
 	f.load = f.delivery.load(now, f.span())
 	if f.load >= fullShare*f.rate || f.found && f.load >= fullShare*f.reached {
 		f.fullAt = now
@@ -126,7 +130,13 @@ func (f *follower) climb(dt float64) {
 		carried = 0
 	}
 	f.reached = max(f.reached, carried)
-	pace := clamp(slowPace+(carried/f.capacity-1)/interval, slowPace, fastestPace)
+	gain, lead := (carried/f.capacity-1)/interval, ease
+	// What waits in our queue has crossed the line faster than our rate, and its senders are slowed before they fill the link.
+	holding := f.way == In && carried > 0 && f.now-f.heldAt < memory
+	if holding {
+		gain, lead = max(gain, (f.rate/f.capacity-1)/memory), burstyShare
+	}
+	pace := min(slowPace/max(f.wasted, 1)+max(gain, 0), fastestPace)
 	known := (1 - headroom) * f.capacity
 	if f.last.roundTrip { // the last cut may have been for the other direction's queue
 		known = max(known, f.former)
@@ -138,7 +148,7 @@ func (f *follower) climb(dt float64) {
 	// A rate far over any load is a guess, which a burst would find out. The load is an
 	// average, and lags a rate that climbs. But what has just arrived with no queue is a
 	// rate that the line can carry.
-	if limit := max(f.reached/ease, f.load/(ease-pace*blip)); f.full() {
+	if limit := max(f.reached/lead, f.load/(ease-pace*blip)); f.full() || holding {
 		f.set(max(f.rate, min(f.rate*(1+pace*dt), limit), fullShare*f.load))
 	}
 }

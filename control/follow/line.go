@@ -8,7 +8,8 @@
 //
 //   - While the link is full and the line shows no queue, the rate climbs, gently at
 //     first and then ever faster. On a line that keeps showing the same capacity it starts
-//     lower, the longer the queue that the last climbs made.
+//     lower and climbs more slowly, the more queue the last climbs have made for nothing.
+//   - On the way in it also climbs while our own queue holds back what the line has carried.
 //   - While a queue stands, what comes out of the line is its capacity (delivery.go).
 //     The rate goes no lower than that, less what drains the queue.
 //   - A cut is an experiment. If the delay does not answer, the cut is taken back and
@@ -51,6 +52,8 @@ func (w Way) Opposite() Way { return In - w }
 type Load struct {
 	// Carried crossed the line, and Offered came to the shaper: with drops, and without bare acknowledgements.
 	Carried, Offered units.Size
+	// Waiting is the shaper's backlog at the end of the step.
+	Waiting units.Size
 }
 
 // A Line follows the two directions of one line. It is not safe for concurrent use.
@@ -74,7 +77,7 @@ func NewLine() *Line {
 func (l *Line) Follow(way Way, start, least, most units.Rate) {
 	bytes := func(r units.Rate) float64 { return float64(r) / 8 }
 	l.followers[way] = follower{
-		way: way, other: &l.followers[way.Opposite()], heardAt: math.Inf(-1), fullAt: math.Inf(-1),
+		way: way, other: &l.followers[way.Opposite()], heardAt: math.Inf(-1), fullAt: math.Inf(-1), heldAt: math.Inf(-1),
 		capacity: bytes(start), least: bytes(least), most: bytes(most),
 	}
 	l.followers[way].set(bytes(start))
@@ -117,7 +120,7 @@ func (l *Line) Step(elapsed time.Duration, loads [Ways]Load) {
 	l.now += dt
 	l.delays.endStep(l.now, dt, loads)
 	for way, r := range l.delays.read(l.now) {
-		l.followers[way].step(l.now, dt, float64(max(loads[way].Carried, 0)), r)
+		l.followers[way].step(l.now, dt, loads[way], r)
 	}
 }
 

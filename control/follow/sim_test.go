@@ -100,13 +100,13 @@ type simLine struct {
 
 	law                      *Line
 	random                   *rand.Rand
-	rate                     float64
+	rate, hosts              float64
 	shaper, modem            simQueue
 	events                   [1 << 12][]simPacket
 	spare                    [][]simPacket
 	samples                  []simSample
 	waited                   float64
-	tick, waitedAt           int
+	tick, waitedAt, pingAt   int
 	carried, offered, acking float64 // in frames
 	buffer, lastAt, lateTill float64
 	grant, granted           float64
@@ -199,6 +199,7 @@ func simulate(seconds float64, seed uint64, lines ...*simLine) {
 		l.flows = slices.Clone(l.flows)
 		for i := range l.flows {
 			l.flows[i].id, l.flows[i].window = uint64(i), 10
+			l.hosts = max(l.hosts, float64(l.flows[i].host), 1)
 		}
 		for t := 0.0; t < seconds; t += 10 * simTick {
 			l.buffer += 10 * cmp.Or(l.depth, 0.3) * simFrames * l.capacity(t) / seconds
@@ -225,7 +226,7 @@ func stepLaw(law *Line, lines []*simLine) {
 				law.Observe(s.Sample)
 			}
 		}
-		loads[l.way()] = Load{units.Size(l.carried * frame), units.Size(l.offered * frame)}
+		loads[l.way()] = Load{units.Size(l.carried * frame), units.Size(l.offered * frame), units.Size(len(l.shaper.packets) * frame)}
 		l.samples, l.carried, l.offered = l.samples[:0], 0, 0
 	}
 	if !started {
@@ -238,7 +239,7 @@ func stepLaw(law *Line, lines []*simLine) {
 		}
 	}
 	if first.pings != unanswered && (untimed || first.pings == favoured) && first.tick%(2*simStep) == 0 && first.now() > first.pingFrom {
-		first.ping()
+		first.pingAt = first.tick + first.random.IntN(10) // the sensor varies the gap
 	}
 }
 
@@ -246,8 +247,7 @@ func stepLaw(law *Line, lines []*simLine) {
 func (l *simLine) ping() {
 	p := simPacket{crossing: l.now(), delay: l.noise()}
 	if l.pings != favoured {
-		late := l.random.IntN(8) // the sensor varies the gap
-		p.delay, p.back = p.delay+l.granting(late), l.other.granting(late+l.tick/1000)
+		p.delay, p.back = p.delay+l.granting(0), l.other.granting(l.tick/1000)
 	}
 	if l.inbound {
 		p.delay, p.back = p.back, p.delay
@@ -278,6 +278,9 @@ func (l *simLine) advance() {
 	}
 	if *due != nil {
 		l.spare, *due = append(l.spare, (*due)[:0]), nil
+	}
+	if l.tick == l.pingAt && l.tick > 0 {
+		l.ping()
 	}
 	for i := range l.flows {
 		l.send(&l.flows[i])
@@ -419,7 +422,12 @@ func (l *simLine) holdingAcks() float64 {
 	if l == nil {
 		return 0
 	}
-	return max(l.acking/(l.rate*simFrames/2)-10, 0) * simTick
+	wait := max(l.acking/(l.rate*simFrames/2)-10, 0)
+	// Those that take over a third of their host's share miss the fast lane, and leave together once in a round.
+	if round := l.hosts / (l.rate * simFrames); len(l.shaper.packets) > 0 && l.acking/10 > l.rate*simFrames/3/(l.hosts+1) {
+		wait += round - math.Mod(float64(l.tick), round)
+	}
+	return wait * simTick
 }
 
 func (l *simLine) later(p simPacket, d float64) {

@@ -179,14 +179,20 @@ func (f *follower) adopt(t trial) {
 	if f.owed, f.owedBy = max(f.owed, t.rate), t.lone; f.owedBy == 0 {
 		f.owed = 0
 	}
-	// Passing the capacity costs a queue. The longer that is, the less often it is worth
-	// it, but only on a line that keeps showing the same capacity.
-	if f.cost = mean(f.cost, min(t.high/dearQueue, 1)); f.found {
-		if min(t.capacity/f.capacity, f.capacity/t.capacity) < fullShare {
-			f.cost = 0
+	// Passing the capacity costs a queue. The longer that is, and the more often it has shown
+	// nothing new, the less often it is worth it. A line that has moved is likely to move again.
+	cost := 0.0
+	if f.found {
+		if min(t.capacity/f.capacity, f.capacity/t.capacity) >= fullShare {
+			if cost = min(t.high/dearQueue, 1); f.wasted <= 0 {
+				cost /= 2
+			}
+			f.wasted, t.capacity = min(f.wasted+cost, mostWasted), max(t.capacity, mean(t.capacity, f.capacity))
+		} else if f.wasted > 0 {
+			f.wasted = -mostWasted
 		}
 		f.former = max(min(t.rate, f.reached), mean(f.former, t.capacity))
 	}
 	f.capacity, f.reached, f.best, f.found = t.capacity, t.capacity, max(f.best, t.capacity), true
-	f.set(min(t.rate, t.capacity*min(cruise, 1-headroom*f.cost)))
+	f.set(min(t.rate, t.capacity*min(cruise, 1-headroom*cost)))
 }

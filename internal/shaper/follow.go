@@ -148,15 +148,15 @@ func (w *watch) Carried() sensor.Count {
 	return w.count()
 }
 
-// count returns what has been offered to the queue, and what has left it.
 func (w *watch) count() sensor.Count {
+	var waiting units.Size
 	if s, now := w.shaper, queue.Now(); s.watch == w {
 		latest := s.queue.Latest(now)
-		waiting := uint64(max(latest.Bytes-s.inForce.rate.Size(max(now.Sub(latest.At), 0)), 0))
+		waiting = max(latest.Bytes-s.inForce.rate.Size(max(now.Sub(latest.At), 0)), 0)
 		w.offered.reach(latest.Admitted+latest.DroppedBytes, latest.AdmittedPackets+latest.Dropped, s)
-		w.sent.reach(latest.Admitted-min(waiting, latest.Admitted), latest.AdmittedPackets, s)
+		w.sent.reach(latest.Admitted-min(uint64(waiting), latest.Admitted), latest.AdmittedPackets, s)
 	}
-	return sensor.Count{Offered: w.offered.total, Sent: w.sent.total}
+	return sensor.Count{Offered: w.offered.total, Sent: w.sent.total, Waiting: waiting}
 }
 
 func (c *framed) reach(bytes, packets uint64, s *Shaper) {

@@ -236,7 +236,7 @@ func (s *side) load(way follow.Way, now time.Duration) follow.Load {
 	load := follow.Load{Carried: s.seen, Offered: s.seen}
 	if s.seen = 0; s.watcher != nil {
 		count := s.watcher.link.Carried()
-		load = follow.Load{Carried: count.crossed(way) - s.count.crossed(way), Offered: count.Offered - s.count.Offered}
+		load = follow.Load{Carried: count.crossed(way) - s.count.crossed(way), Offered: count.Offered - s.count.Offered, Waiting: count.Waiting}
 		s.count = count
 	}
 	load.Offered, s.acks = load.Offered-s.acks, 0

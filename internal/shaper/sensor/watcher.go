@@ -26,7 +26,8 @@ type Link interface {
 }
 
 // Count is what has come to a queue so far, and what has left it, with the line's framing.
-type Count struct{ Offered, Sent units.Size }
+// Waiting is what it holds now.
+type Count struct{ Offered, Sent, Waiting units.Size }
 
 // crossed is what the line has had of it.
 func (c Count) crossed(way follow.Way) units.Size {
