@@ -56,7 +56,7 @@ func (f *follower) drain(dt float64) bool {
 func (f *follower) endDrain() {
 	d, t := f.draining, &f.trial
 	moved := max(d.fallen, f.last.queue-d.low)
-	if moved < largeQueue && f.renewDrain() {
+	if moved < max(largeQueue, f.queue()/2) && f.renewDrain() { // even a full buffer wavers
 		return
 	}
 	f.draining = drain{done: true}
@@ -71,15 +71,19 @@ func (f *follower) endDrain() {
 	case t.capacity == 0 || d.renewals > 0:
 		t.capacity = d.load
 	}
+	if f.way == In || moved < largeQueue {
+		f.settle()
+		return
+	}
 	drained, found := f.rate, f.found
-	if f.settle(); f.way == Out && moved >= largeQueue {
-		// The load had in it what the line dropped. A short buffer must fill slowly to show the capacity.
-		if f.best = 0; moved < drainTime {
-			if d.carried == 0 && !found {
-				f.draining.buffer = moved
-			}
-			f.set(min(f.rate, mean(f.rate, drained)))
+	t.measuredAt = f.now
+	f.settle()
+	// The load had in it what the line dropped. A short buffer must fill slowly to show the capacity.
+	if f.best = 0; moved < drainTime {
+		if d.carried == 0 && !found {
+			f.draining.buffer = moved
 		}
+		f.set(min(f.rate, mean(f.rate, drained)))
 	}
 }
 
