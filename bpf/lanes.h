@@ -167,6 +167,15 @@ stage bool may_go_ahead(struct build build, const struct arrival *a, const struc
 	return !(background && (!build.policy || flow->tier_rule == NO_RULE));
 }
 
+// Whether the flow is like a game, and only its own backlog keeps it from the fast lane. In a lane
+// it may be over its share, and so never be rid of that.
+stage bool is_shut_out(struct build build, const struct arrival *a, const struct headers *h,
+                       const struct flow *flow)
+{
+	return rarely(a->sparse) && a->len <= SMALL_PACKET && h->ends.protocol != IPPROTO_TCP &&
+	       a->features & USE_FAST_LANE && may_go_ahead(build, a, h, flow);
+}
+
 // Returns whether the packet takes the fast lane. Where its host pays, a flow's start may too. That
 // lane comes before the calls', so a large packet must not use it to cut into a frame of video.
 stage bool try_fast_lane(struct build build, struct arrival *a, const struct headers *h,
@@ -237,7 +246,7 @@ stage void choose_lane(struct build build, struct arrival *a, const struct heade
 	end_stage();
 	charge_as_light(build, a, flow);
 	end_stage();
-	if (rarely(a->waiting && is_misplaced(build, a, flow)))
+	if (rarely(a->waiting && (is_misplaced(build, a, flow) || is_shut_out(build, a, h, flow))))
 		give_notice(build, a, flow);
 	else
 		flow->misplaced = 0;

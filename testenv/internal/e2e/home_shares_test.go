@@ -53,8 +53,6 @@ func TestAGameIsNotCrowdedOutByItsOwnHostsAcknowledgements(t *testing.T) {
 	l.attach(noBTF, fmt.Sprintf("wan ingress.rate=%v rate=%v", down, up))
 	game, downloads := flows(scenario.Probe, 1, hostsRTT), hostFlows(1, 16, ingress)
 	game.Host, game.Home, game.Every, game.IPv6, downloads.IPv6 = "host1", 1, 21*ms, true, true
-	// One that meets the flows' start can lose packets, probably in a lane where it is over its share.
-	game.Start = 1500 * ms
 	load := l.start(down, game, downloads, hostFlows(2, 4, egress), hostFlows(3, 4, egress), hostFlows(4, 4, egress), hostFlows(5, 4, egress))
 	time.Sleep(2 * time.Second)
 	got := load.measure(3 * time.Second).tallies[0]

@@ -128,6 +128,25 @@ func TestVoiceReturnsToTheFastLane(t *testing.T) {
 		way{dir: ingress, btf: noBTF, keys: "fair=host"})
 }
 
+// In a lane, the game gets a turn only a few times a second, and is over its share among its host's flows.
+func TestAGameReturnsToTheFastLaneOnAThinLine(t *testing.T) {
+	eachWay(t, func(t *testing.T, w way) {
+		const rate, length, game = units.Mbit, 5 * time.Second, 1
+		b := newBareLink(t, w, rate)
+		offers := []offer{
+			{first: game, size: 100, to: length, gap: 21 * ms},
+			{first: game, size: 100, from: time.Second, to: time.Second + 1, gap: ms, burst: 30},
+			{first: 100, flows: 32, size: 400, to: length, gap: 8 * ms},
+		}
+		for host := 1; host <= 4; host++ {
+			offers = append(offers, offer{first: host * perHost, flows: 2, size: 1500, to: length, gap: 30 * ms})
+		}
+		b.play(offers)
+		testkit.Within(b.m, "the game's longest wait from 2 s after its burst", longestWait(b.of(game), 3*time.Second), 0, 2*rate.Time(fullFrame))
+		b.wantInOrder()
+	}, way{dir: egress, btf: noBTF, keys: "fair=host"}, way{dir: egress, keys: "fair=host"})
+}
+
 // The stream takes half of its share in full packets, which unmarked is too much for the fast lane.
 func TestAFlowThatSaysItBuildsNoQueueWaitsInNone(t *testing.T) {
 	eachWay(t, func(t *testing.T, w way) {
