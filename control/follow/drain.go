@@ -76,7 +76,9 @@ func (f *follower) endDrain() {
 		return
 	}
 	drained, found := f.rate, f.found
-	t.measuredAt = f.now
+	if d.carried > 0 || d.renewals > 0 { // otherwise the load is all that is known, and the line may carry more
+		t.measuredAt = f.now
+	}
 	f.settle()
 	// The load had in it what the line dropped. A short buffer must fill slowly to show the capacity.
 	if f.best = 0; moved < drainTime {

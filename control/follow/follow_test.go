@@ -308,6 +308,13 @@ func TestASteadyLineIsPassedEverLessOften(t *testing.T) {
 	}
 }
 
+func TestJitterDoesNotHideThatALineGotFaster(t *testing.T) {
+	for name, line := range map[string]simLine{"slots": {burst: 0.007}, "jitter": {jitter: 0.008}} {
+		line.capacity, line.start, line.flows, line.pings = after(60, 5, 10), 5, muted(4, 0.04), stamped
+		eachWay(t, name, 85, line, func(v *verdict, l *simLine) { v.within("the share after 20 s", l.score(80, 85).share, 0.8, 1.01) })
+	}
+}
+
 // Uploads on a thin line let a download's acknowledgements out in bunches, so it never fills our rate.
 func TestFollowerRisesUnderDownloadsThatComeInBursts(t *testing.T) {
 	for _, rate := range []float64{15, 30} {
