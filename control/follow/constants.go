@@ -66,7 +66,7 @@ const (
 	// news. The fastestPace is about what TCP can keep up with.
 	slowPace    = 0.045
 	fastestPace = 1.5
-	// Climbs that find nothing new slow it up to mostWasted times, at which a line is passed about every 20 s.
+	// Climbs that find nothing new divide slowPace by up to mostWasted, which passes a line about every 20 s.
 	mostWasted = 10
 )
 

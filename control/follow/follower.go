@@ -119,40 +119,6 @@ func (f *follower) hear(r reading) {
 	f.delivery.exit(r.passed, left)
 }
 
-// climb raises the rate while the line shows no queue.
-func (f *follower) climb(dt float64) {
-	if f.waiting() {
-		return
-	}
-	// This much has crossed the line and met no queue.
-	carried := f.carried(f.last.passed)
-	if f.excess() > max(f.slack(), f.noise()) {
-		carried = 0
-	}
-	f.reached = max(f.reached, carried)
-	gain, lead := (carried/f.capacity-1)/interval, ease
-	// What waits in our queue has crossed the line faster than our rate, and its senders are slowed before they fill the link.
-	holding := f.way == In && carried > 0 && f.now-f.heldAt < memory
-	if holding {
-		gain, lead = max(gain, (f.rate/f.capacity-1)/memory), burstyShare
-	}
-	pace := min(slowPace/max(f.wasted, 1)+max(gain, 0), fastestPace)
-	known := (1 - headroom) * f.capacity
-	if f.last.roundTrip { // the last cut may have been for the other direction's queue
-		known = max(known, f.former)
-	}
-	pace = clamp((known/f.rate-1)/memory, pace, fastestPace)
-	if f.owed > f.rate && f.last.lone != f.owedBy {
-		pace = fastestPace
-	}
-	// A rate far over any load is a guess, which a burst would find out. The load is an
-	// average, and lags a rate that climbs. But what has just arrived with no queue is a
-	// rate that the line can carry.
-	if limit := max(f.reached/lead, f.load/(ease-pace*blip)); f.full() || holding {
-		f.set(max(f.rate, min(f.rate*(1+pace*dt), limit), fullShare*f.load))
-	}
-}
-
 // span is the least time over which the load can be measured.
 func (f *follower) span() float64 { return clamp(enoughBytes/f.rate, interval, memory) }
 

@@ -9,7 +9,7 @@
 //   - While the link is full and the line shows no queue, the rate climbs, gently at
 //     first and then ever faster. On a line that keeps showing the same capacity it starts
 //     lower and climbs more slowly, the more queue the last climbs have made for nothing.
-//   - On the way in it also climbs while our own queue holds back what the line has carried.
+//     On the way in it also climbs while our own queue holds packets back (climb.go).
 //   - While a queue stands, what comes out of the line is its capacity (delivery.go).
 //     The rate goes no lower than that, less what drains the queue.
 //   - A cut is an experiment. If the delay does not answer, the cut is taken back and

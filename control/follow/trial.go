@@ -173,37 +173,3 @@ func (f *follower) wellUnder() float64 {
 func (f *follower) stalled(t trial) bool {
 	return f.way == Out && !f.last.roundTrip && t.full && t.high > dearQueue && f.queue() < t.high/jitters
 }
-
-// adopt goes on from the capacity that a trial has found.
-func (f *follower) adopt(t trial) {
-	if f.owed, f.owedBy = max(f.owed, t.rate), t.lone; f.owedBy == 0 {
-		f.owed = 0
-	}
-	cost := 0.0
-	if f.found {
-		if cost = f.compare(t); cost > 0 {
-			t.capacity = max(t.capacity, mean(t.capacity, f.capacity))
-		}
-		f.former = max(min(t.rate, f.reached), mean(f.former, t.capacity))
-	}
-	f.capacity, f.reached, f.best, f.found = t.capacity, t.capacity, max(f.best, t.capacity), true
-	f.set(min(t.rate, t.capacity*min(cruise, 1-headroom*cost)))
-}
-
-// compare sets a capacity against the last, and returns what it has cost to find the same again, as a part
-// of a dear queue. The more such queues there have been, the less often another is worth it.
-func (f *follower) compare(t trial) (cost float64) {
-	if min(t.capacity/f.capacity, f.capacity/t.capacity) < fullShare {
-		if f.wasted > 0 { // a line that has moved is likely to move again
-			f.wasted = -mostWasted
-		}
-		return 0
-	}
-	if cost = min(t.high/dearQueue, 1); f.wasted <= 0 {
-		cost /= 2
-	}
-	if f.wasted = min(f.wasted+cost, mostWasted); t.measuredAt == 0 {
-		f.wasted = min(f.wasted, 2) // it may have been jitter, which a slow climb would never get past
-	}
-	return cost
-}
