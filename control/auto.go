@@ -70,6 +70,9 @@ func (a *auto) Step(s *Sample) Decision {
 	a.aim.update(&v, s, a.integral, a.variant)
 	haste := a.trial.apply(a.variant, &a.delay, &v)
 	excess := a.delay/a.aim.seconds - 1
+	if a.aim.isBurst(&v) && a.variant != noBalance {
+		excess = min(excess, 0)
+	}
 
 	a.feedForward(&v)
 	a.integral += haste * autoAlpha * v.dt / v.rtt * min(excess, autoMostIntegralError) * (a.integral + autoSeed)

@@ -15,6 +15,8 @@ type autoAim struct {
 	shortfall float64
 	// idle is the same for the whole link.
 	idle float64
+	// stood is for how long the lane's own delay has been over the aim.
+	stood float64
 }
 
 // The aim in targets is patience × balance, within bounds.
@@ -29,6 +31,8 @@ const (
 	balanceGain     = 22 // 3 % short of its share doubles a flow's aim
 	leastBalance    = 0.7
 	shortfallMemory = 1 // seconds
+	// A flow that is this far short has a whole round trip for a burst to leave in.
+	burstShortfall = 0.2
 
 	// A link that is idle for more than fairIdle of the time lengthens every aim, at mostIdle
 	// to about mostAim. That is more than balance could, since a flow's own shortfall is noisier.
@@ -79,6 +83,16 @@ func (a *autoAim) update(v *laneView, s *Sample, integral float64, variant strin
 		targets = min(targets, mostAimPastLine)
 	}
 	a.seconds = max(targets*v.target, leastFrames*v.frame/v.lanes, leniency(v, integral))
+	if a.stood += v.dt; v.own <= a.seconds {
+		a.stood = 0
+	}
+}
+
+// isBurst reports whether the lane's queue may still go by itself. A sender that has paused, as a
+// TV does between segments, sends its whole window at once. If that is less than its share, the
+// queue is gone within a round trip, and a signal for each would keep it from ever getting more.
+func (a *autoAim) isBurst(v *laneView) bool {
+	return a.stood > 0 && a.stood < v.rtt*min(a.shortfall/burstShortfall, 1)*(1-v.crowding())
 }
 
 // leniency is the delay granted to a flow that takes heavy loss and hardly slows,

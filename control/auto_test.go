@@ -60,6 +60,32 @@ func TestAutoIsNotPatientPastTheLine(t *testing.T) {
 	}
 }
 
+func TestAutoGivesTheBurstOfAFlowUnderItsShareARoundTrip(t *testing.T) {
+	const packets = 40
+	for _, pastLine := range []bool{false, true} {
+		for _, rtt := range []time.Duration{100 * time.Millisecond, 300 * time.Millisecond} {
+			for part, want := range map[float64]time.Duration{0.5: rtt, 1: 0} {
+				c, p := buildSpec(t, testLink, "auto")
+				step := func(packets int, part float64) units.Probability {
+					s := laneOf(p, 2, packets, part)
+					s.PastLine, s.RTT = pastLine, rtt
+					return c.Step(s).Probability
+				}
+				for range 300 {
+					step(0, part)
+				}
+				var spared time.Duration
+				for spared < time.Second && step(packets, 1) == 0 {
+					spared += p.Tick()
+				}
+				if spared < want*3/4 || spared > want {
+					t.Errorf("at %v of its share, with pastLine %v, a flow's first signal takes %v, not %v", part, pastLine, spared, want)
+				}
+			}
+		}
+	}
+}
+
 func TestAutoFollowsALongPathUnlessToldItsLength(t *testing.T) {
 	for _, c := range []struct {
 		spec  string

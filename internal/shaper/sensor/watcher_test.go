@@ -60,7 +60,7 @@ func (w *wiring) Carried() Count {
 	if w.config.Inbound {
 		return Count{Offered: units.Size(s.RxBytes)}
 	}
-	return Count{units.Size(s.TxBytes), units.Size(s.TxBytes)}
+	return Count{Offered: units.Size(s.TxBytes), Sent: units.Size(s.TxBytes)}
 }
 
 func (w *wiring) Follow(rate units.Rate, _ bool) error { w.followed.Store(int64(rate)); return nil }
