@@ -123,6 +123,8 @@ func (v visit) glance() {
 	v.Await("user.all('main img, main bdi b').length === 0 && !location.href.includes('secret')")
 	v.Await("performance.getEntriesByType('resource').every((r) => r.name.startsWith(location.origin))")
 
+	// The key reads a moment before the last, which a line that has just been shaped has no point for.
+	v.Await("user.all('.stroke.area.ingress')[0].getAttribute('d').split('L').length > 3")
 	v.Await("user.field('Download against its rate. The arrow keys read it.')")
 	v.Do(chromedp.KeyEvent(kb.ArrowLeft))
 	v.Await(`/Rate\s20 Mbit/.test(user.text())`)
