@@ -116,6 +116,7 @@ func TestAcknowledgementsPassWhereTheyDoNoHarm(t *testing.T) {
 		}
 	}
 	r.SetDrain(100 * units.Gbit)
+	time.Sleep(150 * time.Millisecond) // for the queue, and what acknowledgements owe, to go
 	if got := r.thinned(craft{port: 1}, steadyAcks(8, nil)...); got > 0 {
 		t.Errorf("%d were refused on an idle link", got)
 	}

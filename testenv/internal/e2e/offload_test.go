@@ -87,7 +87,7 @@ func TestFlowOffloadTakesNothingPastTheQueue(t *testing.T) {
 				received, stop := start()
 				time.Sleep(time.Second)
 				began, had := time.Now(), received.Load()
-				time.Sleep(2 * time.Second)
+				time.Sleep(4 * time.Second) // what waits behind a loss at the start is counted too
 				onLine := float64(received.Load()-had) * (c.mtu + overhead) / (c.mtu - 52)
 				testkit.Within(l.m, "the "+name+"'s share of the rate", 100*onLine/float64(rate.Size(time.Since(began))), 98.5, 101)
 				var table []byte
